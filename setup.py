@@ -1,0 +1,59 @@
+"""Compile the kernels. Everything else is declared in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+PACKAGE = Path("src/lhsx")
+CHECKED = os.environ.get("LHSX_BOUNDSCHECK") == "1"
+
+# None of these lets the compiler change a rounding, so every instruction set gives the same bits.
+GNU_FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+MSVC_FLAGS = ["/O2", "/fp:precise"]
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self):
+        flags = MSVC_FLAGS if self.compiler.compiler_type == "msvc" else [*GNU_FLAGS, "-g0"]
+        for extension in self.extensions:
+            extension.extra_compile_args = flags
+        super().build_extensions()
+
+
+def kernel(source):
+    return Extension(
+        f"lhsx.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[(PACKAGE / "_c").as_posix()],
+        depends=[header.as_posix() for header in sorted(PACKAGE.glob("_c/*.h"))],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        py_limited_api=True,
+    )
+
+
+# Checked and unchecked builds keep apart, so that neither reuses the other's objects.
+build_base = "build/checked" if CHECKED else "build/fast"
+setup(
+    ext_modules=cythonize(
+        [kernel(source) for source in sorted(PACKAGE.glob("*.pyx"))],
+        build_dir=f"{build_base}/cython",
+        include_path=["src"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    cmdclass={"build_ext": BuildKernels},
+    options={
+        "build": {"build_base": build_base},
+        "build_ext": {"parallel": os.cpu_count()},
+        "bdist_wheel": {"py_limited_api": "cp311"},
+    },
+)
