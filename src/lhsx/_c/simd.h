@@ -1,0 +1,56 @@
+/* Portable vector loops. Each is written once in plain C and compiled twice: for the baseline
+ * instruction set, and for AVX2 where the compiler can do that for a single function. Sums run in a
+ * fixed number of lanes, so both versions round alike. */
+#ifndef LHSX_SIMD_H
+#define LHSX_SIMD_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
+
+/* LHSX_PLAIN_C selects, on any compiler, the fallbacks that MSVC gets. */
+#if defined(__GNUC__) && !defined(LHSX_PLAIN_C)
+#define LHSX_GNU 1
+#define INLINE static inline __attribute__((always_inline))
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define INLINE static __inline
+#define prefetch(address) ((void)(address))
+#endif
+
+/* Clang vectorises the unrolled lanes by itself; GCC has to be told. */
+#if defined(LHSX_GNU) && !defined(__clang__)
+#define EACH_LANE(lane, count) _Pragma("omp simd") for (int lane = 0; lane < (count); lane++)
+#else
+#define EACH_LANE(lane, count) for (int lane = 0; lane < (count); lane++)
+#endif
+
+/* Written once, when the module is imported. */
+static int use_avx2 = 0;
+
+#if defined(LHSX_GNU) && defined(__x86_64__)
+INLINE void choose_instructions(void) {
+    const char *baseline = getenv("LHSX_BASELINE");
+    use_avx2 = __builtin_cpu_supports("avx2") && !(baseline && strcmp(baseline, "1") == 0);
+}
+#define VECTOR_LOOP(type, name, parameters, arguments)                                   \
+    INLINE type name##_body parameters;                                                  \
+    static __attribute__((target("avx2"))) type name##_avx2 parameters {                 \
+        return name##_body arguments;                                                    \
+    }                                                                                    \
+    INLINE type name parameters {                                                        \
+        return use_avx2 ? name##_avx2 arguments : name##_body arguments;                 \
+    }                                                                                    \
+    INLINE type name##_body parameters
+#else
+INLINE void choose_instructions(void) {}
+#define VECTOR_LOOP(type, name, parameters, arguments) INLINE type name parameters
+#endif
+
+INLINE double sum4(const double *lanes) { return (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]); }
+
+#endif
