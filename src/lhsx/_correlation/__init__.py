@@ -1,0 +1,1 @@
+"""Ordering columns so that they have a target correlation."""

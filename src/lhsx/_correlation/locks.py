@@ -1,0 +1,41 @@
+"""Variables whose target is 1 or -1. Their ranks are tied together, not searched for."""
+
+import functools
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from lhsx._ground.types import Flags, Floats, Integers, Order
+
+
+@dataclass(frozen=True)
+class Locks:
+    # For each variable, the first one that it is locked to, which may be itself.
+    leader: Integers
+    # Whether its ranks run against the leader's.
+    reversed: Flags
+
+    @classmethod
+    def of(cls, target: Floats) -> Self:
+        columns = np.arange(len(target))
+        leader = (np.abs(target) == 1).argmax(axis=1)
+        # Rounding can leave a chain of locks without its direct link.
+        while (leader[leader] != leader).any():
+            leader = leader[leader]
+        return cls(leader, target[columns, leader] < 0)
+
+    @functools.cached_property
+    def leaders(self) -> Integers:
+        return np.flatnonzero(self.leader == np.arange(len(self.leader)))
+
+    def among_leaders(self, matrix: Floats) -> Floats:
+        return matrix[self.leaders[:, None], self.leaders]
+
+    def spread(self, leaders_order: Order) -> Order:
+        """Every variable's order, from the leaders' orders."""
+        if len(leaders_order) == len(self.leader):
+            return leaders_order
+        order = leaders_order[np.searchsorted(self.leaders, self.leader)]
+        order[self.reversed] = order[self.reversed, ::-1]
+        return order

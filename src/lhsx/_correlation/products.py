@@ -1,0 +1,51 @@
+"""Correlations and linear mixes of columns, held as the rows of a (d, n) array."""
+
+import numpy as np
+
+from lhsx import _products
+from lhsx._ground.job import Job, spans
+from lhsx._ground.types import Floats
+
+_MULTIPLICATIONS_PER_TASK = 2**23
+
+
+def standardisation(columns: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The centre and scale that give each column mean 0 and length 1. A constant has scale 0."""
+    centre, scale = np.empty((2, len(columns)))
+    _products.standardise(columns, np.array(low), np.array(high), centre, scale)
+    return centre, scale
+
+
+def correlations(columns: Floats, centre: Floats, scale: Floats, job: Job) -> Floats:
+    """A constant column is uncorrelated with the others."""
+    d, n = columns.shape
+
+    def partial(rows: slice) -> Floats:
+        gram = np.zeros((d, d))
+        _products.add_gram(columns, centre, scale, rows.start, rows.stop, _tile(d), gram)
+        return gram
+
+    total = np.zeros((d, d))
+    for gram in job.stream(partial, _row_blocks(d, n)):
+        total += gram
+    total.flat[:: d + 1] = 1.0
+    return total.clip(-1.0, 1.0, out=total)
+
+
+def mix(columns: Floats, matrix: Floats, job: Job) -> None:
+    """Replace `columns` by `matrix @ columns`."""
+    d, n = columns.shape
+    job.map(
+        lambda rows: _products.mix(columns, matrix, rows.start, rows.stop, _tile(d)),
+        _row_blocks(d, n),
+    )
+
+
+def _tile(d: int) -> Floats:
+    return np.zeros((d + 3, _products.TILE_WIDTH))
+
+
+def _row_blocks(d: int, n: int) -> list[slice]:
+    """These depend on the shape alone, so sums round alike with any number of threads."""
+    tiles = max(1, _MULTIPLICATIONS_PER_TASK // (d * (d + 16) * _products.TILE_WIDTH))
+    return spans(n, tiles * _products.TILE_WIDTH)

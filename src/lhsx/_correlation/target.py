@@ -1,0 +1,117 @@
+"""The `corr` and `weights` arguments, checked, and repaired if need be."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lhsx._correlation.locks import Locks
+from lhsx._ground.alerts import RepairWarning, warn
+from lhsx._ground.matrices import cell_name, pair_matrix, rounding_of
+from lhsx._ground.types import Flags, Floats, Names, RepairMethod
+from lhsx._repair.solve import repaired
+from lhsx._repair.spectrum import is_semidefinite
+
+
+@dataclass(frozen=True)
+class Target:
+    matrix: Floats
+    # The matrix before repair.
+    requested: Floats
+    # Scaled so that the largest is 1, with a zero diagonal.
+    weights: Floats
+    locks: Locks
+
+    def misses(self, achieved: Floats) -> Floats:
+        """How far each pair is from its target; 0 for a pair without weight."""
+        return np.where(self.weights > 0, np.abs(achieved - self.matrix), 0.0)
+
+
+def read_corr(corr: Any, names: Names) -> Floats:
+    """Any form of `corr` as a matrix whose entries are each possible."""
+    matrix = pair_matrix("corr", corr, names, default=0.0, diagonal=1.0)
+    rounding = rounding_of(corr)
+    if (off := np.abs(matrix.diagonal() - 1) > rounding).any():
+        at = int(off.argmax())
+        raise ValueError(
+            f"{_cell('corr', names, at, at)} is on the diagonal and must be 1, got {matrix[at, at]}"
+        )
+    size = np.abs(matrix)
+    if size.max() > 1 + rounding:
+        row, column = np.argwhere(size > 1 + rounding)[0]
+        raise ValueError(
+            f"{_cell('corr', names, row, column)} must lie between -1 and 1, "
+            f"got {matrix[row, column]}"
+        )
+    np.fill_diagonal(matrix, 1.0)
+    return np.where(size >= 1 - 1e-14, np.sign(matrix), matrix)
+
+
+def read_target(
+    corr: Any, names: Names, constant: Flags, weights: Any, repair: bool | RepairMethod
+) -> Target:
+    requested = read_corr(corr, names)
+    for column in np.flatnonzero(constant):
+        for other in np.flatnonzero(requested[column]):
+            if other != column:
+                raise ValueError(
+                    f"variable {names[column]!r} is constant, so its correlation with "
+                    f"{names[other]!r} must be 0, got {requested[column, other]}"
+                )
+    importance = _read_weights(weights, names)
+    matrix = requested
+    if not is_semidefinite(requested):
+        steering = None if weights is None else importance
+        matrix = _repair(requested, names, constant, steering, repair)
+    return Target(matrix, requested, importance, Locks.of(matrix))
+
+
+def _cell(argument: str, names: Names, row: int, column: int) -> str:
+    return f"{cell_name(argument, None, row, column)} ({names[row]!r}, {names[column]!r})"
+
+
+def _read_weights(weights: Any, names: Names) -> Floats:
+    if weights is None:
+        return 1.0 - np.eye(len(names))
+    matrix = pair_matrix("weights", weights, names, default=1.0, diagonal=0.0)
+    np.fill_diagonal(matrix, 0.0)
+    if matrix.min() < 0:
+        row, column = np.argwhere(matrix < 0)[0]
+        raise ValueError(
+            f"{_cell('weights', names, row, column)} must not be negative, "
+            f"got {matrix[row, column]}"
+        )
+    if len(names) > 1 and matrix.max() == 0:
+        raise ValueError("weights must be positive for at least one pair, got only zeros")
+    return matrix / (matrix.max() or 1.0)
+
+
+def _repair(
+    requested: Floats,
+    names: Names,
+    constant: Flags,
+    weights: Floats | None,
+    repair: bool | RepairMethod,
+) -> Floats:
+    fault = (
+        "corr is not positive semidefinite (its smallest eigenvalue is "
+        f"{np.linalg.eigvalsh(requested)[0]:.3g}), so no sample can have it"
+    )
+    if repair is False:
+        raise ValueError(f"{fault}; repair=True would use the nearest valid matrix")
+    varying = np.ix_(~constant, ~constant)
+    matrix = requested.copy()
+    matrix[varying] = repaired(
+        requested[varying],
+        "auto" if repair is True else repair,
+        None if weights is None else weights[varying],
+    )
+    moved = np.abs(matrix - requested)
+    row, column = np.unravel_index(moved.argmax(), moved.shape)
+    warn(
+        f"{fault}. The repaired target is at Frobenius distance {np.linalg.norm(moved):.4g}; "
+        f"the pair ({names[row]!r}, {names[column]!r}) moved most, from "
+        f"{requested[row, column]:.4g} to {matrix[row, column]:.4g}",
+        RepairWarning,
+    )
+    return matrix

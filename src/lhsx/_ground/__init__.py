@@ -1,0 +1,1 @@
+"""What every layer stands on: argument checks, warnings, random streams and threads."""

@@ -1,0 +1,46 @@
+"""Random streams: the caller's generator gives one seed, and every task derives its own."""
+
+import hashlib
+import os
+from collections.abc import Hashable
+
+import numpy as np
+
+from lhsx._ground.checks import shown
+from lhsx._ground.types import Seed
+from lhsx._strata import substream
+
+
+class Use:
+    """What a stream is for. The numbers are part of every seeded result."""
+
+    JITTER = 1
+    ORDER = 2
+    SEARCH = 3
+
+
+def root_seed(rng: Seed) -> int:
+    """Draw 64 bits, which advances `rng` if it is a generator."""
+    if rng is None:
+        return int.from_bytes(os.urandom(8))
+    try:
+        # The first form is the second without the Generator, which is a tenth of a small call.
+        bits = np.random.PCG64(rng) if type(rng) is int else np.random.default_rng(rng).bit_generator
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(
+            "rng must be None, a non-negative integer, a SeedSequence or a Generator, "
+            f"got {shown(rng)}"
+        ) from error
+    # Two words, because some bit generators fill only 32 bits of each.
+    return substream(bits.random_raw(), bits.random_raw())
+
+
+def column_seed(root: int, use: int, label: int) -> int:
+    return substream(substream(root, use), label)
+
+
+def name_label(name: Hashable) -> int:
+    """A stream label that is the same in every process, which `hash` is not."""
+    text = str(name).encode(errors="surrogatepass")
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest())

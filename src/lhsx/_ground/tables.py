@@ -1,0 +1,104 @@
+"""Users' arrays, nested lists and DataFrames as clean float64, and their labels."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from lhsx._ground.checks import is_number, shown, suggestion
+from lhsx._ground.types import Floats, Names
+
+
+def default_names(d: int) -> Names:
+    return tuple(f"x{column}" for column in range(d))
+
+
+def is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "to_numpy")
+
+
+def labels_of(axis: Iterable[Hashable]) -> Names | None:
+    """An axis's labels, or None if they are only pandas's default numbering."""
+    labels = tuple(axis)
+    return None if labels == tuple(range(len(labels))) else labels
+
+
+def as_floats(name: str, value: Any) -> Floats:
+    """An array of any shape, with NaN for what is missing. It may share memory with `value`."""
+    if isinstance(value, np.ma.MaskedArray):
+        value = value.astype(np.float64).filled(np.nan)
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of equal length, got {shown(value)}") from error
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64, copy=False)
+    cells = np.asarray(value, dtype=object)
+    floats = np.full(cells.shape, np.nan)
+    for index, cell in np.ndenumerate(cells):
+        if array.dtype.kind in "mM" or not (_is_missing(cell) or _is_real(cell)):
+            place = f" at {list(index)}" if index else ""
+            raise TypeError(f"{name} must hold real numbers, got {shown(cell)}{place}")
+        if not _is_missing(cell):
+            floats[index] = cell
+    return floats
+
+
+def as_table(name: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names | None]:
+    """Finite (rows, columns) values, and the columns' names if they have any."""
+    if is_frame(data):
+        names = labels_of(data.columns)
+    elif hasattr(data, "keys"):
+        names, data = tuple(data), as_floats(name, [data[key] for key in data]).T
+    else:
+        names = getattr(data, "names", None)
+    values = as_floats(name, data)
+    if values.ndim != 2 or values.shape[0] < min_rows or values.shape[1] < 1:
+        raise ValueError(
+            f"{name} must be a table with a row for each point and a column for each variable, "
+            f"got shape {values.shape}"
+        )
+    if names:
+        require_distinct(name, names)
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        label = f" ({names[column]!r})" if names else ""
+        value = "NaN" if np.isnan(values[row, column]) else values[row, column]
+        raise ValueError(f"{name} must be finite, got {value} in row {row}, column {column}{label}")
+    return values, names
+
+
+def trimmed(label: Hashable) -> Hashable:
+    return label.strip() if isinstance(label, str) else label
+
+
+def require_distinct(argument: str, labels: Iterable[Hashable]) -> None:
+    for label, count in Counter(map(trimmed, labels)).items():
+        if count > 1:
+            raise ValueError(f"{argument} has the name {label!r} more than once")
+
+
+class NameIndex:
+    """Finds a variable by its name, stray spaces aside, or else by its position."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self._positions = {trimmed(name): position for position, name in enumerate(names)}
+
+    def find(self, argument: str, label: Any) -> int:
+        if (position := self._positions.get(trimmed(label))) is not None:
+            return position
+        d = len(self.names)
+        if is_number(label) and hasattr(label, "__index__") and -d <= label < d:
+            return int(label) % d
+        hint = suggestion(label, self.names) or f"; the variables are {shown(list(self.names))}"
+        raise ValueError(f"{argument} names an unknown variable, {shown(label)}{hint}")
+
+
+def _is_missing(cell: object) -> bool:
+    return cell is None or type(cell).__name__ == "NAType"
+
+
+def _is_real(cell: object) -> bool:
+    return is_number(cell) or isinstance(cell, bool | np.bool_) or type(cell).__name__ == "Decimal"

@@ -1,0 +1,1 @@
+"""From what users call a distribution to its values in strata."""

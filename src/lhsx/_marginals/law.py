@@ -1,0 +1,81 @@
+"""The one form that every kind of marginal is brought to."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lhsx._ground.types import Floats
+
+
+class MarginalError(ValueError):
+    """A fault in one marginal. Whoever knows the variable's name puts it in front."""
+
+
+class Law(ABC):
+    """A distribution before its shift and scale. Methods map arrays to arrays of that shape."""
+
+    low = -math.inf
+    high = math.inf
+    discrete = False
+    # Whether `ppf` is as fast as any approximation of it.
+    cheap = False
+
+    @abstractmethod
+    def ppf(self, p: Floats) -> Floats: ...
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats: ...
+
+    def isf(self, q: Floats) -> Floats:
+        return self.ppf(1.0 - q)
+
+    def sf(self, x: Floats) -> Floats:
+        return 1.0 - self.cdf(x)
+
+    def density(self, x: Floats) -> Floats | None:
+        """The pdf, or a discrete law's pmf; None where it is not known."""
+        return None
+
+    def ppf_in_place(self, p: Floats) -> None:
+        p[:] = self.ppf(p)
+
+    def partial_mean(self, mass: Floats, upper: bool) -> Floats | None:
+        """E[X; X in the lowest, or highest, `mass` of probability], if it has a closed form."""
+        return None
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """`loc + scale * law`. Working on the law alone keeps a mean of 1e9 from costing digits."""
+
+    law: Law
+    loc: float = 0.0
+    scale: float = 1.0
+    # Text categories, for the codes 0, 1, ...
+    labels: tuple[Any, ...] | None = None
+
+    @property
+    def constant(self) -> bool:
+        return self.scale == 0.0 or self.law.low == self.law.high
+
+    def rescale(self, standard: Floats) -> Floats:
+        """From the law's units to the variable's, in place."""
+        if self.scale != 1.0:
+            standard *= self.scale
+        if self.loc != 0.0:
+            standard += self.loc
+        return standard
+
+    def standardised(self, x: Floats) -> Floats:
+        standard = (x - self.loc) / self.scale
+        if self.law.discrete and self.loc != 0.0:
+            # A shift by a fraction does not come off exactly, and a pmf is zero an ulp away.
+            whole = np.rint(standard)
+            return np.where(whole + self.loc == x, whole, standard)
+        return standard
+
+    def ppf(self, p: Floats) -> Floats:
+        return self.rescale(np.array(self.law.ppf(p)))

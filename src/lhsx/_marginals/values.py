@@ -1,0 +1,124 @@
+"""A variable's values in its strata."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lhsx import _strata
+from lhsx._ground.job import Job
+from lhsx._ground.types import Floats, Integers, Points
+from lhsx._marginals.families import Uniform
+from lhsx._marginals.interpolant import Interpolant
+from lhsx._marginals.law import Law, Marginal, MarginalError
+from lhsx._marginals.means import interval_means, means_from_medians
+from lhsx._marginals.steps import step_quantiles
+
+# From these sizes on, a shortcut saves more than it costs to set up.
+_SHORTCUT_ROWS = 4096
+_SMOOTH_STRATA = 8192
+# Rows at a time. A discrete variable's cost lies in its calls of `ppf`, not in its rows.
+_CHUNK = 2**15
+_DISCRETE_CHUNK = 2**17
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a column's rows are spread over its strata."""
+
+    rows: int
+    points: Points
+    per_stratum: int = 1
+
+    @property
+    def strata(self) -> int:
+        return self.rows // self.per_stratum
+
+
+def fill_probabilities(out: Floats, first_row: int, layout: Layout, seed: int) -> None:
+    """Ascending probabilities for whole strata; the medians' unless the points are random."""
+    jitter = layout.points == "random"
+    if layout.per_stratum == 1:
+        _strata.place_range(out, first_row, layout.rows, seed, jitter)
+    else:
+        strata = np.arange(first_row, first_row + len(out)) // layout.per_stratum
+        _strata.place_at(out, strata, layout.strata, seed, jitter, first_row)
+        out.sort()
+
+
+def fill_ascending(
+    column: Floats, marginal: Marginal, layout: Layout, seed: int, mirrored: bool, job: Job
+) -> Iterator[slice]:
+    """Fill `column` with a variable's values, yielding each chunk while it is still in the cache.
+
+    `mirrored` reflects the random probabilities about a half.
+    """
+    law, n, each = marginal.law, layout.strata, layout.per_stratum
+    points = _points_for(law, layout.points)
+    with np.errstate(all="ignore"):
+        quantiles = _ascending_quantiles(law, layout)
+        for strata in job.chunks(n, (_DISCRETE_CHUNK if law.discrete else _CHUNK) // each):
+            rows = slice(strata.start * each, strata.stop * each)
+            out = column[rows]
+            if points == "mean":
+                out.reshape(-1, each)[:] = _means(law, strata, n, quantiles)[:, None]
+            elif mirrored and layout.points == "random":
+                fill_probabilities(out, layout.rows - rows.stop, layout, seed)
+                np.subtract(1.0, out[::-1], out=out)
+                quantiles(out)
+            else:
+                fill_probabilities(out, rows.start, layout, seed)
+                quantiles(out)
+            if points == "tail-mean":
+                for outer in {0, n - 1} & {strata.start, strata.stop - 1}:
+                    column.reshape(n, each)[outer] = interval_means(law, np.array([outer]), n)
+            _finish(out, marginal, ends_only=law.cheap)
+            if out[0] > out[-1] + 1e-9 * abs(out[-1]):
+                raise MarginalError(f"must have quantiles that rise, got {out[0]}, then {out[-1]}")
+            yield rows
+
+
+def values_at(p: Floats, strata: Integers, n: int, marginal: Marginal, points: Points) -> Floats:
+    """Values for any of the n strata, at probabilities `p`. Each depends on its own alone."""
+    law = marginal.law
+    points = _points_for(law, points)
+    with np.errstate(all="ignore"):
+        if points == "mean":
+            return _finish(interval_means(law, strata, n), marginal)
+        values = p.copy()
+        law.ppf_in_place(values)
+        if points == "tail-mean" and (outer := (strata == 0) | (strata == n - 1)).any():
+            values[outer] = interval_means(law, strata[outer], n)
+        return _finish(values, marginal)
+
+
+def _points_for(law: Law, points: Points) -> Points:
+    """A discrete variable keeps to its support, and a uniform one's means are its medians."""
+    return "median" if law.discrete or isinstance(law, Uniform) else points
+
+
+def _ascending_quantiles(law: Law, layout: Layout) -> Callable[[Floats], None]:
+    if layout.rows >= _SHORTCUT_ROWS and law.discrete:
+        return functools.partial(step_quantiles, law)
+    if layout.rows >= _SHORTCUT_ROWS and not law.cheap:
+        return Interpolant(law, layout.rows, layout.strata)
+    return law.ppf_in_place
+
+
+def _means(law: Law, strata: slice, n: int, quantiles: Callable[[Floats], None]) -> Floats:
+    if n >= _SMOOTH_STRATA:
+        return means_from_medians(law, strata, n, quantiles)
+    return interval_means(law, np.arange(strata.start, strata.stop), n)
+
+
+def _finish(standard: Floats, marginal: Marginal, ends_only: bool = False) -> Floats:
+    """Rescale in place, and check. An ascending closed form can go wrong only at its ends."""
+    values = marginal.rescale(standard)
+    if not (math.isfinite(values[-1] - values[0]) and ends_only) and not np.isfinite(values).all():
+        raise MarginalError(
+            f"has a value that is not finite, {values[~np.isfinite(values)][0]}; "
+            "its parameters are invalid, or too extreme for double precision"
+        )
+    return values

@@ -1,0 +1,101 @@
+"""The `marginals` argument, parsed."""
+
+import contextlib
+import math
+from collections.abc import Iterable, Iterator, Set
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lhsx._ground.checks import is_number, shown
+from lhsx._ground.streams import name_label
+from lhsx._ground.tables import default_names, require_distinct
+from lhsx._ground.types import Flags, Names
+from lhsx._marginals.families import UNIFORM
+from lhsx._marginals.law import Marginal, MarginalError
+from lhsx._marginals.wrapped import wrap
+
+
+@dataclass(frozen=True)
+class Variables:
+    names: Names
+    marginals: tuple[Marginal, ...]
+    named: bool
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def constant(self) -> Flags:
+        return np.array([marginal.constant for marginal in self.marginals])
+
+    def stream_label(self, column: int) -> int:
+        """A named variable's stream follows its name, so others can come and go around it."""
+        return name_label(self.names[column]) if self.named else column
+
+    @contextlib.contextmanager
+    def blame(self, column: int) -> Iterator[Marginal]:
+        """Give a column's marginal, and name the variable in what goes wrong with it."""
+        try:
+            yield self.marginals[column]
+        except MarginalError as error:
+            raise ValueError(f"variable {self.names[column]!r} {error}") from None
+
+
+def parse_variables(marginals: Any) -> Variables:
+    if isinstance(marginals, Variables):
+        return marginals
+    if named := hasattr(marginals, "keys"):
+        names = tuple(marginals.keys())
+        require_distinct("marginals", names)
+        sources = [marginals[name] for name in names]
+    elif isinstance(marginals, Iterable) and not isinstance(marginals, str | bytes | Set):
+        sources = list(marginals)
+        names = default_names(len(sources))
+    else:
+        raise TypeError(
+            "marginals must be a sequence of distributions, or a mapping from names to them, "
+            f"got {shown(marginals)}"
+        )
+    if not sources:
+        raise ValueError("marginals must have at least one variable, got none")
+    parsed: dict[int, Marginal] = {}
+    for name, source in zip(names, sources, strict=True):
+        if id(source) not in parsed:
+            parsed[id(source)] = parse_marginal(f"variable {name!r}", source)
+    return Variables(names, tuple(parsed[id(source)] for source in sources), named)
+
+
+def parse_marginal(subject: str, source: Any) -> Marginal:
+    try:
+        return _as_marginal(source)
+    except MarginalError as error:
+        raise ValueError(f"{subject} {error}") from None
+    except TypeError as error:
+        raise TypeError(f"{subject} {error}") from None
+
+
+def _as_marginal(source: Any) -> Marginal:
+    if isinstance(own := getattr(source, "_marginal", source), Marginal):
+        return own
+    if is_number(source):
+        return _uniform(source, source, source)
+    if isinstance(source, tuple) and len(source) == 2 and all(map(is_number, source)):
+        return _uniform(source[0], source[1], source)
+    if isinstance(source, type):
+        raise TypeError(f"must be a distribution, got the class {source.__name__}; call it first")
+    if hasattr(source, "ppf") or hasattr(source, "icdf"):
+        return wrap(source)
+    raise TypeError(
+        "must be a distribution with ppf or icdf, a tuple (low, high) or a number, "
+        f"got {shown(source)}"
+    )
+
+
+def _uniform(low: float, high: float, source: object) -> Marginal:
+    if not math.isfinite(width := float(high) - float(low)):
+        raise MarginalError(f"must be finite, got {shown(source)}")
+    if width < 0:
+        raise MarginalError(f"must have low <= high, got {shown(source)}")
+    return Marginal(UNIFORM, float(low), width)

@@ -1,0 +1,139 @@
+"""SciPy's distributions of both styles, and users' look-alikes, as marginals.
+
+They are told apart by their attributes, so that `scipy.stats` need not be imported.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lhsx._ground.checks import shown
+from lhsx._ground.types import Floats
+from lhsx._marginals.families import CLOSED_FORMS, NORMAL, UNIFORM
+from lhsx._marginals.finite import Finite
+from lhsx._marginals.law import Law, Marginal, MarginalError
+
+_NEW_STYLE_NAMES = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
+_CATALOGUE = ("scipy.stats._continuous_distns", "scipy.stats._discrete_distns")
+
+
+class Wrapped(Law):
+    """Any object with a quantile function. What else it has is used where it helps."""
+
+    def __init__(self, source: Any, shapes: Sequence[Any] = ()) -> None:
+        self._source, self._shapes = source, tuple(shapes)
+        self._new_style = not hasattr(source, "ppf")
+        self.discrete = _inherits(source, "DiscreteDistribution") or (
+            hasattr(source, "pmf") and not hasattr(source, "pdf")
+        )
+        if hasattr(source, "support") and callable(source.support):
+            with np.errstate(all="ignore"):
+                low, high = source.support(*shapes)
+            _require_scalars(low, high)
+            if not low <= high:
+                raise MarginalError(f"has invalid parameters, got {_described(source, shapes)}")
+            self.low, self.high = float(low), float(high)
+
+    def ppf(self, p: Floats) -> Floats:
+        return self._call("ppf", p)
+
+    def isf(self, q: Floats) -> Floats:
+        return self._call("isf", q) if self._has("isf") else super().isf(q)
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._call("cdf", x) if self._has("cdf") else self._cdf_by_bisection(x)
+
+    def sf(self, x: Floats) -> Floats:
+        return self._call("sf", x) if self._has("sf") else super().sf(x)
+
+    def density(self, x: Floats) -> Floats | None:
+        name = "pmf" if self.discrete else "pdf"
+        return self._call(name, x) if self._has(name) else None
+
+    def _name(self, method: str) -> str:
+        return _NEW_STYLE_NAMES.get(method, method) if self._new_style else method
+
+    def _has(self, method: str) -> bool:
+        return hasattr(self._source, self._name(method))
+
+    def _call(self, method: str, at: Floats) -> Floats:
+        name = self._name(method)
+        with np.errstate(all="ignore"):
+            result = np.asarray(getattr(self._source, name)(at.ravel(), *self._shapes), np.float64)
+        if result.size != at.size:
+            raise MarginalError(
+                f"must have a {name} that returns one number for each of an array's, "
+                f"got shape {result.shape} for {at.size} numbers"
+            )
+        return result.reshape(at.shape)
+
+    def _cdf_by_bisection(self, x: Floats) -> Floats:
+        p = np.zeros(x.shape)
+        for bit in 0.5 ** np.arange(1, 54):
+            p += bit * (self.ppf(p + bit) <= x)
+        return p
+
+
+def wrap(source: Any) -> Marginal:
+    if _is_family(getattr(source, "dist", None)):
+        return _from_family(source.dist, source.args, source.kwds)
+    if _is_family(source):
+        in_catalogue = type(source).__module__ in _CATALOGUE
+        if source.numargs or (in_catalogue and not _inherits(source, "rv_histogram")):
+            raise TypeError(
+                f"must be a frozen distribution, got the family {source.name} itself; "
+                f"call it with its parameters, as in {source.name}({source.shapes or ''})"
+            )
+        return _from_family(source, (), {})
+    law = Wrapped(source)
+    if type(source).__module__ == "scipy.stats._new_distributions":
+        if type(source).__name__ in ("Normal", "StandardNormal"):
+            return Marginal(NORMAL, float(source.mu), float(source.sigma))
+        if type(source).__name__ == "Uniform":
+            return Marginal(UNIFORM, law.low, law.high - law.low)
+    return Marginal(law)
+
+
+def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> Marginal:
+    shape_names = family.shapes.replace(",", " ").split() if family.shapes else []
+    given = dict(zip([*shape_names, "loc", "scale"], args, strict=False)) | keywords
+    shapes = [given[name] for name in shape_names]
+    loc, scale = given.get("loc", 0.0), given.get("scale", 1.0)
+    closed_form = CLOSED_FORMS.get(family.name) if type(family).__module__ in _CATALOGUE else None
+    own_checks = [scale, *shapes] if closed_form else [scale]
+    _require_scalars(loc, *own_checks)
+    if not (math.isfinite(loc) and all(0 < value < math.inf for value in own_checks)):
+        listed = ", ".join(f"{name}={shown(value)}" for name, value in given.items())
+        raise MarginalError(f"has invalid parameters, got {family.name}({listed})")
+    if closed_form:
+        law = closed_form(*map(float, shapes))
+    elif _inherits(family, "rv_sample"):
+        law = Finite(np.asarray(family.xk, np.float64), np.asarray(family.pk, np.float64))
+    else:
+        law = Wrapped(family, shapes)
+    return Marginal(law, float(loc), float(scale))
+
+
+def _inherits(source: object, *class_names: str) -> bool:
+    return any(base.__name__ in class_names for base in type(source).__mro__)
+
+
+def _is_family(source: object) -> bool:
+    return _inherits(source, "rv_continuous", "rv_discrete")
+
+
+def _require_scalars(*parameters: Any) -> None:
+    for value in parameters:
+        if not isinstance(value, float | int) and np.ndim(value):
+            raise MarginalError(
+                f"must be one distribution, got array parameters of shape {np.shape(value)}; "
+                "give each as a variable of its own"
+            )
+
+
+def _described(source: Any, shapes: Sequence[Any]) -> str:
+    if _is_family(source):
+        return f"{source.name}({', '.join(map(shown, shapes))})"
+    return str(source)

@@ -1,0 +1,1 @@
+"""Repair of invalid correlation matrices."""

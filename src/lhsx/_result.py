@@ -1,0 +1,123 @@
+"""The result of sampling."""
+
+import functools
+import pickle
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from lhsx._correlation.columns import measured
+from lhsx._correlation.target import Target
+from lhsx._ground.checks import optional_module, shown
+from lhsx._ground.job import Job
+from lhsx._ground.tables import NameIndex
+from lhsx._ground.types import Floats, Measure, Names
+from lhsx._marginals.variables import Variables
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample:
+    """A table of values, with the correlations that it was asked for and those that it has.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n, d)
+        float64, with each column contiguous. `numpy.asarray` gives the same array.
+    names : tuple
+        The variables' names, or "x0", "x1", ... `sample[name]` and `sample[position]` give a
+        column, with text categories as their labels.
+    measure : {"pearson", "spearman"}
+        The measure of `target` and `corr`.
+    """
+
+    __module__ = "lhsx"
+
+    values: Floats
+    names: Names
+    measure: Measure = "pearson"
+    _variables: Variables | None = None
+    _target: Target | None = None
+    _achieved: Floats | None = None
+    _tol: float = 0.0
+    _per_stratum: int = 1
+
+    @functools.cached_property
+    def target(self) -> Floats:
+        """The (d, d) target after any repair; the identity if none was given."""
+        return self._target.matrix if self._target else np.eye(len(self.names))
+
+    @functools.cached_property
+    def corr(self) -> Floats:
+        """The (d, d) correlations of `values`. A constant is uncorrelated with the others."""
+        if self._achieved is not None:
+            return self._achieved
+        return measured(self.values, self.measure, Job())
+
+    @property
+    def error(self) -> float:
+        """The largest absolute difference between `corr` and `target`."""
+        return float(np.abs(self.corr - self.target).max())
+
+    @property
+    def converged(self) -> bool:
+        """Whether every pair that has a target, and weight, is within `tol` of it."""
+        return not self._target or bool(self._target.misses(self.corr).max() <= self._tol)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A copy as a DataFrame, with text categories as their labels."""
+        frame: pandas.DataFrame = optional_module("pandas", "pandas", "to_pandas()").DataFrame(
+            {name: self._column(column) for column, name in enumerate(self.names)}
+        )
+        return frame
+
+    def __getitem__(self, name: Hashable) -> NDArray[Any]:
+        try:
+            return self._column(self._index.find("the key", name))
+        except ValueError as error:
+            raise KeyError(str(error)) from None
+
+    # Indexing gives columns and len() counts rows, so Python's fallback iteration would mislead.
+    __iter__ = None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        outcome = f", error={self.error:.2g}, converged={self.converged}" if self._target else ""
+        return f"Sample(n={len(self)}, names={shown(self.names)}{outcome})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A user's own distribution may not pickle, which should not cost them the values.
+        state = self.__dict__.copy()
+        try:
+            pickle.dumps(self._variables)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            state["_labels"], state["_variables"] = self._labels, None
+        return state
+
+    @functools.cached_property
+    def _index(self) -> NameIndex:
+        return NameIndex(self.names)
+
+    @functools.cached_property
+    def _labels(self) -> dict[int, tuple[Any, ...]]:
+        marginals = self._variables.marginals if self._variables else ()
+        return {at: marginal.labels for at, marginal in enumerate(marginals) if marginal.labels}
+
+    def _column(self, column: int) -> NDArray[Any]:
+        values = self.values[:, column]
+        if labels := self._labels.get(column):
+            return np.fromiter(labels, dtype=object)[values.astype(np.intp)]
+        return values
