@@ -74,6 +74,14 @@ def latin_columns(
             _shuffle(&out[c, 0], 0, n, _substream(order_seed, c))
 
 
+def shuffle_columns(double[:, ::1] columns, Py_ssize_t first, Py_ssize_t last, uint64_t seed):
+    """`shuffle`, for whole columns on their own substreams."""
+    cdef Py_ssize_t c
+    with nogil:
+        for c in range(first, last):
+            _shuffle(&columns[c, 0], 0, columns.shape[1], _substream(seed, c))
+
+
 def normal_quantiles(double[::1] p):
     """Standard normal quantiles in place. Any order is right; sorted input is fastest."""
     cdef Py_ssize_t start = 0, stop, limit, i

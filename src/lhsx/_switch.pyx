@@ -50,7 +50,7 @@ cdef class SwapSearch:
     cdef double[::1] step  # for each group, the size of swap that has been paying best
     cdef double[::1] recent_gain  # for each group, per try
     cdef uint64_t state
-    cdef double window, noise, thrift
+    cdef double window, noise, thrift, enough
 
     def __init__(
         self, z, levels, scale, tied, order, residual, weight, members, group_start, step,
@@ -63,14 +63,15 @@ cdef class SwapSearch:
 
     def sweep(
         self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t tries, double window, double thrift,
-        double noise,
+        double noise, double enough,
     ):
         """Give each group from `first` to before `last` that many tries.
 
         A swap must gain `thrift` times the recent gain per try, less a random part of `noise`.
+        A group is left alone once none of its residuals is larger than `enough`.
         """
         cdef Py_ssize_t group
-        self.window, self.thrift, self.noise = window, thrift, noise
+        self.window, self.thrift, self.noise, self.enough = window, thrift, noise, enough
         with nogil:
             for group in range(first, last):
                 self._visit(group, tries)
@@ -110,6 +111,8 @@ cdef class SwapSearch:
         cdef double[2] terms
         cdef double a, change, slopes, curves, gains, bar
         for _ in range((tries + BATCH - 1) // BATCH):
+            if self._settled(start, stop):
+                break
             self._draw(lead, self.step[group] / self.scale[lead], here, there)
             slopes = curves = gains = 0.0
             bar = self.noise * next_unit(&self.state) - self.thrift * self.recent_gain[group]
@@ -137,6 +140,15 @@ cdef class SwapSearch:
             c = self.members[m]
             for other in range(d):
                 self.residual[other, c] = self.residual[c, other]
+
+    cdef inline bint _settled(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t m, c, other
+        for m in range(start, stop):
+            c = self.members[m]
+            for other in range(self.z.shape[1]):
+                if fabs(self.residual[c, other]) > self.enough and self.weight[c, other] > 0.0:
+                    return False
+        return True
 
     cdef inline void _swap(
         self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t i, Py_ssize_t j

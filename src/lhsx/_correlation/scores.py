@@ -6,8 +6,8 @@ from lhsx import _strata
 from lhsx._correlation.locks import Locks
 from lhsx._correlation.products import correlations, mix, standardisation
 from lhsx._correlation.ranks import order_of
-from lhsx._ground.job import Job
-from lhsx._ground.streams import Use, column_seed
+from lhsx._ground.job import TASK_SIZE, Job, column_blocks
+from lhsx._ground.streams import Use
 from lhsx._ground.types import Floats, Order
 from lhsx._repair.solve import nearly_repaired
 
@@ -26,14 +26,18 @@ def shuffled(scores: Floats, d: int, root: int, job: Job) -> Floats:
     """d columns, each a random permutation of `scores`."""
     n = len(scores)
     columns = np.empty((d, n))
+    seed = _strata.substream(root, Use.ORDER)
 
-    def fill(column: int) -> None:
-        seed = column_seed(root, Use.ORDER, column)
+    def fill(block: slice) -> None:
+        columns[block] = scores
+        if n <= TASK_SIZE:
+            _strata.shuffle_columns(columns, block.start, block.stop, seed)
+            return
+        column_seed = _strata.substream(seed, block.start)
         for rows in job.chunks(n):
-            columns[column, rows] = scores[rows]
-            _strata.shuffle(columns[column], rows.start, rows.stop, seed)
+            _strata.shuffle(columns[block.start], rows.start, rows.stop, column_seed)
 
-    job.each_column(fill, d, n)
+    job.map(fill, column_blocks(d, n))
     return columns
 
 

@@ -123,13 +123,14 @@ class _Search:
         return self._largest > self._request.goal and self._total > 0 and self._work < self._budget
 
     def _sweep(self, tries: int, window: float, thrift: float = 0.0, noise: float = 0.0) -> None:
-        cost = self._d + _DRAW_COST
+        cost, goal = self._d + _DRAW_COST, self._request.goal
+        enough = goal if thrift else 0.0
         for groups in spans(self._groups, _WORK_PER_CALL // (tries * cost)):
             for part in spans(tries, _WORK_PER_CALL // cost):
                 count = part.stop - part.start
-                self._kernel.sweep(groups.start, groups.stop, count, window, thrift, noise)
+                self._kernel.sweep(groups.start, groups.stop, count, window, thrift, noise, enough)
                 self._work += count * cost * (groups.stop - groups.start)
                 self._job.report(self._work / self._budget)
         self._largest, self._worst, self._total = self._kernel.misses(self._importance)
-        goal = self._request.goal
-        self._job.report(1 - math.log(max(self._largest / goal, 1)) / math.log1p(self._first_miss / goal))
+        left = math.log(max(self._largest / goal, 1)) / math.log1p(self._first_miss / goal)
+        self._job.report(1 - left)
