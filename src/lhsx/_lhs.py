@@ -20,6 +20,31 @@ def lhs(
     workers: int = 1,
     progress: Progress = False,
 ) -> Floats:
+    """A Latin hypercube design in the unit cube.
+
+    Each column has one value in each of the `n` intervals ``[k / n, (k + 1) / n)``.
+
+    Parameters
+    ----------
+    n, d : int
+        The numbers of rows and of variables.
+    points : {"random", "median", "mean", "tail-mean"}
+        "random" is uniform in the interval. The others all give its centre.
+    effort, rng, workers, progress
+        As in `sample`.
+
+    Returns
+    -------
+    ndarray, shape (n, d)
+        Strictly between 0 and 1, with each column contiguous.
+
+    Examples
+    --------
+    >>> import lhsx
+    >>> design = lhsx.lhs(4, 2, points="median", rng=1)
+    >>> sorted(design[:, 0].tolist())
+    [0.125, 0.375, 0.625, 0.875]
+    """
     n = checks.integer("n", n, high=MAX_ROWS)
     d = checks.integer("d", d)
     checks.choice("points", points, Points)

@@ -7,7 +7,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
-from lhsx._common cimport choose_instructions, next_below, next_bits, next_unit, prefetch, scale_bits
+from lhsx._common cimport (
+    choose_instructions, next_below, next_bits, next_unit, prefetch, scale_bits,
+)
 
 
 cdef extern from "swaps.h" nogil:
@@ -356,7 +358,7 @@ cdef class BestSwapSearch:
         if not after < before * (1.0 - 1e-12):
             return False
         add_difference(&self.residual[0], a, &self.z[i, 0], &self.z[j, 0], c)
-        # z[k] . (z[i] - z[j]) is (D[j, k] - D[i, k]) / 2, but for a term that is the same for all k.
+        # z[k] . (z[i] - z[j]) is (D[j, k] - D[i, k]) / 2, but for a term common to all k.
         add_difference(&self.g[0], 0.5 * a, &self.memo[j, 0], &self.memo[i, 0], self.g.shape[0])
         self.z[i, c], self.z[j, c] = self.z[j, c], self.z[i, c]
         self.order[c, low], self.order[c, high] = <int32_t>j, <int32_t>i

@@ -27,7 +27,7 @@ class Columns:
 
         def describe(block: slice) -> tuple[Floats, Floats, Flags]:
             part = levels[block]
-            tied = (part[:, 1:] <= part[:, :-1]).any(axis=1)
+            tied = np.asarray((part[:, 1:] <= part[:, :-1]).any(axis=1))
             return *standardisation(part, part[:, 0], part[:, -1]), tied
 
         parts = job.map(describe, column_blocks(*levels.shape))

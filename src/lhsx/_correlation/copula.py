@@ -46,7 +46,7 @@ def _hermite_coefficients(columns: Columns) -> Floats:
     ranks, table = _step_table(n)
     scale = columns.scale * math.sqrt(n)
     steps = np.diff((columns.levels[:, ranks] - columns.centre[:, None]) * scale[:, None])
-    return np.einsum("ds,ks->dk", steps, table, order="C")
+    return np.ascontiguousarray(np.einsum("ds,ks->dk", steps, table))
 
 
 @functools.lru_cache(maxsize=8)

@@ -60,7 +60,12 @@ def reorder(
 
 
 def warn_of_shortfall(
-    achieved: Floats, columns: Columns, names: Names, target: Target, request: Request, cause: str = ""
+    achieved: Floats,
+    columns: Columns,
+    names: Names,
+    target: Target,
+    request: Request,
+    cause: str = "",
 ) -> None:
     miss = target.misses(achieved)
     if miss.max() <= max(request.tol, _NOTICEABLE):

@@ -88,7 +88,7 @@ def _inverse_factor(matrix: Floats) -> Floats:
 
 def _cholesky(matrix: Floats) -> Floats | None:
     try:
-        lower = np.linalg.cholesky(matrix)
+        lower = np.asarray(np.linalg.cholesky(matrix), np.float64)
     except np.linalg.LinAlgError:
         return None
     return lower if lower.diagonal().min() > _SMALLEST_PIVOT else None
@@ -98,4 +98,4 @@ def _symmetric_power(matrix: Floats, power: float) -> Floats:
     """With the null space left out."""
     values, vectors = np.linalg.eigh(matrix)
     kept = values > 1e-10
-    return (vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T
+    return np.asarray((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)

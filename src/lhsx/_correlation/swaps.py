@@ -63,7 +63,9 @@ class _Search:
 
         # No swap changes a constant's correlations, or those inside a locked group.
         varies = columns.scale > 0
-        weight[:, :d] = weights * (varies & varies[:, None] & (locks.leader != locks.leader[:, None]))
+        weight[:, :d] = weights * (
+            varies & varies[:, None] & (locks.leader != locks.leader[:, None])
+        )
         self._importance = weight[:, :d].copy()
         self._pairs = np.count_nonzero(self._importance) / 2
         movable = np.flatnonzero(varies[locks.leader])

@@ -87,7 +87,7 @@ class Job:
 
     def each_column(self, task: Callable[[int], None], d: int, n: int) -> None:
         """Call `task` for each of d columns of n values, short ones several to a thread."""
-        self.map(lambda block: [task(at) for at in range(d)[block]], column_blocks(d, n))
+        self.map(lambda block: list(map(task, range(d)[block])), column_blocks(d, n))
 
     def stream(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Results in the order of `items`, whichever thread finishes first."""

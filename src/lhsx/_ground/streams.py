@@ -25,7 +25,9 @@ def root_seed(rng: Seed) -> int:
         return int.from_bytes(os.urandom(8))
     try:
         # The first form is the second without the Generator, which is a tenth of a small call.
-        bits = np.random.PCG64(rng) if type(rng) is int else np.random.default_rng(rng).bit_generator
+        bits = (
+            np.random.PCG64(rng) if type(rng) is int else np.random.default_rng(rng).bit_generator
+        )
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(

@@ -27,7 +27,7 @@ def labels_of(axis: Iterable[Hashable]) -> Names | None:
 def as_floats(name: str, value: Any) -> Floats:
     """An array of any shape, with NaN for what is missing. It may share memory with `value`."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(np.float64).filled(np.nan)
+        value = np.ma.filled(value.astype(np.float64), np.nan)
     try:
         array = np.asarray(value)
     except ValueError as error:

@@ -95,7 +95,7 @@ class Lognormal(_ClosedForm):
 
     def partial_mean(self, mass: Floats, upper: bool) -> Floats:
         share = NORMAL.cdf(NORMAL.ppf(mass) + (self.sigma if upper else -self.sigma))
-        return share * np.exp(self.sigma**2 / 2)
+        return share * float(np.exp(self.sigma**2 / 2))
 
 
 @dataclass(frozen=True)

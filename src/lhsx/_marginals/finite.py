@@ -25,7 +25,7 @@ class Finite(Law):
         return self.levels[np.searchsorted(self._below[1:-1], p)]
 
     def cdf(self, x: Floats) -> Floats:
-        return self._below[np.searchsorted(self.levels, x, side="right")]
+        return np.asarray(self._below[np.searchsorted(self.levels, x, side="right")])
 
     def density(self, x: Floats) -> Floats:
         nearest = np.searchsorted(self.levels[:-1], x)

@@ -62,7 +62,7 @@ def _fit_pieces(law: Law, rows: int, strata: int) -> list[_Piece]:
     # Octaves towards either end, where quantile functions have their singularities.
     octaves = 0.5 ** np.arange(2, max(3, int(np.log2(rows / _FEWEST_POINTS)) + 1))
     left, width = np.r_[octaves, 1 - 2 * octaves], np.r_[octaves, octaves]
-    pieces = []
+    pieces: list[_Piece] = []
     while len(left):
         x = law.ppf(left[:, None] + width[:, None] * (_GRID + 1) / 2)
         coefficients = _interpolate(x[:, ::2])

@@ -22,8 +22,8 @@ def interval_means(law: Law, strata: Integers, n: int) -> Floats:
     pending = np.ones(len(strata), dtype=bool)
     for upper, depth in ((False, strata), (True, n - 1 - strata)):
         near = pending & (depth < min(_CLOSED_FORM_DEPTH, n / 2))
-        if (outer := law.partial_mean(depth[near] / n, upper)) is not None:
-            means[near] = n * (law.partial_mean((depth[near] + 1) / n, upper) - outer)
+        if (partial := law.partial_mean((depth[near] + [[0], [1]]) / n, upper)) is not None:
+            means[near] = n * (partial[1] - partial[0])
             pending &= ~near
         elif (outermost := depth == 0).any():
             means[outermost] = tail_mean(law, 1 / n, upper)

@@ -17,7 +17,7 @@ def repaired(matrix: Floats, method: RepairMethod, weights: Floats | None) -> Fl
     root = np.sqrt(cone.diagonal())
     cone = (cone + cone.T) / 2 / np.outer(root, root)
     np.fill_diagonal(cone, 1.0)
-    return cone
+    return np.asarray(cone)
 
 
 def nearly_repaired(matrix: Floats) -> Floats:

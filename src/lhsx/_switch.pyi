@@ -1,0 +1,46 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from lhsx._ground.types import Floats, Integers, Order
+
+class SwapSearch:
+    def __init__(
+        self,
+        z: Floats,
+        levels: Floats,
+        scale: Floats,
+        tied: NDArray[np.uint8],
+        order: Order,
+        residual: Floats,
+        weight: Floats,
+        members: Integers,
+        group_start: Integers,
+        step: Floats,
+        recent_gain: Floats,
+        seed: int,
+    ) -> None: ...
+    def sweep(
+        self,
+        first: int,
+        last: int,
+        tries: int,
+        window: float,
+        thrift: float,
+        noise: float,
+        enough: float,
+    ) -> None: ...
+    def misses(self, importance: Floats) -> tuple[float, float, float]: ...
+    def reweigh(self, importance: Floats, typical: float) -> None: ...
+
+class BestSwapSearch:
+    def __init__(
+        self,
+        z: Floats,
+        order: Order,
+        memo: Floats,
+        residual: Floats,
+        vectors: Floats,
+        old_place: NDArray[np.int32],
+    ) -> None: ...
+    def begin(self, column: int, target: Floats) -> None: ...
+    def advance(self, tol: float, steps: int) -> bool: ...

@@ -1,0 +1,55 @@
+"""Independent measures of a sample, from NumPy and SciPy alone."""
+
+import os
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+from scipy import stats
+
+import lhsx
+
+METHODS = ["auto", "single-switch", "iman-conover", "florian"]
+POINTS = ["random", "median", "mean", "tail-mean"]
+MEASURES = ["pearson", "spearman"]
+
+
+def is_latin(unit):
+    n = len(unit)
+    return bool((np.sort(np.floor(unit * n), axis=0) == np.arange(n)[:, None]).all())
+
+
+def probabilities(values, marginals):
+    return np.column_stack([law.cdf(x) for law, x in zip(marginals, values.T, strict=True)])
+
+
+def correlation(values, measure="pearson"):
+    scores = stats.rankdata(values, axis=0) if measure == "spearman" else values
+    return np.atleast_2d(np.corrcoef(scores, rowvar=False))
+
+
+def same_columns(first, second):
+    return np.array_equal(np.sort(first, axis=0), np.sort(second, axis=0))
+
+
+def banded(d, base=0.5):
+    return base ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
+
+
+def shortfall_allowed():
+    return warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning)
+
+
+def run_python(code, **environment):
+    """What a new interpreter prints."""
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=300,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()

@@ -1,0 +1,57 @@
+"""Slow versions of the kernels, written from the definitions."""
+
+import itertools
+
+import numpy as np
+
+WORD = 2**64
+
+
+def random_bits(seed, position):
+    counter = (seed + position * 0xA0761D6478BD642F) % WORD
+    high, low = divmod(counter * (counter ^ 0xE7037ED1A0B428DB), WORD)
+    return high ^ low
+
+
+def shuffle(values, seed):
+    values = list(values)
+    for i in range(len(values)):
+        j = random_bits(seed, i) * (i + 1) // WORD
+        values[i], values[j] = values[j], values[i]
+    return values
+
+
+def standardised(values):
+    centred = values - values.mean(axis=0)
+    return centred / np.linalg.norm(centred, axis=0)
+
+
+def single_switch(z, target, tol):
+    """Huntington and Lyrintzis's algorithm, with every swap's error worked out afresh."""
+    z = z.copy()
+    for column in range(1, z.shape[1]):
+        earlier, x = z[:, :column], z[:, column]
+
+        def residual(values, earlier=earlier, column=column):
+            return values @ earlier - target[column, :column]
+
+        while np.abs(residual(x)).max() > tol:
+            best = min(_swaps(x), key=lambda values: np.sum(residual(values) ** 2))
+            if np.sum(residual(best) ** 2) >= np.sum(residual(x) ** 2) * (1 - 1e-12):
+                break
+            x[:] = best
+    return z
+
+
+def _swaps(x):
+    for i, j in itertools.combinations(range(len(x)), 2):
+        swapped = x.copy()
+        swapped[[i, j]] = x[[j, i]]
+        yield swapped
+
+
+def iman_conover(scores, target):
+    """The ranks of S (P Q^-1)'."""
+    scores = standardised(scores)
+    present, wanted = np.linalg.cholesky(scores.T @ scores), np.linalg.cholesky(target)
+    return (scores @ (wanted @ np.linalg.inv(present)).T).argsort(axis=0).argsort(axis=0)
