@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 
-SUITES = ["sampling"]
+SUITES = ["sampling", "methods", "accuracy"]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="suite", help=", ".join(SUITES))

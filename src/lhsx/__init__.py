@@ -1,11 +1,22 @@
 """Latin hypercube samples with the distributions and correlations that you ask for."""
 
+from lhsx import distributions
 from lhsx._correlate import correlate
 from lhsx._ground.alerts import ConvergenceWarning, RepairWarning
 from lhsx._lhs import lhs
+from lhsx._multivariate import multivariate_normal
 from lhsx._result import Sample
 from lhsx._sample import sample
 
 __version__ = "0.1.0"
 
-__all__ = ["ConvergenceWarning", "RepairWarning", "Sample", "correlate", "lhs", "sample"]
+__all__ = [
+    "ConvergenceWarning",
+    "RepairWarning",
+    "Sample",
+    "correlate",
+    "distributions",
+    "lhs",
+    "multivariate_normal",
+    "sample",
+]

@@ -45,6 +45,17 @@ def as_floats(name: str, value: Any) -> Floats:
     return floats
 
 
+def as_vector(name: str, value: Any) -> Floats:
+    """At least one finite number."""
+    vector = as_floats(name, value)
+    if vector.ndim != 1 or not len(vector):
+        raise ValueError(f"{name} must be a sequence of numbers, got shape {vector.shape}")
+    if not (finite := np.isfinite(vector)).all():
+        at = finite.argmin()
+        raise ValueError(f"{name} must be finite, got {vector[at]} at position {at}")
+    return vector
+
+
 def as_table(name: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names | None]:
     """Finite (rows, columns) values, and the columns' names if they have any."""
     if is_frame(data):

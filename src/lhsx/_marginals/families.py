@@ -41,6 +41,9 @@ class Uniform(_ClosedForm):
     def density(self, x: Floats) -> Floats:
         return np.where((x >= 0.0) & (x <= 1.0), 1.0, 0.0)
 
+    def moments(self) -> tuple[float, float]:
+        return 0.5, 1 / 12
+
 
 class Normal(_ClosedForm):
     def ppf_in_place(self, p: Floats) -> None:
@@ -55,11 +58,17 @@ class Normal(_ClosedForm):
     def sf(self, x: Floats) -> Floats:
         return self.cdf(-x)
 
+    def log_tail(self, x: Floats, upper: bool) -> Floats:
+        return scipy.special.log_ndtr(-x if upper else x)
+
     def density(self, x: Floats) -> Floats:
         return np.exp(-0.5 * x * x) / math.sqrt(2 * math.pi)
 
     def partial_mean(self, mass: Floats, upper: bool) -> Floats:
         return self.density(self.ppf(mass)) * (1 if upper else -1)
+
+    def moments(self) -> tuple[float, float]:
+        return 0.0, 1.0
 
 
 UNIFORM, NORMAL = Uniform(), Normal()
@@ -90,12 +99,19 @@ class Lognormal(_ClosedForm):
     def sf(self, x: Floats) -> Floats:
         return NORMAL.sf(_log(x) / self.sigma)
 
+    def log_tail(self, x: Floats, upper: bool) -> Floats:
+        return NORMAL.log_tail(_log(x) / self.sigma, upper)
+
     def density(self, x: Floats) -> Floats:
         return NORMAL.density(_log(x) / self.sigma) / np.where(x > 0, self.sigma * x, 1.0)
 
     def partial_mean(self, mass: Floats, upper: bool) -> Floats:
         share = NORMAL.cdf(NORMAL.ppf(mass) + (self.sigma if upper else -self.sigma))
-        return share * float(np.exp(self.sigma**2 / 2))
+        return share * self.moments()[0]
+
+    def moments(self) -> tuple[float, float]:
+        mean = np.exp(self.sigma**2 / 2)
+        return mean, mean**2 * np.expm1(self.sigma**2)
 
 
 @dataclass(frozen=True)
@@ -117,7 +133,10 @@ class Weibull(_ClosedForm):
         return -np.expm1(-(np.maximum(x, 0.0) ** self.shape))
 
     def sf(self, x: Floats) -> Floats:
-        return np.exp(-(np.maximum(x, 0.0) ** self.shape))
+        return np.exp(self.log_tail(x, upper=True))
+
+    def log_tail(self, x: Floats, upper: bool) -> Floats:
+        return -(np.maximum(x, 0.0) ** self.shape) if upper else super().log_tail(x, upper)
 
     def density(self, x: Floats) -> Floats:
         rate = self.shape * np.where(x > 0, x, 1.0) ** (self.shape - 1)

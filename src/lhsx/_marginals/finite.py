@@ -30,3 +30,7 @@ class Finite(Law):
     def density(self, x: Floats) -> Floats:
         nearest = np.searchsorted(self.levels[:-1], x)
         return np.where(self.levels[nearest] == x, self.masses[nearest], 0.0)
+
+    def moments(self) -> tuple[float, float]:
+        mean = float(self.masses @ self.levels)
+        return mean, float(self.masses @ (self.levels - mean) ** 2)

@@ -15,7 +15,7 @@ from lhsx._marginals.law import Law
 # Chebyshev points, rounded so that they are exact on every piece: 16 to fit, 15 between to check.
 _GRID = np.rint(-np.cos(np.arange(31) * np.pi / 30) * 4096) / 4096
 _NODES, _PROBES = _GRID[::2], _GRID[1::2]
-# The error allowed at the probes, relative to the piece's largest value. Users are promised 1e-12.
+# The error allowed at the probes, relative to the piece's values. Users are promised 1e-12.
 _TOLERANCE = 2e-13
 # Points closer than this to an edge, in strata, are not interpolated, lest they cross it.
 _EDGE = 1e-4
@@ -69,9 +69,8 @@ def _fit_pieces(law: Law, rows: int, strata: int) -> list[_Piece]:
         fitted = np.polynomial.polynomial.polyval(_PROBES, coefficients.T)
         error = np.abs(fitted - x[:, 1::2]).max(axis=1)
         narrowest_stratum = (np.diff(x) / np.diff(_GRID)).min(axis=1) * 2 / (width * strata)
-        fits = (error <= _TOLERANCE * np.abs(x).max(axis=1)) & (
-            error <= _EDGE / 10 * narrowest_stratum
-        )
+        size = np.abs(x).max(axis=1) if law.low < 0 < law.high else np.abs(x).min(axis=1)
+        fits = error <= np.minimum(_TOLERANCE * size, _EDGE / 10 * narrowest_stratum)
         pieces += map(_Piece, left[fits], (left + width)[fits], coefficients[fits])
         again = ~fits & (width * rows >= 2 * _FEWEST_POINTS)
         left, width = left[again], width[again] / 2

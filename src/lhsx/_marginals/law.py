@@ -35,6 +35,10 @@ class Law(ABC):
     def sf(self, x: Floats) -> Floats:
         return 1.0 - self.cdf(x)
 
+    def log_tail(self, x: Floats, upper: bool) -> Floats:
+        """The logarithm of `sf` or `cdf`. Some laws know it where those underflow."""
+        return np.log(self.sf(x) if upper else self.cdf(x))
+
     def density(self, x: Floats) -> Floats | None:
         """The pdf, or a discrete law's pmf; None where it is not known."""
         return None
@@ -44,6 +48,10 @@ class Law(ABC):
 
     def partial_mean(self, mass: Floats, upper: bool) -> Floats | None:
         """E[X; X in the lowest, or highest, `mass` of probability], if it has a closed form."""
+        return None
+
+    def moments(self) -> tuple[float, float] | None:
+        """The mean and the variance, if they are known without integrating."""
         return None
 
 
@@ -56,6 +64,8 @@ class Marginal:
     scale: float = 1.0
     # Text categories, for the codes 0, 1, ...
     labels: tuple[Any, ...] | None = None
+    # Limits that a user set, which rounding in the shift and scale must not cross.
+    bounds: tuple[float, float] | None = None
 
     @property
     def constant(self) -> bool:
@@ -67,7 +77,7 @@ class Marginal:
             standard *= self.scale
         if self.loc != 0.0:
             standard += self.loc
-        return standard
+        return standard.clip(*self.bounds, out=standard) if self.bounds else standard
 
     def standardised(self, x: Floats) -> Floats:
         standard = (x - self.loc) / self.scale

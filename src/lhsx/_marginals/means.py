@@ -7,7 +7,7 @@ import numpy as np
 from lhsx._ground.job import spans
 from lhsx._ground.types import Floats, Integers
 from lhsx._marginals.law import Law
-from lhsx._marginals.quadrature import averages
+from lhsx._marginals.quadrature import averages, mass_and_centroid
 from lhsx._marginals.tails import tail_mean
 
 # A difference of partial means loses about k ulps at the k-th stratum from an end.
@@ -30,9 +30,25 @@ def interval_means(law: Law, strata: Integers, n: int) -> Floats:
             pending &= ~outermost
     inner = np.flatnonzero(pending)
     for span in spans(len(inner), 2048):
-        chosen = strata[inner[span]]
-        means[inner[span]] = averages(law.ppf, chosen / n, (chosen + 1) / n)
+        means[inner[span]] = _inner_means(law, strata[inner[span]], n)
     return means
+
+
+def _inner_means(law: Law, strata: Integers, n: int) -> Floats:
+    means = np.full(len(strata), np.nan) if law.cheap else _centroids(law, strata, n)
+    if (left := np.isnan(means)).any():
+        means[left] = averages(law.ppf, strata[left] / n, (strata[left] + 1) / n)
+    return means
+
+
+def _centroids(law: Law, strata: Integers, n: int) -> Floats:
+    """Means from the density, at one quantile each; NaN where it does not account for the mass."""
+    edges, position = np.unique([strata, strata + 1], return_inverse=True)
+    left, right = law.ppf(edges / n)[position.reshape(2, -1)]
+    if law.density(left[:1]) is None:
+        return np.full(len(strata), np.nan)
+    mass, centroid = mass_and_centroid(lambda x: np.asarray(law.density(x)), left, right)
+    return np.where(np.abs(mass - 1 / n) < min(1e-10, 1e-3 / n), centroid, np.nan)
 
 
 def means_from_medians(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lhsx._ground.types import Floats
+from lhsx._ground.types import Floats, Integers
 
 # The 4-point Gauss-Lobatto rule inside its 7-point Kronrod extension, on [0, 1]. The ends are
 # nodes, so a kink or a jump close to an end is seen.
@@ -28,6 +28,26 @@ def averages(
     Errors are relative to the function's size on the interval, or to `floor` if that is larger.
     Each result depends on its own interval alone.
     """
+    return _adaptive(lambda nodes, _: function(nodes), left, right, floor)
+
+
+def mass_and_centroid(
+    density: Callable[[Floats], Floats], left: Floats, right: Floats
+) -> tuple[Floats, Floats]:
+    height = averages(density, left, right)
+    # About a point outside the interval, so that no part of the density is hidden by a zero.
+    origin = 2 * left - right
+    moment = _adaptive(lambda x, owner: (x - origin[owner]) * density(x), left, right, 0.0)
+    return height * (right - left), origin + moment / height
+
+
+def _adaptive(
+    function: Callable[[Floats, Integers], Floats],
+    left: Floats,
+    right: Floats,
+    floor: Floats | float,
+) -> Floats:
+    """`averages` of a function that is also told which interval each column of nodes is from."""
     count = len(left)
     total = np.zeros(count)
     owner = np.arange(count)
@@ -36,7 +56,7 @@ def averages(
         share = 0.5**level
         nodes = left + (right - left) * _NODES[:, None]
         nodes[-1] = right
-        values = function(nodes)
+        values = function(nodes, owner)
         mean = _weighted_sum(_FINE, values)
         error = np.abs(_weighted_sum(_FINE - _COARSE, values))
         if level == 0:

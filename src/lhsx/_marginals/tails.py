@@ -11,7 +11,7 @@ import numpy as np
 
 from lhsx._ground.types import Floats
 from lhsx._marginals.law import Law, MarginalError
-from lhsx._marginals.quadrature import averages
+from lhsx._marginals.quadrature import averages, mass_and_centroid
 
 _NEGLIGIBLE = 1e-15
 # A series whose terms shrink by less than this a panel is taken to diverge.
@@ -27,8 +27,13 @@ def tail_mean(law: Law, mass: float, upper: bool) -> float:
         return math.nan
     reach = sign * ((law.high if upper else law.low) - edge)
     excess = math.nan
-    if math.isinf(reach):
-        excess = _excess_by_density(law, mass, edge, halfway - edge)
+    if halfway != edge and law.density(np.array([edge])) is not None:
+        if math.isinf(reach):
+            excess = _excess_by_density(law, mass, edge, halfway - edge)
+        else:
+            ends = np.sort([[edge], [law.high if upper else law.low]], axis=0)
+            found, centroid = mass_and_centroid(lambda x: np.asarray(law.density(x)), *ends)
+            excess = abs(centroid[0] - edge) if abs(found[0] / mass - 1) < 1e-10 else math.nan
     if math.isnan(excess):
         excess = _excess_by_quantile(lambda q: sign * (quantile(q) - edge), mass, reach, abs(edge))
     if math.isinf(excess):
@@ -44,20 +49,18 @@ def _excess_by_density(law: Law, mass: float, edge: float, step: float) -> float
 
     This comes first because a density stays accurate far out, where many quantile functions fail.
     """
-    if step == 0 or law.density(np.array([edge])) is None:
-        return math.nan
 
     def density(t: Floats) -> Floats:
         value = np.asarray(law.density(edge + step * t))
-        # Close to underflow a density has lost its digits.
-        return np.where((value > 0) & (value < 1e-280), np.nan, value) * (abs(step) / mass)
+        # Close to underflow a density has lost its digits, which matters in a heavy tail.
+        return np.where((t > 1e60) & (value < 1e-280), np.nan, value) * (abs(step) / mass)
 
     def series(integrand: Callable[[Floats], Floats]) -> float:
         def terms(panels: Floats) -> Floats:
             left, width = 2**panels - 1, 2**panels
             return width * averages(integrand, left, left + width, 1e-3 / width)
 
-        return _sum_panels(terms, 900, 0.0)
+        return sum_panels(terms, 900, 0.0)
 
     if not abs(series(density) - 1) < 1e-7:
         return math.nan
@@ -75,12 +78,12 @@ def _excess_by_quantile(
         return share * averages(distance, mass * share, 2 * mass * share, floor)
 
     if math.isfinite(reach):
-        return min(_sum_panels(terms, 900, size), reach)
+        return min(sum_panels(terms, 900, size), reach)
     # An inverse survival function is often ppf(1 - q), which is mostly rounding beyond here.
-    return _sum_panels(terms, max(8, int(math.log2(mass * 1e11))), size)
+    return sum_panels(terms, max(8, int(math.log2(mass * 1e11))), size)
 
 
-def _sum_panels(terms: Callable[[Floats], Floats], most: int, size: float) -> float:
+def sum_panels(terms: Callable[[Floats], Floats], most: int, size: float) -> float:
     """Sum non-negative terms until they are negligible beside `size` and the sum, or give out."""
     found = np.zeros(0)
     while len(found) < most:

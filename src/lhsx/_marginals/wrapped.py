@@ -8,14 +8,32 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
-from lhsx._ground.checks import shown
+from lhsx._ground.checks import shown, suggestion
 from lhsx._ground.types import Floats
 from lhsx._marginals.families import CLOSED_FORMS, NORMAL, UNIFORM
 from lhsx._marginals.finite import Finite
+from lhsx._marginals.inversion import invert
 from lhsx._marginals.law import Law, Marginal, MarginalError
+from lhsx._marginals.tabulated import Tabulated
 
-_NEW_STYLE_NAMES = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
+_NEW_STYLE_NAMES = {
+    "ppf": "icdf",
+    "isf": "iccdf",
+    "sf": "ccdf",
+    "logsf": "logccdf",
+    "var": "variance",
+}
+_PLAIN_NAMES = {
+    "normal": "norm",
+    "lognormal": "lognorm",
+    "exponential": "expon",
+    "weibull": "weibull_min",
+    "gumbel": "gumbel_r",
+    "triangular": "triang",
+    "binomial": "binom",
+}
 _CATALOGUE = ("scipy.stats._continuous_distns", "scipy.stats._discrete_distns")
 
 
@@ -48,6 +66,16 @@ class Wrapped(Law):
     def sf(self, x: Floats) -> Floats:
         return self._call("sf", x) if self._has("sf") else super().sf(x)
 
+    def log_tail(self, x: Floats, upper: bool) -> Floats:
+        name = "logsf" if upper else "logcdf"
+        return self._call(name, x) if self._has(name) else super().log_tail(x, upper)
+
+    def moments(self) -> tuple[float, float] | None:
+        methods: list[Any] = [getattr(self._source, self._name(m), None) for m in ("mean", "var")]
+        if not all(map(callable, methods)):
+            return None
+        return float(methods[0](*self._shapes)), float(methods[1](*self._shapes))
+
     def density(self, x: Floats) -> Floats | None:
         name = "pmf" if self.discrete else "pdf"
         return self._call(name, x) if self._has(name) else None
@@ -76,6 +104,20 @@ class Wrapped(Law):
         return p
 
 
+class _Inverted(Wrapped):
+    """A family without a quantile function of its own, for which SciPy solves point by point."""
+
+    def ppf(self, p: Floats) -> Floats:
+        return invert(self, p, 1.0 - p)
+
+    def isf(self, q: Floats) -> Floats:
+        return invert(self, 1.0 - q, q)
+
+    def density(self, x: Floats) -> Floats | None:
+        """SciPy's stand-in, a difference quotient, is too noisy to integrate."""
+        return super().density(x) if _defines(self._source, "_pdf") else None
+
+
 def wrap(source: Any) -> Marginal:
     if _is_family(getattr(source, "dist", None)):
         return _from_family(source.dist, source.args, source.kwds)
@@ -96,6 +138,16 @@ def wrap(source: Any) -> Marginal:
     return Marginal(law)
 
 
+def scipy_family(name: str, also_known: Sequence[str] = ()) -> Any:
+    """A family by SciPy's name for it, or by its plain one."""
+    key = name.strip().lower()
+    if _is_family(family := vars(scipy.stats).get(_PLAIN_NAMES.get(key, key))):
+        return family
+    known = [known for known, value in vars(scipy.stats).items() if _is_family(value)]
+    hint = suggestion(name, [*known, *_PLAIN_NAMES, *also_known])
+    raise ValueError(f"there is no family {name!r}{hint}")
+
+
 def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> Marginal:
     shape_names = family.shapes.replace(",", " ").split() if family.shapes else []
     given = dict(zip([*shape_names, "loc", "scale"], args, strict=False)) | keywords
@@ -111,13 +163,23 @@ def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> 
         law = closed_form(*map(float, shapes))
     elif _inherits(family, "rv_sample"):
         law = Finite(np.asarray(family.xk, np.float64), np.asarray(family.pk, np.float64))
-    else:
+    elif _defines(family, "_ppf") or _inherits(family, "rv_discrete"):
         law = Wrapped(family, shapes)
+    elif _defines(family, "_cdf"):
+        law = _Inverted(family, shapes)
+    else:
+        law = Tabulated.if_complete(Wrapped(family, shapes))
     return Marginal(law, float(loc), float(scale))
 
 
 def _inherits(source: object, *class_names: str) -> bool:
     return any(base.__name__ in class_names for base in type(source).__mro__)
+
+
+def _defines(family: object, method: str) -> bool:
+    """Whether a family has its own version of one of SciPy's generic methods, or of its front."""
+    own = [base for base in type(family).__mro__ if not base.__module__.endswith("_infrastructure")]
+    return any(name in vars(base) for base in own for name in (method, method[1:]))
 
 
 def _is_family(source: object) -> bool:

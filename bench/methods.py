@@ -1,0 +1,93 @@
+"""The published methods: their speed beside peers."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from harness import banded, heading, once, peer, race, verdict, versus
+from sampling import decorrelate, scipy_lhs
+from scipy import stats
+
+import lhsx
+from lhsx._correlation.single_switch import switch_columns
+from lhsx._ground.job import Job
+
+
+def iman_conover():
+    if pydoe := peer("pydoe"):
+        data, target = np.random.default_rng(0).lognormal(sigma=0.75, size=(10**5, 20)), banded(20)
+        ours, theirs = race(
+            lambda: lhsx.correlate(data, target, method="iman-conover", rng=1),
+            lambda: pydoe.iman_conover(data, target, seed=1),
+        )
+        versus("Iman-Conover on given data, 100,000 x 20", ours, "pyDOE", theirs, 3)
+
+
+def compiled_baseline(folder):
+    source = Path(__file__).with_name("plain_switch.c")
+    library = Path(folder) / "plain_switch.so"
+    subprocess.run(["cc", "-O3", "-shared", "-fPIC", "-o", library, source], check=True)
+    function = np.ctypeslib.load_library(library, folder).plain_switch
+    matrix = np.ctypeslib.ndpointer(np.float64, flags="C")
+    size, double = map(np.ctypeslib.as_ctypes_type, (np.intp, np.float64))
+    function.argtypes, function.restype = [matrix, size, size, double, matrix], None
+    return function
+
+
+def single_switch(n=500, d=50):
+    error, took = decorrelate(1000, 200, seeds=1, method="single-switch")
+    print(f"  single switch, 1000 x 200: {took}, largest |correlation| {100 * error:.3f}%")
+    if sys.platform == "win32" or not shutil.which("cc"):
+        print("  (there is no cc to compile the baseline, so its row is left out)")
+        return
+    start = np.ascontiguousarray(lhsx.sample(n, [stats.expon()] * d, points="mean", rng=1))
+    start = (start - start.mean(axis=0)) / (start.std(axis=0) * n**0.5)
+
+    def memoised():
+        z, order = start.copy(), np.ascontiguousarray(start.argsort(axis=0).T, dtype=np.int32)
+        switch_columns(z, order, np.eye(d), 1e-3, Job())
+        return z
+
+    with tempfile.TemporaryDirectory() as folder:
+        baseline, z = compiled_baseline(folder), start.copy()
+        theirs = once(lambda: baseline(z, n, d, 1e-3, np.empty(d)))
+    (ours,) = race(memoised)
+    same = "the same swaps" if np.array_equal(z, ours.result) else "different swaps"
+    versus(f"single switch, {n} x {d}", ours, "C without the memo", theirs, 10, same)
+
+
+def slow_quantiles(n=10**6):
+    for law in (stats.gamma(2.5), stats.beta(2, 5), stats.t(5), stats.poisson(7)):
+        ours, theirs = race(
+            lambda law=law: lhsx.sample(n, [law], rng=1),
+            lambda law=law: law.ppf(scipy_lhs(n, 1)),
+            patience=2,
+        )
+        versus(f"{law.dist.name}{law.args}, n = 10**6", ours, "SciPy + ppf", theirs, 10)
+
+
+def multivariate_normal():
+    mean, cov = [2.0, 3.0], [[4.0, 1.2], [1.2, 1.0]]
+    seeds = iter(range(10**6))
+    ours, theirs = race(
+        lambda: lhsx.multivariate_normal(10_000, mean, cov, rng=next(seeds)),
+        lambda: np.random.default_rng(1).multivariate_normal(mean, cov, 10_000),
+        rounds=20,
+        loops=20,
+    )
+    ratio = ours.seconds / theirs.seconds
+    print(
+        f"  multivariate_normal, 10,000 x 2: lhsx {ours}, NumPy's Monte Carlo {theirs}, "
+        f"{ratio:.2f} times as long (bar 3: {verdict(ratio < 3)})"
+    )
+
+
+def main():
+    heading("Published methods")
+    iman_conover()
+    single_switch()
+    slow_quantiles()
+    multivariate_normal()

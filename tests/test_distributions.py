@@ -1,0 +1,139 @@
+import pickle
+
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import lhsx
+from lhsx import distributions as dist
+
+P = np.array([1e-9, 0.01, 0.3, 0.5, 0.9, 1 - 1e-9])
+
+
+def test_three_point_estimates_and_lognormal():
+    assert dist.triangular(10, 12, 20).cdf(12) == pytest.approx(0.2)
+    assert dist.triangular(0, 0, 3).mean() == pytest.approx(1)
+    assert dist.pert(1, 2, 9).mean() == pytest.approx(3)
+    assert dist.pert(1, 2, 9).support() == (1, 9)
+    assert_allclose([dist.lognormal(5, 7).mean(), dist.lognormal(5, 7).std()], [5, 7])
+
+
+@pytest.mark.parametrize(
+    "law", [dist.triangular(2, 2, 2), dist.pert(2, 2, 2), dist.lognormal(2, 0)]
+)
+def test_no_spread_is_a_constant(law):
+    assert set(lhsx.sample(9, [law, (0, 1)], corr=0)[0]) == {2}
+
+
+@pytest.mark.parametrize(
+    ("low", "high"),
+    [
+        (-1, 2),
+        (0, np.inf),
+        (8, 9),
+        (30, np.inf),
+        (40, 41),
+        (-np.inf, -12),
+        (-61, -60),
+        (200, np.inf),
+    ],
+)
+def test_truncated_normal_far_out(low, high):
+    ours, theirs = dist.truncated(stats.norm(), low, high), stats.truncnorm(low, high)
+    assert_allclose(ours.ppf(P[:-1]), theirs.ppf(P[:-1]), rtol=1e-11, atol=1e-15)
+    assert_allclose(ours.cdf(ours.ppf(P)), P, atol=1e-10)
+    with mpmath.workdps(60):
+        a, b = sorted([abs(low), abs(high)]) if high < 0 else (low, high)
+        mean = (mpmath.npdf(a) - mpmath.npdf(b)) / (mpmath.ncdf(-a) - mpmath.ncdf(-b))
+    mean = float(mean) * (-1 if high < 0 else 1)
+    assert ours.mean() == pytest.approx(mean, rel=1e-9)
+    x = lhsx.sample(50, [ours], points="mean", rng=0)[0]
+    assert x.mean() == pytest.approx(mean, rel=1e-9)
+    assert_array_equal(np.sort(np.floor(50 * theirs.cdf(x))), np.arange(50))
+
+
+def test_truncated_other_families():
+    assert_allclose(dist.truncated(stats.expon(), 900).ppf(P), 900 + stats.expon.ppf(P))
+    assert_allclose(dist.truncated((0, 10), 2, 30).ppf(P), 2 + 8 * P)
+    gamma = stats.gamma(3, scale=2)
+    assert_allclose(gamma.sf(dist.truncated(gamma, 300).ppf(P)), gamma.sf(300) * (1 - P), rtol=1e-9)
+    assert_allclose(gamma.cdf(dist.truncated(gamma, high=1e-9).ppf(P)), gamma.cdf(1e-9) * P)
+    twice = dist.truncated(dist.truncated(stats.norm(), -1, 5), 0, 9)
+    assert_allclose(twice.ppf(P), stats.truncnorm(0, 5).ppf(P), atol=1e-9)
+    assert twice.std() == pytest.approx(stats.truncnorm(0, 5).std())
+
+
+@pytest.mark.parametrize(("low", "high"), [(2, 5), (1.5, 5.5), (0, 3), (40, 44)])
+def test_truncated_discrete_keeps_both_ends(low, high):
+    levels = np.arange(np.ceil(low), np.floor(high) + 1)
+    masses = stats.poisson(3).pmf(levels)
+    x = lhsx.sample(5000, [dist.truncated(stats.poisson(3), low, high)], points="median")[0]
+    assert_allclose((x[:, None] == levels).sum(axis=0), 5000 * masses / masses.sum(), atol=1)
+
+
+def test_empirical_gives_back_its_data():
+    data = [3.5, 1.0, 4.0, 1.0, 9.0]
+    assert sorted(lhsx.sample(10, [dist.empirical(data)], rng=0)[0]) == sorted(2 * data)
+    assert dist.empirical(data).std() == pytest.approx(np.std(data))
+
+
+def test_categories():
+    soil = dist.categorical(["sand", "clay", "rock"], [30, 40, 30])
+    marginals = {"soil": soil, "size": dist.categorical([8, 2], [1, 3])}
+    s = pickle.loads(pickle.dumps(lhsx.sample(100, marginals, rng=0)))
+    assert s.to_pandas()["soil"].value_counts().to_dict() == {"sand": 30, "clay": 40, "rock": 30}
+    assert_array_equal(s["soil"] == "clay", s.values[:, 0] == 1)
+    assert (s["size"] == 8).sum() == 25
+
+
+@pytest.mark.parametrize(
+    ("family", "quantiles"),
+    [
+        (stats.norm, {0.1: -3, 0.9: 1e4}),
+        ("normal", {0.9: 1e9 + 1, 0.1: 1e9}),
+        (stats.lognorm, {0.1: 1e-6, 0.9: 1e3}),
+        (stats.lognorm, {0.1: 100, 0.9: 100.1}),
+        ("lognormal", {0.05: -2, 0.5: 1, 0.95: 30}),
+        (stats.gamma, {0.1: 5, 0.9: 6}),
+        (stats.weibull_min, {0.1: 0.01, 0.9: 60}),
+        (stats.beta, {0.1: 0.02, 0.9: 0.1}),
+        (stats.expon, {0.5: 7}),
+        (stats.uniform, {0.1: 1, 0.9: 9}),
+        (stats.t(4), {0.25: 1, 0.75: 2}),
+        (stats.genextreme, {0.1: 1, 0.5: 2, 0.9: 9}),
+        (stats.norm, {0.1: -1, 0.5: 0, 0.9: 1}),
+    ],
+)
+def test_from_quantiles(family, quantiles):
+    law = dist.from_quantiles(family, quantiles)
+    assert_allclose(law.ppf(list(quantiles)), list(quantiles.values()), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: dist.triangular(0, 5, 3), "low <= mode <= high"),
+        (lambda: dist.pert(0, np.nan, 3), "mode must be finite"),
+        (lambda: dist.lognormal(-1, 1), "mean must be positive"),
+        (lambda: dist.truncated(stats.norm(), 2, 1), "low must not exceed high"),
+        (lambda: dist.truncated(stats.expon(), -3, -1), "no probability"),
+        (lambda: dist.truncated(stats.poisson(2), 1.2, 1.8), "no probability"),
+        (lambda: dist.truncated(stats.norm(), 0, 1e-15), "no probability"),
+        (lambda: dist.empirical([]), "sequence of numbers"),
+        (lambda: dist.empirical([1, np.nan]), "position 1"),
+        (lambda: dist.categorical(["a", "a"]), "more than once"),
+        (lambda: dist.categorical(["a", "b"], [1]), "2 numbers"),
+        (lambda: dist.categorical([1, 2], [1, -1]), "non-negative"),
+        (lambda: dist.from_quantiles("gama", {0.5: 1}), "did you mean 'gamma'"),
+        (lambda: dist.from_quantiles("norm", {0.5: 1}), "needs 2 quantiles"),
+        (lambda: dist.from_quantiles("norm", {0.1: 2, 0.9: 1}), "must rise"),
+        (lambda: dist.from_quantiles("norm", {10: 1, 90: 2}), "between 0 and 1"),
+        (lambda: dist.from_quantiles("lognorm", {0.1: -1, 0.9: 1}), "found no lognorm"),
+        (lambda: dist.from_quantiles("norm", {0.1: 0, 0.5: 1, 0.9: 9}), "found no norm"),
+    ],
+)
+def test_bad_parameters(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
