@@ -55,3 +55,15 @@ def iman_conover(scores, target):
     scores = standardised(scores)
     present, wanted = np.linalg.cholesky(scores.T @ scores), np.linalg.cholesky(target)
     return (scores @ (wanted @ np.linalg.inv(present)).T).argsort(axis=0).argsort(axis=0)
+
+
+def dykstra(matrix, tol):
+    """Higham's algorithm. Returns the matrix and the number of iterations."""
+    unit, correction = matrix.copy(), 0.0
+    for iteration in itertools.count(1):
+        values, vectors = np.linalg.eigh(corrected := unit - correction)
+        cone = (vectors * np.maximum(values, 0)) @ vectors.T
+        correction, unit = cone - corrected, cone.copy()
+        np.fill_diagonal(unit, 1.0)
+        if np.linalg.norm(unit - cone) <= tol:
+            return unit, iteration

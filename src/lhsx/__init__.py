@@ -5,6 +5,7 @@ from lhsx._correlate import correlate
 from lhsx._ground.alerts import ConvergenceWarning, RepairWarning
 from lhsx._lhs import lhs
 from lhsx._multivariate import multivariate_normal
+from lhsx._nearest import NearestCorrelation, nearest_correlation
 from lhsx._result import Sample
 from lhsx._sample import sample
 
@@ -12,11 +13,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "NearestCorrelation",
     "RepairWarning",
     "Sample",
     "correlate",
     "distributions",
     "lhs",
     "multivariate_normal",
+    "nearest_correlation",
     "sample",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from lhsx._ground import checks
 from lhsx._ground.matrices import cell_name, read_symmetric, rounding_of
-from lhsx._ground.tables import NameIndex, as_vector, labels_of, require_distinct
+from lhsx._ground.tables import aligned_vector, default_names, labels_of
 from lhsx._ground.types import Floats, Names
 from lhsx._marginals.families import NORMAL
 from lhsx._marginals.law import Marginal
@@ -44,27 +44,15 @@ def multivariate_normal(n: int, mean: Any, cov: Any, **options: Any) -> Sample:
     if "corr" in options:
         raise checks.conflict("corr", "cov", "the covariance already fixes the correlations")
     matrix, names = read_symmetric("cov", cov, diagonal=math.nan)
-    centre, names = _aligned_mean(mean, names, len(matrix))
+    if names is None and hasattr(mean, "keys") and len(mean) == len(matrix):
+        names = labels_of(mean.keys())
+    centre = aligned_vector("mean", mean, names or default_names(len(matrix)))
     sd, corr = _split_covariance(matrix, names, rounding_of(cov))
     if options.get("measure") == "spearman":
         corr = 6 / math.pi * np.arcsin(corr / 2)
     marginals = list(map(Marginal, [NORMAL] * len(sd), centre.tolist(), sd.tolist()))
     named = dict(zip(names, marginals, strict=True)) if names else marginals
     return sample(n, named, corr=corr, **options)
-
-
-def _aligned_mean(mean: Any, names: Names | None, d: int) -> tuple[Floats, Names | None]:
-    labels = None
-    if hasattr(mean, "keys"):
-        labels, mean = labels_of(mean.keys()), [value for _, value in mean.items()]
-    centre = as_vector("mean", mean)
-    if len(centre) != d:
-        raise ValueError(f"mean must have {d} entries, as cov is {d} x {d}, got {len(centre)}")
-    require_distinct("mean", labels or ())
-    if labels and names:
-        index = NameIndex(labels)
-        centre = centre[[index.find("cov", name) for name in names]]
-    return centre, names or labels
 
 
 def _split_covariance(cov: Floats, names: Names | None, rounding: float) -> tuple[Floats, Floats]:

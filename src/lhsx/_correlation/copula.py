@@ -45,7 +45,7 @@ def _hermite_coefficients(columns: Columns) -> Floats:
     n = columns.levels.shape[1]
     ranks, table = _step_table(n)
     scale = columns.scale * math.sqrt(n)
-    steps = np.diff((columns.levels[:, ranks] - columns.centre[:, None]) * scale[:, None])
+    steps = np.diff((columns.levels.take(ranks, axis=1) - columns.centre[:, None]) * scale[:, None])
     return np.ascontiguousarray(np.einsum("ds,ks->dk", steps, table))
 
 

@@ -9,7 +9,7 @@ from lhsx._correlation.ranks import order_of
 from lhsx._ground.job import TASK_SIZE, Job, column_blocks
 from lhsx._ground.streams import Use
 from lhsx._ground.types import Floats, Order
-from lhsx._repair.solve import nearly_repaired
+from lhsx._repair.solve import quietly_repaired
 
 # A Cholesky pivot under this marks a matrix as singular.
 _SMALLEST_PIVOT = 1e-6
@@ -78,7 +78,7 @@ def factor(matrix: Floats) -> Floats:
     matrix is not at fault, so that is repaired without a word.
     """
     lower = _cholesky(matrix)
-    return _symmetric_power(nearly_repaired(matrix), 0.5) if lower is None else lower
+    return _symmetric_power(quietly_repaired(matrix), 0.5) if lower is None else lower
 
 
 def _inverse_factor(matrix: Floats) -> Floats:

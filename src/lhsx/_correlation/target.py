@@ -7,9 +7,10 @@ import numpy as np
 
 from lhsx._correlation.locks import Locks
 from lhsx._ground.alerts import RepairWarning, warn
-from lhsx._ground.matrices import cell_name, pair_matrix, rounding_of
+from lhsx._ground.job import Job
+from lhsx._ground.matrices import named_cell, pair_matrix, read_weights, rounding_of
 from lhsx._ground.types import Flags, Floats, Names, RepairMethod
-from lhsx._repair.solve import repaired
+from lhsx._repair.solve import Repair, entry_weights
 from lhsx._repair.spectrum import is_semidefinite
 
 
@@ -33,14 +34,13 @@ def read_corr(corr: Any, names: Names) -> Floats:
     rounding = rounding_of(corr)
     if (off := np.abs(matrix.diagonal() - 1) > rounding).any():
         at = int(off.argmax())
-        raise ValueError(
-            f"{_cell('corr', names, at, at)} is on the diagonal and must be 1, got {matrix[at, at]}"
-        )
+        cell = named_cell("corr", names, at, at)
+        raise ValueError(f"{cell} is on the diagonal and must be 1, got {matrix[at, at]}")
     size = np.abs(matrix)
     if size.max() > 1 + rounding:
         row, column = np.argwhere(size > 1 + rounding)[0]
         raise ValueError(
-            f"{_cell('corr', names, row, column)} must lie between -1 and 1, "
+            f"{named_cell('corr', names, row, column)} must lie between -1 and 1, "
             f"got {matrix[row, column]}"
         )
     np.fill_diagonal(matrix, 1.0)
@@ -58,39 +58,18 @@ def read_target(
                     f"variable {names[column]!r} is constant, so its correlation with "
                     f"{names[other]!r} must be 0, got {requested[column, other]}"
                 )
-    importance = _read_weights(weights, names)
+    importance = read_weights(weights, names)
     matrix = requested
     if not is_semidefinite(requested):
-        steering = None if weights is None else importance
-        matrix = _repair(requested, names, constant, steering, repair)
+        matrix = _repair(requested, names, constant, importance, repair)
     return Target(matrix, requested, importance, Locks.of(matrix))
-
-
-def _cell(argument: str, names: Names, row: int, column: int) -> str:
-    return f"{cell_name(argument, None, row, column)} ({names[row]!r}, {names[column]!r})"
-
-
-def _read_weights(weights: Any, names: Names) -> Floats:
-    if weights is None:
-        return 1.0 - np.eye(len(names))
-    matrix = pair_matrix("weights", weights, names, default=1.0, diagonal=0.0)
-    np.fill_diagonal(matrix, 0.0)
-    if matrix.min() < 0:
-        row, column = np.argwhere(matrix < 0)[0]
-        raise ValueError(
-            f"{_cell('weights', names, row, column)} must not be negative, "
-            f"got {matrix[row, column]}"
-        )
-    if len(names) > 1 and matrix.max() == 0:
-        raise ValueError("weights must be positive for at least one pair, got only zeros")
-    return matrix / (matrix.max() or 1.0)
 
 
 def _repair(
     requested: Floats,
     names: Names,
     constant: Flags,
-    weights: Floats | None,
+    weights: Floats,
     repair: bool | RepairMethod,
 ) -> Floats:
     fault = (
@@ -101,11 +80,8 @@ def _repair(
         raise ValueError(f"{fault}; repair=True would use the nearest valid matrix")
     varying = np.ix_(~constant, ~constant)
     matrix = requested.copy()
-    matrix[varying] = repaired(
-        requested[varying],
-        "auto" if repair is True else repair,
-        None if weights is None else weights[varying],
-    )
+    settings = Repair("auto" if repair is True else repair, entry_weights(weights[varying]))
+    matrix[varying] = settings.run(requested[varying], Job())[0].matrix
     moved = np.abs(matrix - requested)
     row, column = np.unravel_index(moved.argmax(), moved.shape)
     warn(

@@ -1,5 +1,6 @@
 """Symmetric matrices as people write them: full, one triangle, labelled, or pair by pair."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -32,6 +33,10 @@ def cell_name(argument: str, labels: Sequence[Hashable] | None, row: int, column
     return f"{argument}[{row}, {column}]"
 
 
+def named_cell(argument: str, names: Names, row: int, column: int) -> str:
+    return f"{cell_name(argument, None, row, column)} ({names[row]!r}, {names[column]!r})"
+
+
 def read_symmetric(argument: str, value: Any, diagonal: float = 1.0) -> tuple[Floats, Names | None]:
     """A new, finite, exactly symmetric matrix, and its labels if it has any.
 
@@ -43,7 +48,7 @@ def read_symmetric(argument: str, value: Any, diagonal: float = 1.0) -> tuple[Fl
         raise ValueError(f"{argument} must be a square matrix, got shape {matrix.shape}")
     if is_frame(value):
         matrix, labels = _rows_in_column_order(argument, matrix, value)
-    if not (np.isfinite(matrix).all() and np.array_equal(matrix, matrix.T)):
+    if not math.isfinite(np.vdot(matrix, matrix)) or np.count_nonzero(matrix != matrix.T):
         matrix = _mirrored(argument, matrix, labels, diagonal, rounding_of(value))
     return matrix, labels
 
@@ -73,6 +78,21 @@ def pair_matrix(argument: str, value: Any, names: Names, default: float, diagona
     return matrix
 
 
+def read_weights(weights: Any, names: Names) -> Floats:
+    """Weights of pairs, scaled so that the largest is 1, with a zero diagonal."""
+    if weights is None:
+        return 1.0 - np.eye(len(names))
+    matrix = pair_matrix("weights", weights, names, default=1.0, diagonal=0.0)
+    np.fill_diagonal(matrix, 0.0)
+    if matrix.min() < 0:
+        row, column = np.argwhere(matrix < 0)[0]
+        cell = named_cell("weights", names, row, column)
+        raise ValueError(f"{cell} must not be negative, got {matrix[row, column]}")
+    if len(names) > 1 and matrix.max() == 0:
+        raise ValueError("weights must be positive for at least one pair, got only zeros")
+    return matrix / (matrix.max() or 1.0)
+
+
 def _padded(value: Any) -> Any:
     """A triangle written as rows of growing or shrinking length, as a square."""
     if isinstance(value, list | tuple) and all(isinstance(row, list | tuple) for row in value):
@@ -85,10 +105,11 @@ def _padded(value: Any) -> Any:
 
 
 def _rows_in_column_order(argument: str, matrix: Floats, frame: Any) -> tuple[Floats, Names | None]:
-    rows, columns = labels_of(frame.index), labels_of(frame.columns)
+    index = getattr(frame, "index", ())
+    rows, columns = labels_of(index), labels_of(frame.columns)
     if rows is None or columns is None:
-        if set(map(type, frame.index)) == set(map(type, frame.columns)) == {int}:
-            rows, columns = tuple(frame.index), tuple(frame.columns)
+        if set(map(type, index)) == set(map(type, frame.columns)) == {int}:
+            rows, columns = tuple(index), tuple(frame.columns)
         else:
             require_distinct(argument, columns or rows or ())
             return matrix, columns or rows

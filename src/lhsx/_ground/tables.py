@@ -56,6 +56,24 @@ def as_vector(name: str, value: Any) -> Floats:
     return vector
 
 
+def aligned_vector(name: str, value: Any, names: Names) -> Floats:
+    """A number for each variable: by label from a Series or a mapping, or else by position."""
+    labels = None
+    if hasattr(value, "keys"):
+        labels, value = tuple(value.keys()), [number for _, number in value.items()]
+    vector = as_vector(name, value)
+    if len(vector) != len(names):
+        raise ValueError(
+            f"{name} must have {len(names)} entries, one a variable, got {len(vector)}"
+        )
+    if labels is None:
+        return vector
+    index = NameIndex(names)
+    positions = [index.find(name, label) for label in labels]
+    require_distinct(name, [names[position] for position in positions])
+    return vector[np.argsort(positions)]
+
+
 def as_table(name: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names | None]:
     """Finite (rows, columns) values, and the columns' names if they have any."""
     if is_frame(data):

@@ -1,16 +1,35 @@
 """Tests and changes of a symmetric matrix's eigenvalues."""
 
 import numpy as np
+import scipy
 
 from lhsx._ground.types import Floats
+from lhsx._repair.problem import Problem, Solution
+
+
+def rounding_allowance(order: int) -> float:
+    """How far below zero rounding can put an eigenvalue of a valid correlation matrix."""
+    return 1e-13 + 2e-15 * order
 
 
 def is_semidefinite(matrix: Floats, floor: float = 0.0) -> bool:
     """Whether no eigenvalue is below `floor` by more than rounding can explain."""
     shifted = matrix.copy()
-    shifted.flat[:: len(matrix) + 1] += 1e-13 + 2e-15 * len(matrix) - floor
-    try:
-        np.linalg.cholesky(shifted)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    shifted.ravel()[:: len(matrix) + 1] += rounding_allowance(len(matrix)) - floor
+    return not scipy.linalg.lapack.dpotrf(shifted.T, 1, 0, 1)[1]
+
+
+def decompose(matrix: Floats) -> tuple[Floats, Floats]:
+    """Ascending eigenvalues and their vectors, in the memory of `matrix`."""
+    return scipy.linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
+
+
+def positive_part(values: Floats, vectors: Floats) -> Floats:
+    first = np.searchsorted(values, 0.0, side="right")
+    factor = vectors[:, first:] * np.sqrt(values[first:])
+    return np.asarray(factor @ factor.T)
+
+
+def spectral(problem: Problem) -> Solution:
+    """Set the negative eigenvalues to zero. The caller's rescaling does the rest."""
+    return Solution(positive_part(*decompose(problem.goal.copy())), 1, True)
