@@ -59,7 +59,8 @@ cdef class Projections:
     cdef double *image_changes
     cdef double[MEMORY][MEMORY] gram
     cdef int n, unknowns, remembered
-    cdef double last_size
+    cdef double last_size, least_unit
+    cdef double slack  # how inexact the last projection was allowed to be
     cdef readonly Py_ssize_t iterations
     cdef readonly double residual
 
@@ -78,10 +79,11 @@ cdef class Projections:
         self.last_step = self.last_point + self.unknowns
         self.step_changes = self.last_step + self.unknowns
         self.image_changes = self.step_changes + <Py_ssize_t>MEMORY * self.unknowns
-        self.last_size = self.residual = INFINITY
+        self.last_size = self.residual = self.least_unit = INFINITY
         memcpy(self.v, &self.goal[0, 0], area * sizeof(double))
         for k in range(self.unknowns):
             self.point[k] = self.v[self.cells[k]]
+            self.least_unit = min(self.least_unit, self.unit[k])
 
     def advance(self, double tol, Py_ssize_t count):
         """Up to `count` more iterations, until `residual` is at most `tol`. NaN means failure."""
@@ -129,7 +131,8 @@ cdef class Projections:
             for i in range(n):
                 self.vectors[i * n + i] = 1.0
         _sandwich(n, self.vectors, matrix, self.scratch + n * n, self.scratch)
-        _jacobi(n, self.scratch, self.vectors)
+        self.slack = 1e-4 * min(self.residual, 1.0) * self.least_unit
+        _jacobi(n, self.scratch, self.vectors, self.slack)
         for i in range(n):
             self.values[i] = self.scratch[i * n + i]
 
@@ -145,7 +148,7 @@ cdef class Projections:
             self.step[k] = step = step + (1.0 - self.share[k]) * (x[cell] - self.point[k])
             size += step * step
             judged += (step / self.unit[k]) * (step / self.unit[k])
-        self.residual = sqrt(judged)
+        self.residual = sqrt(judged) + self.slack / self.least_unit
         return size
 
     cdef void _accelerate(self, double size) noexcept nogil:
@@ -205,10 +208,11 @@ cdef void _sandwich(
     dgemm("T", "N", &n, &n, &n, &one, <double *>rows, &n, scratch, &n, &zero, out, &n)
 
 
-cdef void _jacobi(int n, double *a, double *vectors) noexcept nogil:
-    """Rotate `a`, and the rows of `vectors`, until it is diagonal to rounding."""
+cdef void _jacobi(int n, double *a, double *vectors, double slack) noexcept nogil:
+    """Rotate `a`, and the rows of `vectors`, until it is diagonal to within `slack`."""
     cdef int p, q, k, _
-    cdef double small = 1e-15 * sqrt(_dot(n * n, a, a) / n), off, half, t, cosine, first, second
+    cdef double small = slack + 1e-15 * sqrt(_dot(n * n, a, a) / n)
+    cdef double off, half, t, cosine, first, second
     cdef bint rotated
     for _ in range(40):
         rotated = False
@@ -219,8 +223,13 @@ cdef void _jacobi(int n, double *a, double *vectors) noexcept nogil:
                     continue
                 rotated = True
                 half = 0.5 * (a[q * n + q] - a[p * n + p])
-                t = off / (half + copysign(sqrt(half * half + off * off), half))
-                cosine = 1.0 / sqrt(1.0 + t * t)
+                if fabs(off) < 1e-4 * fabs(half):  # the series is exact to rounding, and quicker
+                    t = 0.5 * off / half
+                    t -= t * t * t
+                    cosine = 1.0 - 0.5 * t * t
+                else:
+                    t = off / (half + copysign(sqrt(half * half + off * off), half))
+                    cosine = 1.0 / sqrt(1.0 + t * t)
                 first, second = a[p * n + p] - t * off, a[q * n + q] + t * off
                 _rotate(n, a + p * n, a + q * n, cosine, t * cosine)
                 _rotate(n, vectors + p * n, vectors + q * n, cosine, t * cosine)

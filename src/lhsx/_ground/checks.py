@@ -1,7 +1,6 @@
 """Checks of single arguments. Each error names the argument, the rule and the value."""
 
 import difflib
-import functools
 import importlib
 import math
 import numbers
@@ -9,7 +8,7 @@ import operator
 import reprlib
 from collections.abc import Iterable
 from types import ModuleType
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -63,12 +62,9 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
-_options = functools.cache(get_args)
-
-
 def choice(name: str, value: object, literal: Any) -> None:
     """Check that `value` is one of the strings of a `Literal` type."""
-    options = _options(literal)
+    options = literal.__args__
     if not (isinstance(value, str) and value in options):
         listed = ", ".join(map(repr, options))
         raise ValueError(

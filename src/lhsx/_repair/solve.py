@@ -24,7 +24,7 @@ _METHODS = {
     "newton": newton,
 }
 # Up to this order, that many compiled projections cost less than Newton's method.
-_SMALL_ORDER, _QUICK_TRY = 32, 100
+_SMALL_ORDER, _QUICK_TRY = 24, 100
 # Putting fixed entries back exactly moves the eigenvalues, so they are kept this far inside.
 _MARGIN = 2e-9
 
