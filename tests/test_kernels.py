@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from lhsx import _strata
-from lhsx._correlation import products, ranks
+from lhsx._correlation import products
 from lhsx._correlation.columns import Columns
 from lhsx._correlation.copula import latent_matrix
+from lhsx._ground import ranks
 from lhsx._ground.job import Job
 from lhsx._switch import SwapSearch
 

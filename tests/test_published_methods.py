@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import lhsx
-from lhsx._correlation.scores import normal_scores, shuffled
+from lhsx._correlation.scores import normal_scores
 from lhsx._correlation.single_switch import switch_columns
 from lhsx._ground.job import Job
+from lhsx._ground.shuffles import shuffled
 from lhsx._ground.streams import root_seed
 
 

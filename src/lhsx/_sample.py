@@ -5,11 +5,12 @@ from typing import Any
 from lhsx._correlation.ordering import check_feasible, reorder
 from lhsx._correlation.request import Request
 from lhsx._correlation.target import read_target
+from lhsx._filling.search import check_optimize, spread_values
 from lhsx._ground import checks
 from lhsx._ground.job import Job
 from lhsx._ground.limits import MAX_ROWS, require_memory
 from lhsx._ground.streams import root_seed
-from lhsx._ground.types import Measure, Method, Points, Progress, RepairMethod, Seed
+from lhsx._ground.types import Criterion, Measure, Method, Points, Progress, RepairMethod, Seed
 from lhsx._marginals.columns import ascending_columns, shuffled_columns
 from lhsx._marginals.values import Layout
 from lhsx._marginals.variables import parse_variables
@@ -29,6 +30,7 @@ def sample(
     effort: float = 1.0,
     weights: Any = None,
     repair: bool | RepairMethod = True,
+    optimize: Criterion | None = None,
     rng: Seed = None,
     workers: int = 1,
     progress: Progress = False,
@@ -71,6 +73,8 @@ def sample(
     repair : bool or str
         For a target that is not positive semidefinite: use the nearest valid one, use this method
         of `nearest_correlation`, or, if False, raise.
+    optimize : {"maximin", "discrepancy", "maxpro"}, optional
+        Fill the space of the variables' probabilities, as in `lhs`. Not together with `corr`.
     rng : int, Generator or SeedSequence, optional
         Whatever `numpy.random.default_rng` takes.
     workers : int
@@ -104,12 +108,17 @@ def sample(
     variables = parse_variables(marginals)
     request = Request(measure, method, tol, effort, repair)
     n, d, names = layout.rows, len(variables), variables.names
+    check_optimize(optimize, n, d, corr)
     target = achieved = None
     with Job(workers, progress) as job:
         if corr is None:
             _refuse_without_corr(method, weights)
             require_memory(n * d, f"a sample of n={n} by d={d}")
-            columns = shuffled_columns(variables, layout, root_seed(rng), job)
+            root = root_seed(rng)
+            job.stage(0.01 if optimize else 1.0, steps=1 if points == "random" else 2)
+            columns = shuffled_columns(variables, layout, root, job)
+            if optimize:
+                spread_values(columns, 0, variables, optimize, effort, root, job)
         else:
             check_feasible(n, d, request, weights)
             target = read_target(corr, names, variables.constant, weights, repair)

@@ -7,8 +7,8 @@ import numpy as np
 
 from lhsx import _copula, _ranks
 from lhsx._correlation.products import correlations, standardisation
-from lhsx._correlation.ranks import arranged, midranks
 from lhsx._ground.job import Job, column_blocks
+from lhsx._ground.ranks import arranged, midranks
 from lhsx._ground.types import Flags, Floats, Measure, Order
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from lhsx._correlation.columns import Columns
 from lhsx._correlation.copula import latent_matrix
-from lhsx._correlation.ranks import arranged
 from lhsx._correlation.request import Request
-from lhsx._correlation.scores import factor, order_after_mixing, score_correlations, shuffled
+from lhsx._correlation.scores import factor, order_after_mixing, score_correlations
 from lhsx._correlation.target import Target
 from lhsx._ground.job import Job
+from lhsx._ground.ranks import arranged
+from lhsx._ground.shuffles import shuffled
 from lhsx._ground.types import Order
 
 _ROUNDS = 50

@@ -25,6 +25,10 @@ class Locks:
             leader = leader[leader]
         return cls(leader, target[columns, leader] < 0)
 
+    @classmethod
+    def none(cls, d: int) -> Self:
+        return cls(np.arange(d), np.zeros(d, dtype=bool))
+
     @functools.cached_property
     def leaders(self) -> Integers:
         return np.flatnonzero(self.leader == np.arange(len(self.leader)))

@@ -9,7 +9,6 @@ from lhsx._correlation.columns import Columns
 from lhsx._correlation.florian import florian_order
 from lhsx._correlation.iman_conover import iman_conover_order
 from lhsx._correlation.products import correlations
-from lhsx._correlation.ranks import arranged
 from lhsx._correlation.request import Request
 from lhsx._correlation.single_switch import MAX_SINGLE_SWITCH_ROWS, single_switch_order
 from lhsx._correlation.target import Target
@@ -17,6 +16,7 @@ from lhsx._ground.alerts import ConvergenceWarning, warn
 from lhsx._ground.checks import conflict
 from lhsx._ground.job import Job
 from lhsx._ground.limits import require_memory
+from lhsx._ground.ranks import arranged
 from lhsx._ground.types import Floats, Names
 
 _METHODS = {

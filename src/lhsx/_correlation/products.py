@@ -18,18 +18,24 @@ def standardisation(columns: Floats, low: Floats, high: Floats) -> tuple[Floats,
 
 def correlations(columns: Floats, centre: Floats, scale: Floats, job: Job) -> Floats:
     """A constant column is uncorrelated with the others."""
+    total = gram(columns, centre, scale, job)
+    total.flat[:: len(total) + 1] = 1.0
+    return total.clip(-1.0, 1.0, out=total)
+
+
+def gram(columns: Floats, centre: Floats, scale: Floats, job: Job) -> Floats:
+    """The dot products of `(columns - centre) * scale`."""
     d, n = columns.shape
 
     def partial(rows: slice) -> Floats:
-        gram = np.zeros((d, d))
-        _products.add_gram(columns, centre, scale, rows.start, rows.stop, _tile(d), gram)
-        return gram
+        part = np.zeros((d, d))
+        _products.add_gram(columns, centre, scale, rows.start, rows.stop, _tile(d), part)
+        return part
 
     total = np.zeros((d, d))
-    for gram in job.stream(partial, _row_blocks(d, n)):
-        total += gram
-    total.flat[:: d + 1] = 1.0
-    return total.clip(-1.0, 1.0, out=total)
+    for part in job.stream(partial, _row_blocks(d, n)):
+        total += part
+    return total
 
 
 def mix(columns: Floats, matrix: Floats, job: Job) -> None:

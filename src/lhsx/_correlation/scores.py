@@ -5,9 +5,9 @@ import numpy as np
 from lhsx import _strata
 from lhsx._correlation.locks import Locks
 from lhsx._correlation.products import correlations, mix, standardisation
-from lhsx._correlation.ranks import order_of
-from lhsx._ground.job import TASK_SIZE, Job, column_blocks
-from lhsx._ground.streams import Use
+from lhsx._ground.job import Job
+from lhsx._ground.ranks import order_of
+from lhsx._ground.shuffles import shuffled
 from lhsx._ground.types import Floats, Order
 from lhsx._repair.solve import quietly_repaired
 
@@ -22,35 +22,12 @@ def normal_scores(n: int) -> Floats:
     return scores
 
 
-def shuffled(scores: Floats, d: int, root: int, job: Job) -> Floats:
-    """d columns, each a random permutation of `scores`."""
-    n = len(scores)
-    columns = np.empty((d, n))
-    seed = _strata.substream(root, Use.ORDER)
-
-    def fill(block: slice) -> None:
-        columns[block] = scores
-        if n <= TASK_SIZE:
-            _strata.shuffle_columns(columns, block.start, block.stop, seed)
-            return
-        column_seed = _strata.substream(seed, block.start)
-        for rows in job.chunks(n):
-            _strata.shuffle(columns[block.start], rows.start, rows.stop, column_seed)
-
-    job.map(fill, column_blocks(d, n))
-    return columns
-
-
 def copula_order(latent: Floats, locks: Locks, n: int, root: int, job: Job) -> Order:
     """The order of normal scores with these correlations."""
     latent = locks.among_leaders(latent)
     scores = shuffled(normal_scores(n), len(latent), root, job)
     order = order_after_mixing(scores, score_correlations(scores, job), factor(latent), job)
     return locks.spread(order)
-
-
-def random_order(d: int, n: int, root: int, job: Job) -> Order:
-    return shuffled(np.arange(float(n)), d, root, job).astype(np.int32)
 
 
 def score_correlations(columns: Floats, job: Job) -> Floats:

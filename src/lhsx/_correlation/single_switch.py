@@ -4,9 +4,9 @@ import numpy as np
 
 from lhsx._correlation.columns import Columns
 from lhsx._correlation.request import Request
-from lhsx._correlation.scores import random_order
 from lhsx._correlation.target import Target
 from lhsx._ground.job import Job
+from lhsx._ground.shuffles import random_order
 from lhsx._ground.types import Floats, Order
 from lhsx._switch import BestSwapSearch
 

@@ -122,7 +122,8 @@ class _Search:
         return best
 
     def _unfinished(self) -> bool:
-        return self._largest > self._request.goal and self._total > 0 and self._work < self._budget
+        affordable = self._work < self._budget and self._job.seconds_left > 0
+        return affordable and self._largest > self._request.goal and self._total > 0
 
     def _sweep(self, tries: int, window: float, thrift: float = 0.0, noise: float = 0.0) -> None:
         cost, goal = self._d + _DRAW_COST, self._request.goal

@@ -1,6 +1,8 @@
 """One call's threads, progress and cancellation."""
 
+import math
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
@@ -31,7 +33,10 @@ class Job:
     The pool lives only as long as the call, so a fork never inherits one.
     """
 
-    def __init__(self, workers: int = 1, progress: Progress = False) -> None:
+    def __init__(
+        self, workers: int = 1, progress: Progress = False, seconds: float = math.inf
+    ) -> None:
+        self._deadline = time.monotonic() + seconds
         self._workers = _thread_count(workers)
         if not (callable(progress) or progress is True or progress is False):
             raise TypeError(
@@ -59,6 +64,11 @@ class Job:
             self._show(1.0)
         if self._bar is not None:
             self._bar.close()
+
+    @property
+    def seconds_left(self) -> float:
+        """Of the caller's time limit. Searches end with their best so far once it is negative."""
+        return self._deadline - time.monotonic()
 
     def stage(self, share: float, steps: int = 1) -> None:
         """Begin a stage that is expected to take this share of the time that is left.

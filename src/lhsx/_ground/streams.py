@@ -17,6 +17,9 @@ class Use:
     JITTER = 1
     ORDER = 2
     SEARCH = 3
+    PACKING = 4
+    SYMBOLS = 5
+    REPLICATE = 6
 
 
 def root_seed(rng: Seed) -> int:

@@ -79,7 +79,7 @@ def as_table(name: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names 
     if is_frame(data):
         names = labels_of(data.columns)
     elif hasattr(data, "keys"):
-        names, data = tuple(data), as_floats(name, [data[key] for key in data]).T
+        names, data = labels_of(data), _stacked(name, data)
     else:
         names = getattr(data, "names", None)
     values = as_floats(name, data)
@@ -123,6 +123,13 @@ class NameIndex:
             return int(label) % d
         hint = suggestion(label, self.names) or f"; the variables are {shown(list(self.names))}"
         raise ValueError(f"{argument} names an unknown variable, {shown(label)}{hint}")
+
+
+def _stacked(name: str, columns: Any) -> Floats:
+    arrays = [as_floats(f"{name}[{key!r}]", columns[key]) for key in columns]
+    if len(shapes := {array.shape for array in arrays}) > 1:
+        raise ValueError(f"{name} must have columns of equal length, got {sorted(shapes)}")
+    return np.array(arrays).T
 
 
 def _is_missing(cell: object) -> bool:

@@ -39,7 +39,6 @@ def shuffled_columns(variables: Variables, layout: Layout, root: int, job: Job) 
     d, n = len(variables), layout.rows
     # Random values are shuffled as they are made. The others are made first, to be shared.
     fused = layout.points == "random"
-    job.stage(1.0, steps=1 if fused else 2)
     columns = (
         np.empty((d, n))
         if fused

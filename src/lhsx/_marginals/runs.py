@@ -1,0 +1,84 @@
+"""A user's table of runs, lined up with their variables."""
+
+from typing import Any
+
+import numpy as np
+
+from lhsx._ground.checks import shown, suggestion
+from lhsx._ground.tables import as_table, is_frame, labels_of, require_distinct, trimmed
+from lhsx._ground.types import Floats, Names
+from lhsx._marginals.placing import Placed
+from lhsx._marginals.variables import Variables, parse_variables
+
+# The code of a label that its variable does not have.
+_UNKNOWN = -1
+
+
+def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variables]:
+    """(m, d) values in the variables' order. Without marginals, those of the unit cube.
+
+    Named variables are found by name, if the table has names, and its other columns are left out.
+    """
+    variables = None if marginals is None else parse_variables(marginals)
+    names, columns = _columns_of(data)
+    if variables and variables.named and names:
+        require_distinct(argument, names)
+        columns = [columns[_position(argument, name, names)] for name in variables.names]
+        names = variables.names
+    if variables and any(marginal.labels for marginal in variables.marginals):
+        columns = columns or list(np.array(data, dtype=object, ndmin=2).T)
+        _require_width(argument, len(columns), variables)
+        columns = [
+            _codes(column, marginal.labels) if marginal.labels else column
+            for column, marginal in zip(columns, variables.marginals, strict=True)
+        ]
+    table = dict(zip(names or range(len(columns)), columns, strict=True)) if columns else data
+    values, _ = as_table(argument, table, min_rows=0)
+    variables = variables or parse_variables([(0.0, 1.0)] * values.shape[1])
+    _require_width(argument, values.shape[1], variables)
+    if names and not variables.named:
+        require_distinct(argument, names)
+        variables = Variables(names, variables.marginals, named=False)
+    return values, variables
+
+
+def place_runs(values: Floats, variables: Variables) -> list[Placed]:
+    placed = []
+    for column in range(len(variables)):
+        with variables.blame(column) as marginal:
+            placed.append(Placed.of(np.ascontiguousarray(values[:, column]), marginal))
+    return placed
+
+
+def _columns_of(data: Any) -> tuple[Names | None, list[Any]]:
+    if is_frame(data):
+        require_distinct("the table", data.columns)
+        return labels_of(data.columns), [data[name].to_numpy() for name in data.columns]
+    if hasattr(data, "keys"):
+        return labels_of(data.keys()), [data[name] for name in data]
+    return None, []
+
+
+def _position(argument: str, name: Any, names: Names) -> int:
+    known = list(map(trimmed, names))
+    if trimmed(name) not in known:
+        hint = suggestion(name, names) or f"; it has {shown(list(names))}"
+        raise ValueError(f"{argument} has no column {name!r}{hint}")
+    return known.index(trimmed(name))
+
+
+def _require_width(argument: str, width: int, variables: Variables) -> None:
+    if width != len(variables):
+        raise ValueError(
+            f"{argument} must have {len(variables)} columns, one a variable, got {width}"
+        )
+
+
+def _codes(column: Any, labels: tuple[Any, ...]) -> list[Any]:
+    """Labels become codes. Anything but text is taken to be a code already."""
+    code = {trimmed(label): position for position, label in enumerate(labels)}
+    only_text = all(isinstance(label, str) for label in labels)
+    return [
+        code.get(trimmed(cell), _UNKNOWN if isinstance(cell, str) or not only_text else cell)
+        for cell in column
+    ]
