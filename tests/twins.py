@@ -67,3 +67,11 @@ def dykstra(matrix, tol):
         np.fill_diagonal(unit, 1.0)
         if np.linalg.norm(unit - cone) <= tol:
             return unit, iteration
+
+
+def maximin(unit):
+    return -min(np.sum((a - b) ** 2) for a, b in itertools.combinations(unit, 2))
+
+
+def maxpro(unit):
+    return sum(1 / np.prod((a - b) ** 2) for a, b in itertools.combinations(unit, 2))

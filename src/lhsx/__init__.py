@@ -2,6 +2,7 @@
 
 from lhsx import distributions
 from lhsx._correlate import correlate
+from lhsx._extend import Extension, extend, extension_sizes
 from lhsx._ground.alerts import ConvergenceWarning, RepairWarning
 from lhsx._lhs import lhs
 from lhsx._multivariate import multivariate_normal
@@ -13,11 +14,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "Extension",
     "NearestCorrelation",
     "RepairWarning",
     "Sample",
     "correlate",
     "distributions",
+    "extend",
+    "extension_sizes",
     "lhs",
     "multivariate_normal",
     "nearest_correlation",

@@ -3,10 +3,10 @@
 from typing import Any
 
 from lhsx._correlation.ordering import check_feasible, reorder
-from lhsx._correlation.ranks import sorted_columns
 from lhsx._correlation.request import Request
 from lhsx._correlation.target import read_target
 from lhsx._ground.job import Job
+from lhsx._ground.ranks import sorted_columns
 from lhsx._ground.streams import root_seed
 from lhsx._ground.tables import as_table, default_names
 from lhsx._ground.types import Measure, Method, Progress, RepairMethod, Seed

@@ -13,7 +13,7 @@ from lhsx._correlation.columns import measured
 from lhsx._correlation.target import Target
 from lhsx._ground.checks import optional_module, shown
 from lhsx._ground.job import Job
-from lhsx._ground.tables import NameIndex
+from lhsx._ground.tables import NameIndex, default_names
 from lhsx._ground.types import Floats, Measure, Names
 from lhsx._marginals.variables import Variables
 
@@ -121,3 +121,13 @@ class Sample:
         if labels := self._labels.get(column):
             return np.fromiter(labels, dtype=object)[values.astype(np.intp)]
         return values
+
+
+def table_and_marginals(data: Any, marginals: Any) -> tuple[Any, Any]:
+    """An earlier result as a plain table, with its own marginals unless others are given."""
+    earlier = getattr(data, "sample", data)
+    if not isinstance(earlier, Sample):
+        return data, marginals
+    unnamed = earlier.names == default_names(len(earlier.names))
+    table = {at if unnamed else name: earlier._column(at) for at, name in enumerate(earlier.names)}
+    return table, earlier._variables if marginals is None else marginals

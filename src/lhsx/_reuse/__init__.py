@@ -1,0 +1,1 @@
+"""Reuse of earlier runs in a strict design."""

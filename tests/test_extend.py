@@ -1,0 +1,212 @@
+import itertools
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import MEASURES, POINTS, banded, correlation, is_latin, probabilities
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, stats
+
+import lhsx
+from lhsx.distributions import categorical, triangular, truncated
+
+MIXED = {
+    "a": stats.norm(1e6, 0.01),
+    "b": stats.gamma(2.5),
+    "c": (0.1, 0.7),
+    "d": stats.lognorm(1, loc=3),
+    "e": truncated(stats.t(3), -1, 9),
+    "count": stats.poisson(2.3),
+    "soil": categorical(["clay", "sand", "peat"], [60, 37, 3]),
+    "g": 9.81,
+}
+
+
+def check_extension(extension, old, n):
+    assert len(extension.values) == n
+    assert_array_equal(extension.values[: len(extension.kept)], old[extension.kept])
+    assert_array_equal(extension.new, extension.values[len(extension.kept) :])
+    assert sorted([*extension.kept, *extension.dropped]) == list(range(len(old)))
+    assert (np.diff(extension.kept) > 0).all()
+
+
+def check_strict(values, marginals):
+    """A value on an edge may be taken for either side."""
+    offsets = np.sort(probabilities(values, marginals), axis=0) * len(values)
+    assert np.abs(offsets - np.arange(len(values))[:, None] - 0.5).max() <= 0.5 + 1e-5
+
+
+def most_by_highs(cells, room=1):
+    limits = np.vstack([column == np.unique(column)[:, None] for column in cells.T])
+    ones = np.ones(len(cells))
+    constraint = optimize.LinearConstraint(limits, ub=room)
+    return round(-optimize.milp(-ones, integrality=ones, bounds=(0, 1), constraints=constraint).fun)
+
+
+def test_the_published_example():
+    old = np.array(
+        [
+            [18.5813, 14.1254, 15.4463, 13.3452, 16.4734, 13.5714, 15.0299],
+            [33.9815, 37.8181, 39.1858, 30.9443, 22.7725, 22.9859, 25.1502],
+        ]
+    ).T
+    marginals = [triangular(10, 15, 20), stats.uniform(20, 20)]
+    extension = lhsx.extend(old, 5, marginals, rng=0)
+    check_extension(extension, old, 5)
+    assert (len(extension.kept), extension.optimal) == (4, True)
+    assert is_latin(probabilities(extension.values, marginals))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    m, d, n = rng.integers(1, 12), rng.integers(1, 6), int(rng.integers(1, 9))
+    strata = np.floor((old := rng.random((m, d))) * n)
+    most = max(
+        size
+        for size in range(1, min(m, n) + 1)
+        for rows in itertools.combinations(strata, size)
+        if all(len(set(column)) == size for column in zip(*rows, strict=True))
+    )
+    extension = lhsx.extend(old, n, rng=seed)
+    check_extension(extension, old, n)
+    assert is_latin(extension.values)
+    assert len(extension.kept) == extension.upper_bound == most
+
+
+@pytest.mark.parametrize(("m", "d", "n"), [(400, 2, 150), (120, 3, 50), (150, 5, 150), (80, 8, 120)])
+def test_against_highs(m, d, n):
+    old = np.random.default_rng(m).random((m, d))
+    extension = lhsx.extend(old, n, rng=0)
+    assert is_latin(extension.values)
+    assert len(extension.kept) == most_by_highs(np.floor(old * n)) <= extension.upper_bound
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(("continuous", "discrete"), [(0, 2), (1, 1), (0, 4), (2, 2)])
+def test_discrete_levels_against_highs(continuous, discrete, seed):
+    rng, n = np.random.default_rng(seed), 20
+    levels, unit = rng.binomial(4, 0.4, (47, discrete)), rng.random((47, continuous))
+    marginals = [stats.randint(0, 5)] * discrete + [(0, 1)] * continuous
+    extension = lhsx.extend(np.hstack([levels, unit]), n, marginals, rng=0)
+    cells = np.hstack([levels, np.floor(unit * n)])
+    room = [4 if at < discrete else 1 for at, column in enumerate(cells.T) for _ in set(column)]
+    assert len(extension.kept) == extension.upper_bound == most_by_highs(cells, room)
+    for column in extension.values.T[:discrete]:
+        assert np.bincount(column.astype(int)).tolist() == [4] * 5
+
+
+@pytest.mark.parametrize(
+    ("m", "d", "n", "kept"), [(40, 4, 90, 29), (1000, 3, 1000, 483), (10_000, 5, 30_000, 6232)]
+)
+def test_known_optima_are_proved(m, d, n, kept):
+    extension = lhsx.extend(np.random.default_rng(1).random((m, d)), n, rng=0)
+    assert (len(extension.kept), extension.optimal) == (kept, True)
+
+
+@pytest.mark.parametrize("options", [{"time_limit": 0}, {"effort": 1e-3}, {"time_limit": 0.1, "effort": 1e6}])
+def test_a_search_cut_short_claims_no_proof(options):
+    extension = lhsx.extend(np.random.default_rng(1).random((1000, 5)), 1000, rng=0, **options)
+    assert is_latin(extension.values)
+    assert 300 < len(extension.kept) < extension.upper_bound >= 397
+    assert not extension.optimal
+
+
+@pytest.mark.parametrize(("levels", "d", "n"), [(2, 6, 10), (3, 4, 30), (7, 4, 7), (10, 3, 4)])
+def test_full_factorials(levels, d, n):
+    old = np.array(list(itertools.product(np.linspace(0, 1, levels), repeat=d)))
+    extension = lhsx.extend(old, n, rng=0)
+    assert (len(extension.kept), extension.optimal) == (min(levels, n), True)
+    check_strict(extension.values, [stats.uniform()] * d)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("points", POINTS)
+@pytest.mark.parametrize("sizes", [(10, 20, 40, 80), (7, 21, 42, 42), (20, 40, 60)])
+def test_growing_in_steps(sizes, points, seed):
+    design = lhsx.sample(sizes[0], MIXED, points=points, rng=seed)
+    continuous = [MIXED["a"], MIXED["b"], stats.uniform(0.1, 0.6), MIXED["d"], MIXED["e"]]
+    for m, n in itertools.pairwise(sizes):
+        old, design = design.values, lhsx.extend(design, n, points=points, rng=seed)
+        check_extension(design, old, n)
+        check_strict(design.values[:, :5], continuous)
+        assert len(design.kept) == m or n % m
+        assert abs(np.sum(design.sample["soil"] == "sand") - 0.37 * n) < 2
+
+
+def test_a_large_design_of_medians_is_kept_whole():
+    old = lhsx.sample(5000, [stats.gamma(2.5), stats.t(4), stats.norm(), (0, 3)], points="median")
+    assert len(lhsx.extend(lhsx.extend(old, 10_000, points="median"), 20_000).kept) == 10_000
+
+
+def test_new_rows_are_not_paired_like_the_old_under_the_same_seed():
+    old = lhsx.lhs(500, 2, rng=1)
+    new = lhsx.extend(old, 1000, rng=1).new
+    assert np.abs(correlation(np.hstack([old, new])) - np.eye(4)).max() < 0.2
+
+
+def test_repeats_bounds_and_outsiders():
+    old = np.array([[0.1, 0], [0.1, 0], [0.3, 1], [0.31, 2], [0.2, 0.5], [0.2, -1], [0.17, 2]])
+    extension = lhsx.extend(old, 8, [(0.1, 0.3), stats.poisson(1)], rng=0)
+    assert extension.kept.tolist() == [0, 2, 6]
+    assert (extension.repeats, extension.outside, extension.optimal) == (1, 3, True)
+    assert repr(pickle.loads(pickle.dumps(extension))) == repr(extension)
+
+
+def test_no_old_rows():
+    assert is_latin(lhsx.extend(np.empty((0, 3)), 5).values)
+    assert lhsx.extension_sizes(np.empty((0, 3)), up_to=2).tolist() == [1, 2]
+
+
+def test_a_frame_is_aligned_by_name():
+    old = lhsx.sample(10, MIXED, rng=0)
+    frame = old.to_pandas().iloc[:, ::-1].rename(columns={"a": " a"}).assign(result=np.nan)
+    assert_array_equal(lhsx.extend(frame, 20, MIXED, rng=1), lhsx.extend(old, 20, rng=1))
+    assert_array_equal(lhsx.extend(old.values, 20, MIXED, rng=1), lhsx.extend(old, 20, rng=1))
+    frame.loc[3, "soil"] = "granite"
+    assert lhsx.extend(frame, 20, MIXED).outside == 1
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_the_whole_design_meets_the_target(measure):
+    marginals = [stats.lognorm(0.5), stats.norm(1e9), stats.poisson(9), stats.uniform()]
+    old = lhsx.sample(100, marginals, rng=0)
+    extension = lhsx.extend(old, 400, corr=banded(4, 0.4), measure=measure, rng=1)
+    check_extension(extension, old.values, 400)
+    assert_allclose(correlation(extension.values, measure), banded(4, 0.4), atol=1e-3)
+    assert extension.sample.converged
+    assert is_latin(marginals[0].cdf(extension.values[:, :1]))
+
+
+@pytest.mark.parametrize("n", [50, 51, 100])
+def test_kept_rows_that_rule_out_the_target_are_blamed(n):
+    with pytest.warns(lhsx.ConvergenceWarning, match="kept rows cannot move"):
+        lhsx.extend(lhsx.lhs(50, 2, points="median", rng=0), n, corr=0.95, rng=0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_extension_sizes_are_those_that_keep_everything(seed):
+    marginals = [stats.norm(), stats.binom(3, 0.3), (2, 5), 1.0]
+    old = lhsx.sample(6, marginals, points=POINTS[seed % 2], rng=seed)
+    expected = [n for n in range(1, 41) if len(lhsx.extend(old, n).kept) == 6]
+    assert lhsx.extension_sizes(old, up_to=40).tolist() == expected
+    assert set(range(6, 41, 6)) <= set(expected)
+    assert not len(lhsx.extension_sizes([[0.5], [0.5]], up_to=40))
+
+
+@pytest.mark.parametrize(
+    ("existing", "options", "message"),
+    [
+        ([[0.5, np.nan]], {}, "NaN in row 0, column 1"),
+        ([0.5, 0.2], {}, "must be a table"),
+        ([[5, 7]], {}, "marginals must be given"),
+        ([[0.5, 0.2]], {"marginals": [(0, 1)]}, "must have 1 columns"),
+        (pd.DataFrame({"laod": [1]}), {"marginals": {"load": (0, 2)}}, "did you mean 'laod'"),
+        ([[0.5, 0.2]], {"time_limit": -1}, "time_limit must not be negative"),
+        ([[0.5, 0.2]], {"corr": 0, "optimize": "maximin"}, "cannot be combined with corr"),
+    ],
+)
+def test_bad_input(existing, options, message):
+    with pytest.raises(ValueError, match=message):
+        lhsx.extend(existing, 5, **options)
