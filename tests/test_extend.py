@@ -75,7 +75,9 @@ def test_against_brute_force(seed):
     assert len(extension.kept) == extension.upper_bound == most
 
 
-@pytest.mark.parametrize(("m", "d", "n"), [(400, 2, 150), (120, 3, 50), (150, 5, 150), (80, 8, 120)])
+@pytest.mark.parametrize(
+    ("m", "d", "n"), [(400, 2, 150), (120, 3, 50), (150, 5, 150), (80, 8, 120)]
+)
 def test_against_highs(m, d, n):
     old = np.random.default_rng(m).random((m, d))
     extension = lhsx.extend(old, n, rng=0)
@@ -105,7 +107,9 @@ def test_known_optima_are_proved(m, d, n, kept):
     assert (len(extension.kept), extension.optimal) == (kept, True)
 
 
-@pytest.mark.parametrize("options", [{"time_limit": 0}, {"effort": 1e-3}, {"time_limit": 0.1, "effort": 1e6}])
+@pytest.mark.parametrize(
+    "options", [{"time_limit": 0}, {"effort": 1e-3}, {"time_limit": 0.1, "effort": 1e6}]
+)
 def test_a_search_cut_short_claims_no_proof(options):
     extension = lhsx.extend(np.random.default_rng(1).random((1000, 5)), 1000, rng=0, **options)
     assert is_latin(extension.values)

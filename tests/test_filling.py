@@ -17,7 +17,7 @@ each_criterion = pytest.mark.parametrize("criterion", SCORES)
 
 
 @each_criterion
-@pytest.mark.parametrize(("n", "d"), [(7, 2), (30, 5), (321, 3)])
+@pytest.mark.parametrize(("n", "d"), [(7, 2), (30, 5), (321, 3), (601, 2)])
 def test_incremental_scores_stay_true(criterion, n, d):
     columns = lhsx.lhs(n, d, rng=0).T
     ascending, order = np.sort(columns), columns.argsort().astype(np.int32)
@@ -68,7 +68,9 @@ def test_sample_fills_the_space_of_probabilities(criterion):
     values = lhsx.sample(30, [*marginals, 5.0], optimize=criterion, rng=0).values
     unit = probabilities(values[:, :3], marginals)
     assert is_latin(unit)
-    assert SCORES[criterion](unit) < min(SCORES[criterion](lhsx.lhs(30, 3, rng=s)) for s in range(30))
+    assert SCORES[criterion](unit) < min(
+        SCORES[criterion](lhsx.lhs(30, 3, rng=s)) for s in range(30)
+    )
 
 
 @each_criterion

@@ -20,8 +20,11 @@ CALLS = {
     "correlate": lambda **options: lhsx.correlate(
         DATA, 0.3, method="florian", measure="spearman", **options
     ),
+    "moments": lambda **options: lhsx.sample(300, MARGINALS, moments=4, **options),
     "optimize": lambda **options: lhsx.lhs(400, 30, optimize="maxpro", effort=0.05, **options),
-    "extend": lambda **options: lhsx.extend(lhsx.lhs(300, 5, rng=0), 200, corr=0.1, effort=0.2, **options),
+    "extend": lambda **options: lhsx.extend(
+        lhsx.lhs(300, 5, rng=0), 200, corr=0.1, effort=0.2, **options
+    ),
 }
 each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 

@@ -29,7 +29,7 @@ def test_shuffle_is_fisher_yates_however_it_is_chunked(n):
 def test_jitter_follows_the_random_bits():
     p, scattered = np.empty((2, 700))
     _strata.place_range(p, 100, 1000, 5, True)
-    _strata.place_at(scattered, np.arange(100, 800), 1000, 5, True, 100)
+    _strata.place_at(scattered, np.arange(100, 800), 1000, 5, True, np.arange(100, 800))
     assert_array_equal(p, scattered)
     draws = np.array([twins.random_bits(5, k) / 2**64 for k in range(100, 800)])
     assert_allclose(p * 1000 - np.arange(100, 800), draws, atol=1e-9)
@@ -39,7 +39,7 @@ def test_jitter_follows_the_random_bits():
 def test_rounding_never_leaves_the_stratum(n):
     strata = np.repeat([0, n // 3, n - 2, n - 1], 100_000)
     p = np.empty(len(strata))
-    _strata.place_at(p, strata, n, 1, True, 0)
+    _strata.place_at(p, strata, n, 1, True, np.arange(len(p)))
     assert_array_equal(np.floor(p * n), strata)
     assert 0 < p.min() <= p.max() < 1
 

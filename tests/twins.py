@@ -75,3 +75,36 @@ def maximin(unit):
 
 def maxpro(unit):
     return sum(1 / np.prod((a - b) ** 2) for a, b in itertools.combinations(unit, 2))
+
+
+def substream(seed, label):
+    def scrambled(z):
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % WORD
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % WORD
+        return z ^ z >> 31
+
+    return scrambled((scrambled(seed) + (label + 1) * 0x9E3779B97F4A7C15) % WORD)
+
+
+def feistel(number, n, seed):
+    """Eight rounds on the digits (high, low), repeated until the result is under n."""
+    lows = 2 ** ((n.bit_length() - 1) // 2)
+    highs = -(-n // lows)
+    while True:
+        high, low = divmod(number, lows)
+        for key in range(0, 8, 2):
+            high = (high + random_bits(substream(seed, key), low) * highs // WORD) % highs
+            low = (low ^ random_bits(substream(seed, key + 1), high)) % lows
+        if (number := high * lows + low) < n:
+            return number
+
+
+def mixed_moment_misses(values, order):
+    """How far each mixed moment of that order is from the product of the columns' own."""
+    z = standardised(values) * len(values) ** 0.5
+    misses = []
+    for term in itertools.combinations_with_replacement(range(z.shape[1]), order):
+        if len(set(term)) > 1:
+            own = np.prod([np.mean(z[:, column] ** term.count(column)) for column in set(term)])
+            misses.append(z[:, term].prod(axis=1).mean() - own)
+    return np.array(misses)

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
+from lhsx._correlation.moments import check_moments
 from lhsx._correlation.ordering import check_feasible, reorder
 from lhsx._correlation.request import Request
-from lhsx._correlation.target import read_target
+from lhsx._correlation.target import read_corr, read_target
 from lhsx._filling.search import check_optimize, spread_values
 from lhsx._ground import checks
 from lhsx._ground.job import Job
@@ -13,7 +16,7 @@ from lhsx._ground.streams import root_seed
 from lhsx._ground.types import Criterion, Measure, Method, Points, Progress, RepairMethod, Seed
 from lhsx._marginals.columns import ascending_columns, shuffled_columns
 from lhsx._marginals.values import Layout
-from lhsx._marginals.variables import parse_variables
+from lhsx._marginals.variables import Variables, parse_variables
 from lhsx._result import Sample
 
 
@@ -31,6 +34,7 @@ def sample(
     weights: Any = None,
     repair: bool | RepairMethod = True,
     optimize: Criterion | None = None,
+    moments: int = 2,
     rng: Seed = None,
     workers: int = 1,
     progress: Progress = False,
@@ -75,6 +79,10 @@ def sample(
         of `nearest_correlation`, or, if False, raise.
     optimize : {"maximin", "discrepancy", "maxpro"}, optional
         Fill the space of the variables' probabilities, as in `lhs`. Not together with `corr`.
+    moments : {2, 3, 4}
+        With 3 or 4, also give the variables (for Spearman, their ranks) the mixed moments of
+        independent ones, up to that order. The target must then be 0, which is also the default,
+        and there must be enough rows: an error says how many.
     rng : int, Generator or SeedSequence, optional
         Whatever `numpy.random.default_rng` takes.
     workers : int
@@ -106,9 +114,12 @@ def sample(
     """
     layout = _layout(n, points, per_stratum)
     variables = parse_variables(marginals)
-    request = Request(measure, method, tol, effort, repair)
+    request = Request(measure, method, tol, effort, repair, moments)
     n, d, names = layout.rows, len(variables), variables.names
     check_optimize(optimize, n, d, corr)
+    if moments > 2:
+        _check_independence(n, variables, moments, corr, weights, optimize)
+        corr = 0.0
     target = achieved = None
     with Job(workers, progress) as job:
         if corr is None:
@@ -145,3 +156,18 @@ def _refuse_without_corr(method: Method, weights: Any) -> None:
         raise checks.conflict(f"method={method!r}", "corr=None", reason)
     if weights is not None:
         raise checks.conflict("weights", "corr=None", reason)
+
+
+def _check_independence(
+    n: int, variables: Variables, moments: int, corr: Any, weights: Any, optimize: Criterion | None
+) -> None:
+    option = f"moments={moments}"
+    if optimize:
+        raise checks.conflict(
+            option, f"optimize={optimize!r}", "each decides the order of the rows"
+        )
+    if weights is not None:
+        raise checks.conflict(option, "weights", "every pair is made independent alike")
+    if corr is not None and np.count_nonzero(read_corr(corr, variables.names)) > len(variables):
+        raise checks.conflict(option, "a non-zero corr", "it matches independent variables")
+    check_moments(n, int(np.sum(~variables.constant)), moments)

@@ -9,8 +9,9 @@ from lhsx._common cimport choose_instructions, next_below, next_bits, prefetch, 
 
 cdef extern from "spread.h" nogil:
     double rough_exponential(uint64_t bits)
-    double discrepancy_factor(double a, double x)
-    double projected_gap(double a, double x, double blur)
+    void add_distances(double *row, double *x, Py_ssize_t count, double a, double blur)
+    void multiply_discrepancies(double *row, double *x, Py_ssize_t count, double a, double blur)
+    void multiply_gaps(double *row, double *x, Py_ssize_t count, double a, double blur)
     double row_minimum(const double *row, Py_ssize_t count)
     double row_sum(const double *row, Py_ssize_t count)
     double crowding_change(double *, double *, double *, Py_ssize_t, double, double, double)
@@ -41,7 +42,8 @@ cdef class SpreadSearch:
     cdef int criterion
     cdef double[:, ::1] x  # (d, n rounded up to a multiple of four), centred on zero
     cdef const double[::1] blur
-    cdef double[:, ::1] pairs  # (n, the same width)
+    cdef double[:, ::1] pairs  # (n, the same width); or two rows, if pairs are not stored
+    cdef bint stored
     cdef double[:, ::1] own  # (2, n): for the discrepancy, each row's two products
     cdef int32_t[:, ::1] order, best_order  # of the free rows, counted from the first of them
     cdef int32_t[:, ::1] rank
@@ -58,17 +60,18 @@ cdef class SpreadSearch:
         self.criterion, self.x, self.blur = CRITERIA.index(criterion), x, blur
         self.pairs, self.own, self.crowded = pairs, own, crowded
         self.order, self.best_order, self.rank = order, best_order, rank
-        self.n, self.block, self.state = len(pairs), block, seed
+        self.n, self.block, self.state = self.own.shape[1], block, seed
+        self.stored = self.pairs.shape[0] == self.n
         self.frozen = self.n - self.order.shape[1]
         self.neutral = 1e30 if self.criterion == MAXIMIN else 0.0
         self.best_score = INFINITY
 
     def fill(self, Py_ssize_t start, Py_ssize_t stop):
-        """Work out these rows of the pair matrix. All of them are needed before `advance`."""
+        """Work out these rows of the pair matrix. If it is stored, all are needed first."""
         cdef Py_ssize_t i
         with nogil:
             for i in range(start, stop):
-                self._fill_row(i)
+                self._fill_row(i, &self.pairs[i, 0])
 
     def advance(
         self, Py_ssize_t tries, double window, double acceptance, double margin, double focus
@@ -92,27 +95,31 @@ cdef class SpreadSearch:
         with nogil:
             self._survey()
 
-    cdef void _fill_row(self, Py_ssize_t i) noexcept nogil:
+    cdef inline double *_row(self, Py_ssize_t i, Py_ssize_t slot) noexcept nogil:
+        if self.stored:
+            return &self.pairs[i, 0]
+        self._fill_row(i, &self.pairs[slot, 0])
+        return &self.pairs[slot, 0]
+
+    cdef void _fill_row(self, Py_ssize_t i, double *row) noexcept nogil:
         cdef Py_ssize_t c, k, n = self.n
-        cdef double *row = &self.pairs[i, 0]
-        cdef double *x
-        cdef double a, blur
+        cdef double a, empty = self.criterion != MAXIMIN
         for k in range(n):
-            row[k] = self.criterion != MAXIMIN
+            row[k] = empty
         self.own[0, i] = self.own[1, i] = 1.0
         for c in range(self.x.shape[0]):
-            x, a, blur = &self.x[c, 0], self.x[c, i], self.blur[c]
+            a = self.x[c, i]
             if self.criterion == MAXIMIN:
-                for k in range(n):
-                    row[k] += (a - x[k]) * (a - x[k])
+                add_distances(row, &self.x[c, 0], n, a, 0.0)
             elif self.criterion == MAXPRO:
-                for k in range(n):
-                    row[k] *= 0.05 / projected_gap(a, x[k], blur)  # a typical factor is then 1
+                multiply_gaps(row, &self.x[c, 0], n, a, self.blur[c])
             else:
-                for k in range(n):
-                    row[k] *= discrepancy_factor(a, x[k])
+                multiply_discrepancies(row, &self.x[c, 0], n, a, 0.0)
                 self.own[0, i] *= 1.0 + fabs(a)
                 self.own[1, i] *= _single_factor(a)
+        if self.criterion == MAXPRO:
+            for k in range(n):
+                row[k] = 1.0 / max(row[k], 1e-250)
         row[i] = self.neutral
         for k in range(n, self.pairs.shape[1]):
             row[k] = self.neutral
@@ -125,7 +132,7 @@ cdef class SpreadSearch:
         cdef double total = 0.0, least = INFINITY, threshold
         if self.criterion == MAXIMIN:
             for i in range(self.frozen, self.n):
-                self.own[0, i] = row_minimum(&self.pairs[i, 0], width)
+                self.own[0, i] = row_minimum(self._row(i, 0), width)
                 total += self.own[0, i]
                 least = min(least, self.own[0, i])
             self.score, self.spacing, self.crowd = -least, total / free, 0
@@ -135,7 +142,7 @@ cdef class SpreadSearch:
                 self.crowd += self.own[0, self.frozen + i] <= threshold
         else:
             for i in range(self.n):
-                total += row_sum(&self.pairs[i, 0], width)
+                total += row_sum(self._row(i, 0), width)
                 if self.criterion == DISCREPANCY:
                     total += self.own[0, i] - 2.0 * self.n * self.own[1, i]
             self.score = total
@@ -150,7 +157,9 @@ cdef class SpreadSearch:
         cdef Py_ssize_t free = self.order.shape[1], c = next_below(&self.state, self.x.shape[0])
         cdef uint64_t pick = next_bits(&self.state), bits = next_bits(&self.state)
         cdef Py_ssize_t here = scale_bits(pick, free), there, i, j, low = 0
-        cdef double change, kept, share = <int32_t>((bits >> 24) & 0xFFFFF) / 1048576.0
+        cdef double *first
+        cdef double *second
+        cdef double kept, share = <int32_t>((bits >> 24) & 0xFFFFF) / 1048576.0
         if self.crowd and (pick & 0xFFFF) < focused:
             here = self.rank[c, self.crowded[scale_bits(pick, self.crowd)]]
         if self.block < free:
@@ -160,14 +169,16 @@ cdef class SpreadSearch:
         if not low <= there < low + self.block:
             return
         i, j = self.frozen + self.order[c, here], self.frozen + self.order[c, there]
-        kept = self.pairs[i, j]
-        self.pairs[i, j] = self.pairs[j, i] = self.neutral
-        change = self._change(c, i, j, cutoff)
-        if self._accepts(change, bits, acceptance):
-            self._swap(c, i, j)
+        first, second = self._row(i, 0), self._row(j, 1)
+        kept = first[j]
+        first[j] = second[i] = self.neutral
+        if self._accepts(self._change(c, i, j, first, second, cutoff), bits, acceptance):
+            if self.stored:
+                self._update_pairs(c, i, j)
+            self.x[c, i], self.x[c, j] = self.x[c, j], self.x[c, i]
             self.order[c, here], self.order[c, there] = self.order[c, there], self.order[c, here]
             self.rank[c, i - self.frozen], self.rank[c, j - self.frozen] = there, here
-        self.pairs[i, j] = self.pairs[j, i] = kept
+        first[j] = second[i] = kept
 
     cdef inline bint _accepts(self, double change, uint64_t bits, double acceptance) noexcept nogil:
         """Metropolis's rule, with the temperature nudged towards the wanted acceptance."""
@@ -183,11 +194,9 @@ cdef class SpreadSearch:
         return accepted
 
     cdef inline double _change(
-        self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j, double cutoff
+        self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j, double *first, double *second, double cutoff
     ) noexcept nogil:
         cdef double *x = &self.x[c, 0]
-        cdef double *first = &self.pairs[i, 0]
-        cdef double *second = &self.pairs[j, 0]
         cdef Py_ssize_t width = self.pairs.shape[1]
         cdef double a = x[i], b = x[j]
         if self.criterion == MAXIMIN:
@@ -199,7 +208,7 @@ cdef class SpreadSearch:
             + 0.5 * _exchange(self.own[0, i], self.own[0, j], 1.0 + fabs(b), 1.0 + fabs(a))
         ) - self.n * _exchange(self.own[1, i], self.own[1, j], _single_factor(b), _single_factor(a))
 
-    cdef inline void _swap(self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    cdef inline void _update_pairs(self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         cdef double *x = &self.x[c, 0]
         cdef double *first = &self.pairs[i, 0]
         cdef double *second = &self.pairs[j, 0]
@@ -222,7 +231,6 @@ cdef class SpreadSearch:
                 prefetch(row + 12 * width + j)
             row[i], row[j] = first[k], second[k]
             row += width
-        x[i], x[j] = b, a
 
 
 cdef inline double _single_factor(double a) noexcept nogil:

@@ -22,6 +22,7 @@ cdef extern from "quantiles.h" nogil:
 cdef enum:
     LOOKAHEAD = 32  # swaps between a prefetch and its use; a power of two
     BLOCK = 256
+    FEISTEL_ROUNDS = 8
 
 choose_instructions()
 
@@ -43,15 +44,15 @@ def place_range(double[::1] out, int64_t first, int64_t n, uint64_t seed, bint j
 
 def place_at(
     double[::1] out, const int64_t[::1] strata, int64_t n, uint64_t seed, bint jitter,
-    int64_t first_draw,
+    const int64_t[::1] draws,
 ):
-    """One probability in each of the given strata of `n`."""
+    """One probability in each of the given strata of `n`, from these positions of the stream."""
     cdef Py_ssize_t i
     cdef uint64_t last_bit = _last_jitter_bit(n)
     with nogil:
         for i in range(out.shape[0]):
             if jitter:
-                out[i] = jittered(strata[i], bits_at(seed, first_draw + i), last_bit, 1.0 / n)
+                out[i] = jittered(strata[i], bits_at(seed, draws[i]), last_bit, 1.0 / n)
             else:
                 out[i] = (strata[i] + 0.5) / n
 
@@ -60,6 +61,32 @@ def shuffle(double[::1] column, Py_ssize_t start, Py_ssize_t stop, uint64_t seed
     """Deal `column[start:stop]` at random among the already shuffled `column[:start]`."""
     with nogil:
         _shuffle(&column[0], start, stop, seed)
+
+
+def permute(int64_t[::1] rows, int64_t n, uint64_t seed):
+    """In place, each row's image under a keyed permutation of range(n).
+
+    A Feistel network permutes the high and low parts of a number in turn. Its range is a little
+    larger than n, and it is applied again to what lands outside.
+    """
+    cdef Py_ssize_t i, r
+    cdef int bits = 0
+    cdef uint64_t[FEISTEL_ROUNDS] keys
+    cdef uint64_t highs
+    with nogil:
+        while n >> (2 * bits + 2):
+            bits += 1
+        highs = ((n - 1) >> bits) + 1
+        for r in range(FEISTEL_ROUNDS):
+            keys[r] = _substream(seed, r)
+        # Round by round, so that the rounds of different rows overlap.
+        for r in range(0, FEISTEL_ROUNDS, 2):
+            for i in range(rows.shape[0]):
+                rows[i] = _two_rounds(rows[i], bits, highs, keys + r)
+        for i in range(rows.shape[0]):
+            while rows[i] >= n:
+                for r in range(0, FEISTEL_ROUNDS, 2):
+                    rows[i] = _two_rounds(rows[i], bits, highs, keys + r)
 
 
 def latin_columns(
@@ -141,6 +168,15 @@ cdef inline Py_ssize_t _run_end(
 
 cdef inline uint64_t _substream(uint64_t seed, uint64_t label) noexcept nogil:
     return scrambled(scrambled(seed) + (label + 1) * 0x9E3779B97F4A7C15ULL)
+
+
+cdef inline int64_t _two_rounds(
+    uint64_t number, int bits, uint64_t highs, const uint64_t *keys
+) noexcept nogil:
+    cdef uint64_t mask = (<uint64_t>1 << bits) - 1, low = number & mask
+    cdef uint64_t high = (number >> bits) + scale_bits(bits_at(keys[0], low), highs)
+    high = high - highs if high >= highs else high
+    return (high << bits) | ((low ^ bits_at(keys[1], high)) & mask)
 
 
 cdef inline uint64_t _last_jitter_bit(int64_t n) noexcept nogil:

@@ -96,6 +96,18 @@ INLINE double projected_gap(double a, double x, double blur) { return (a - x) * 
 PRODUCT_LOOPS(discrepancy, discrepancy_factor(b, at), discrepancy_factor(a, at))
 PRODUCT_LOOPS(maxpro, projected_gap(a, at, blur), projected_gap(b, at, blur))
 
+/* A row of the pair matrix is built up one column at a time. */
+#define COLUMN_LOOP(name, update)                                                                  \
+    VECTOR_LOOP(void, name, (double *row, const double *x, ptrdiff_t count, double a, double blur),\
+                (row, x, count, a, blur)) {                                                        \
+        for (ptrdiff_t k = 0; k < count; k++) row[k] update;                                       \
+    }
+
+COLUMN_LOOP(add_distances, += projected_gap(a, x[k], 0.0))
+COLUMN_LOOP(multiply_discrepancies, *= discrepancy_factor(a, x[k]))
+/* A typical factor is then 1, so that many of them neither overflow nor vanish. */
+COLUMN_LOOP(multiply_gaps, *= 20.0 * projected_gap(a, x[k], blur))
+
 VECTOR_LOOP(double, row_sum, (const double *row, ptrdiff_t count), (row, count)) {
     double lanes[4] = {0};
     for (ptrdiff_t k = 0; k < count; k += 4) {

@@ -32,7 +32,13 @@ _TRY_COST = 60
 _TRIES_PER_VALUE, _WORK = 1500, 3e8
 _FEWEST_TRIES_PER_VALUE, _MOST_WORK = 10, 2e9
 _NARROWEST = 1.3
+# Past the cache, working two rows out again is quicker than updating two columns of the matrix.
+_CACHED_ROWS, _FEW_VARIABLES = 600, 16
 _WORK_PER_CALL, _FEWEST_STAGES = 2**22, 100
+
+
+def stores_pairs(n: int, d: int) -> bool:
+    return n <= _CACHED_ROWS or d > _FEW_VARIABLES
 
 
 def anneal(
@@ -55,16 +61,12 @@ def anneal(
     widest = max(min(schedule.window * free * n ** (-1 / d), block), _NARROWEST)
     # With few tries, there is no time to come down to neighbouring ranks.
     windows = widest, max(widest / (1 + tries / (free * d)) ** 0.75, _NARROWEST)
+    falling = windows, schedule.acceptance, schedule.margin
     for stage in range(stages):
         if job.seconds_left < 0:
             break
         window, acceptance, margin = (
-            first * (last / first) ** (stage / stages)
-            for first, last in (
-                windows,
-                schedule.acceptance,
-                schedule.margin,
-            )
+            first * (last / first) ** (stage / stages) for first, last in falling
         )
         search.advance(math.ceil(tries / stages), window, acceptance, margin, schedule.focus)
         job.report(stage / stages)
@@ -88,14 +90,15 @@ def start_search(
     x[:, :n] = np.hstack([frozen, np.take_along_axis(ascending, rank, axis=1)]) - 0.5
     # MaxPro is infinite for tied values, so those count as one stratum apart.
     blur = np.where((np.diff(np.sort(x[:, :n])) == 0).any(axis=1), n**-2.0, 1e-40)
-    pairs, best, crowded = (
-        np.empty((n, x.shape[1])),
-        order.copy(),
-        np.empty(free + 1, dtype=np.int32),
-    )
+    stored = stores_pairs(n, d)
+    pairs = np.empty((n if stored else 2, x.shape[1]))
+    best, crowded = order.copy(), np.empty(free + 1, dtype=np.int32)
     search = SpreadSearch(
         criterion, x, blur, pairs, np.empty((2, n)), order, best, rank, crowded, block, seed
     )
-    job.map(lambda rows: search.fill(rows.start, rows.stop), column_blocks(n, max(n * d // 64, 1)))
+    if stored:
+        job.map(
+            lambda rows: search.fill(rows.start, rows.stop), column_blocks(n, max(n * d // 64, 1))
+        )
     search.survey()
     return search, best

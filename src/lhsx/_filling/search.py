@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lhsx._filling.annealing import anneal
+from lhsx._filling.annealing import anneal, stores_pairs
 from lhsx._ground import checks
 from lhsx._ground.job import Job
 from lhsx._ground.limits import require_memory
@@ -14,7 +14,7 @@ from lhsx._ground.types import Criterion, Floats, Order
 from lhsx._marginals.runs import place_runs
 from lhsx._marginals.variables import Variables
 
-# The search keeps a number for each pair of rows: 1.8 GB here.
+# With many variables the search keeps a number for each pair of rows: 1.8 GB here.
 MAX_OPTIMIZED_ROWS = 15_000
 # Beyond this a product over the variables could overflow.
 MAX_OPTIMIZED_VARIABLES = 1000
@@ -34,7 +34,7 @@ def check_optimize(criterion: Criterion | None, n: int, d: int, corr: Any = None
             raise ValueError(
                 f"with optimize={criterion!r}, {name} must be at most {most:,}, got {size:,}"
             )
-    require_memory(n * n + 8 * n * d, f"optimize={criterion!r} with n={n}")
+    require_memory(n * n * stores_pairs(n, d) + 8 * n * d, f"optimize={criterion!r} with n={n}")
 
 
 def spread_order(

@@ -16,6 +16,12 @@ class ConvergenceWarning(UserWarning):
     __module__ = "lhsx"
 
 
+class BiasWarning(UserWarning):
+    """An estimate was made under options that can bias it."""
+
+    __module__ = "lhsx"
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's own line, however deep in the package this is."""
     frame, level = inspect.currentframe(), 1

@@ -17,6 +17,8 @@ def shown(value: object) -> str:
     """A value as a message quotes it: short, and without NumPy's type names."""
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, float) and math.isnan(value):
+        return "NaN"
     return repr(value) if isinstance(value, str) else reprlib.repr(value)
 
 

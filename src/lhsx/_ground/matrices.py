@@ -134,7 +134,7 @@ def _mirrored(
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
-        value = "NaN" if np.isnan(matrix[row, column]) else matrix[row, column]
+        value = checks.shown(matrix[row, column])
         raise ValueError(f"{cell_name(argument, labels, row, column)} must be finite, got {value}")
     # Sizes are judged against the diagonal, so that a covariance may be in any units.
     root = np.sqrt(np.abs(matrix.diagonal()))

@@ -93,7 +93,7 @@ def as_table(name: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names 
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
         label = f" ({names[column]!r})" if names else ""
-        value = "NaN" if np.isnan(values[row, column]) else values[row, column]
+        value = shown(values[row, column])
         raise ValueError(f"{name} must be finite, got {value} in row {row}, column {column}{label}")
     return values, names
 

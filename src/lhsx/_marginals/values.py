@@ -43,8 +43,8 @@ def fill_probabilities(out: Floats, first_row: int, layout: Layout, seed: int) -
     if layout.per_stratum == 1:
         _strata.place_range(out, first_row, layout.rows, seed, jitter)
     else:
-        strata = np.arange(first_row, first_row + len(out)) // layout.per_stratum
-        _strata.place_at(out, strata, layout.strata, seed, jitter, first_row)
+        rows = np.arange(first_row, first_row + len(out))
+        _strata.place_at(out, rows // layout.per_stratum, layout.strata, seed, jitter, rows)
         out.sort()
 
 
@@ -81,17 +81,16 @@ def fill_ascending(
 
 
 def values_at(p: Floats, strata: Integers, n: int, marginal: Marginal, points: Points) -> Floats:
-    """Values for any of the n strata, at probabilities `p`. Each depends on its own alone."""
+    """Values for any of the n strata, in the place of `p`. Each depends on its own alone."""
     law = marginal.law
     points = _points_for(law, points)
     with np.errstate(all="ignore"):
         if points == "mean":
             return _finish(interval_means(law, strata, n), marginal)
-        values = p.copy()
-        law.ppf_in_place(values)
+        law.ppf_in_place(p)
         if points == "tail-mean" and (outer := (strata == 0) | (strata == n - 1)).any():
-            values[outer] = interval_means(law, strata[outer], n)
-        return _finish(values, marginal)
+            p[outer] = interval_means(law, strata[outer], n)
+        return _finish(p, marginal)
 
 
 def _points_for(law: Law, points: Points) -> Points:

@@ -1,0 +1,104 @@
+"""Error bars from independent replicates."""
+
+import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import lhsx
+
+CUBE = [(0.0, 1.0)] * 3
+
+
+def near_additive(x):
+    return np.exp(x).sum(axis=1) + 0.2 * x.prod(axis=1)
+
+
+TRUTH = 3 * (math.e - 1) + 0.2 / 8
+
+
+@pytest.mark.parametrize("confidence", [0.95, 0.6])
+def test_the_interval_covers_as_often_as_it_says(confidence):
+    runs, rng = 500, np.random.default_rng(0)
+    intervals = [
+        lhsx.estimate(
+            near_additive, 20, CUBE, replicates=4, confidence=confidence, rng=rng
+        ).interval
+        for _ in range(runs)
+    ]
+    covered = sum(low <= TRUTH <= high for low, high in intervals)
+    assert stats.binomtest(covered, runs, confidence).pvalue > 0.005
+
+
+def test_it_is_narrower_than_monte_carlo():
+    result = lhsx.estimate(near_additive, 100, CUBE, rng=0)
+    plain = stats.sem(near_additive(np.random.default_rng(0).random((1000, 3))))
+    assert result.standard_error < plain / 10
+
+
+def test_several_outputs_against_scipys_interval():
+    result = lhsx.estimate(np.square, 50, CUBE, replicates=7, confidence=0.9, rng=0)
+    assert result.replicates.shape == (7, 3)
+    assert_allclose(result.mean, result.replicates.mean(axis=0))
+    assert_allclose(result.standard_error, stats.sem(result.replicates))
+    assert_allclose(
+        result.interval, stats.ttest_1samp(result.replicates, 0).confidence_interval(0.9)
+    )
+    assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def test_an_executor_does_not_change_the_answer(dask_client):
+    alone, seen = lhsx.estimate(np.square, 50, CUBE, rng=1), []
+    for executor in (ThreadPoolExecutor(3), dask_client.get_executor()):
+        with executor:
+            spread = lhsx.estimate(
+                np.square, 50, CUBE, rng=1, executor=executor, progress=seen.append
+            )
+            assert executor.submit(abs, -1).result() == 1
+        assert_array_equal(spread.replicates, alone.replicates)
+    assert len(seen) > 10
+
+
+@pytest.mark.parametrize("threads", [0, 1])
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda x: 1 / 0, "the model raised ZeroDivisionError"),
+        (lambda x: np.where(np.arange(10) == 4, np.nan, 1), "the model returned NaN for row 4"),
+        (lambda x: x, r"the model's output must have shape \(10,\), got \(10, 3\)"),
+        (lambda x: 1.0, r"the model's output must have shape \(10,\), got \(\)"),
+        (lambda x: ["a"] * 10, "the model's output must hold real numbers"),
+    ],
+)
+def test_a_failed_replicate_is_named_and_the_others_kept(fault, message, threads):
+    models = iter([near_additive, near_additive, fault, *[near_additive] * 7])
+    executor = ThreadPoolExecutor(1) if threads else None
+    with pytest.raises(lhsx.ModelError, match=f"in replicate 2, {message}") as failure:
+        lhsx.estimate(lambda x: next(models)(x), 10, CUBE, rng=0, executor=executor)
+    error, whole = (
+        pickle.loads(pickle.dumps(failure.value)),
+        lhsx.estimate(near_additive, 10, CUBE, rng=0),
+    )
+    assert (error.replicate, list(error.finished)[:2]) == (2, [0, 1])
+    assert_array_equal(list(error.finished.values()), whole.replicates[list(error.finished)])
+
+
+@pytest.mark.parametrize(
+    "options", [{"points": "mean"}, {"corr": 0}, {"optimize": "maximin"}, {"moments": 3}]
+)
+def test_biased_options_are_warned_of(options):
+    with pytest.warns(lhsx.BiasWarning, match=next(iter(options))) as caught:
+        lhsx.estimate(near_additive, 60, CUBE, replicates=2, rng=0, **options)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "bad", [{"replicates": 1}, {"confidence": 95}, {"executor": 4}, {"model": None}, {"n": 0}]
+)
+def test_bad_arguments(bad):
+    with pytest.raises((ValueError, TypeError), match=f"^{next(iter(bad))} must"):
+        lhsx.estimate(**{"model": near_additive, "n": 5, "marginals": CUBE} | bad)
