@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 
-SUITES = ["sampling", "methods", "accuracy", "repair"]
+SUITES = ["sampling", "methods", "accuracy", "repair", "reuse", "filling", "moments", "streaming"]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="suite", help=", ".join(SUITES))

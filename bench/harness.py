@@ -52,6 +52,12 @@ def once(call):
     return race(call, rounds=1)[0]
 
 
+def median_of(draw, score, seeds=5):
+    """The median time of `draw(seed)`, with the median score of what it gives as the result."""
+    runs = [once(lambda seed=seed: draw(seed)) for seed in range(seeds)]
+    return Timed(*np.median([(run.seconds, score(run.result)) for run in runs], axis=0))
+
+
 def peak_bytes(call):
     tracemalloc.start()
     try:

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from harness import banded, heading, miss, once, peak_bytes, peer, race, verdict, versus
+from harness import banded, heading, median_of, miss, peak_bytes, peer, race, verdict, versus
 from published import SINGLE_SWITCH
 from scipy import special, stats
 from scipy.stats import qmc
@@ -65,16 +65,14 @@ def correlated():
 def decorrelate(n, d, seeds=5, **options):
     """The median, over seeds, of the largest |correlation| of Exp(1) means, and of the time."""
     with warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning):
-        runs = [
-            once(
-                lambda seed=seed: lhsx.sample(
-                    n, [EXPONENTIAL] * d, corr=0, points="mean", rng=seed, **options
-                )
-            )
-            for seed in range(seeds)
-        ]
-    by_time = sorted(runs, key=lambda run: run.seconds)
-    return np.median([run.result.error for run in runs]), by_time[seeds // 2]
+        run = median_of(
+            lambda seed: lhsx.sample(
+                n, [EXPONENTIAL] * d, corr=0, points="mean", rng=seed, **options
+            ),
+            lambda sample: sample.error,
+            seeds,
+        )
+    return run.result, run
 
 
 def published_table():

@@ -43,3 +43,10 @@ def test_code_blocks(page, tmp_path, monkeypatch):
 def test_beam_example(capsys):
     runpy.run_path(str(ROOT / "examples/beam.py"), run_name="__main__")
     assert re.search(r"Utilisation: mean 0\.6", capsys.readouterr().out)
+
+
+def test_surrogate_example(capsys):
+    runpy.run_path(str(ROOT / "examples/surrogate.py"), run_name="__main__")
+    grown, fresh = map(float, re.findall(r"R\^2 = (\S+)", capsys.readouterr().out))
+    assert grown > 0.8
+    assert grown == pytest.approx(fresh, abs=0.03)

@@ -76,7 +76,7 @@ def test_chance_correlations_are_those_of_random_permutations(n):
 def test_the_largest_design_pickles_small():
     design = lhsx.LazySample(2**40, {"a": stats.norm(), "b": stats.gamma(2), "c": (0, 1)}, rng=0)
     stored = pickle.dumps(design)
-    assert len(stored) < 10_000
+    assert len(stored) < len(pickle.dumps(stats.gamma(2))) + 1000
     assert_array_equal(pickle.loads(stored)[-100:], design[-100:])
     assert np.isfinite(design[-100:]).all()
 

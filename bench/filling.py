@@ -1,0 +1,83 @@
+"""Space filling: quality against time, beside the peers and the best known maximin designs."""
+
+import numpy as np
+from harness import heading, median_of, once, peer, reference_data, verdict, versus
+from scipy.spatial.distance import pdist
+from scipy.stats import qmc
+
+import lhsx
+
+SIZES = [(50, 5), (100, 10), (500, 10)]
+
+
+def least_distance(design):
+    return pdist(design).min()
+
+
+def ours(n, d, criterion, effort):
+    return lambda seed: lhsx.lhs(n, d, points="median", optimize=criterion, effort=effort, rng=seed)
+
+
+def by_scipy(n, d):
+    options = {"scramble": False, "optimization": "random-cd"}
+    return lambda seed: qmc.LatinHypercube(d, seed=seed, **options).random(n)
+
+
+def by_openturns(ot, n, d):
+    def anneal(seed):
+        ot.RandomGenerator.SetSeed(seed)
+        start = ot.LHSExperiment(ot.JointDistribution([ot.Uniform(0, 1)] * d), n, False, False)
+        cooling = ot.GeometricProfile(10.0, 0.95, 100_000)
+        return np.array(ot.SimulatedAnnealingLHS(start, ot.SpaceFillingC2(), cooling).generate())
+
+    return anneal
+
+
+def by_smt(smt, n, d):
+    cube = np.array([[0.0, 1.0]] * d)
+    return lambda seed: smt.LHS(xlimits=cube, criterion="ese", seed=seed)(n)
+
+
+def compare(job, criterion, score, sign, n, d, peers):
+    """Print each effort, then each peer beside effort 1. A higher sign * score is better."""
+    runs = {effort: median_of(ours(n, d, criterion, effort), score) for effort in (0.1, 1, 10)}
+    print(f"  {job}:", "; ".join(f"effort {e}: {r.result:.5g} in {r}" for e, r in runs.items()))
+    for name, (draw, bar) in peers.items():
+        theirs = median_of(draw, score, seeds=3)
+        better = verdict(sign * runs[1].result >= sign * theirs.result)
+        versus(f"  {job}", runs[1], name, theirs, bar, f"theirs {theirs.result:.5g} ({better})")
+
+
+def beside_peers():
+    heading("Squared centred discrepancy, medians over seeds")
+    openturns = peer("openturns")
+    for n, d in SIZES:
+        peers = {"SciPy random-cd": (by_scipy(n, d), None)}
+        if openturns:
+            peers["OpenTURNS"] = by_openturns(openturns, n, d), 5
+        compare(f"{n} x {d}", "discrepancy", qmc.discrepancy, -1, n, d, peers)
+    heading("Least distance, medians over seeds")
+    smt = peer("smt.sampling_methods")
+    for n, d in SIZES:
+        peers = {"SMT ese": (by_smt(smt, n, d), 10)} if smt else {}
+        compare(f"{n} x {d}", "maximin", least_distance, 1, n, d, peers)
+
+
+def beside_the_table():
+    heading("Least squared distance at effort=10, as a share of the best known, n = 10, 20 .. 100")
+    if not (path := reference_data("maximin/best_known.csv")):
+        return
+    best = {(n, d): least for d, n, least in np.loadtxt(path, int, delimiter=",", skiprows=1)}
+    shares, slowest = [], 0.0
+    for d in range(3, 11):
+        runs = {n: once(lambda n=n, d=d: ours(n, d, "maximin", 10)(1)) for n in range(10, 101, 10)}
+        shares.append([(n * least_distance(r.result)) ** 2 / best[n, d] for n, r in runs.items()])
+        slowest = max(slowest, *(run.seconds for run in runs.values()))
+        print(f"  d = {d}:", " ".join(f"{share:.3f}" for share in shares[-1]))
+    mean = np.mean(shares)
+    print(f"  mean {mean:.3f} (bar 0.98: {verdict(mean >= 0.98)}), slowest {slowest:.2g} s")
+
+
+def main():
+    beside_peers()
+    beside_the_table()
