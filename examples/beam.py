@@ -29,9 +29,7 @@ def utilisation(inputs):
 
 def main():
     inputs = lhsx.sample(500, MARGINALS, corr=CORRELATIONS, rng=1)
-    for (first, second), wanted in CORRELATIONS.items():
-        achieved = np.corrcoef(inputs[first], inputs[second])[0, 1]
-        print(f"{first} and {second}: requested {wanted}, achieved {achieved:.4f}")
+    print(inputs.report())
 
     used = utilisation(inputs)
     print(f"\nUtilisation: mean {used.mean():.3f}, 95th percentile {np.quantile(used, 0.95):.3f}")

@@ -1,8 +1,12 @@
+import csv
+import io
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from lhsx._cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -23,3 +27,37 @@ def dask_client():
     )
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
+
+
+class Shell:
+    """Runs the command line in a folder of its own."""
+
+    def __init__(self, capture):
+        self._capture = capture
+        self.log = ""
+
+    def run(self, line, status=0):
+        """The rows of standard output. Standard error is left in `log`."""
+        try:
+            returned = main(line.split())
+        except SystemExit as stop:
+            returned = stop.code
+        out, err = self._capture.readouterr()
+        self.log = err.decode()
+        assert returned == status, self.log
+        return list(csv.reader(io.StringIO(out.decode())))
+
+    def error(self, line, status=1):
+        assert self.run(line, status) == []
+        (message,) = [line for line in self.log.splitlines() if not line.startswith("note: ")]
+        return message.removeprefix("error: ")
+
+    @staticmethod
+    def write(name, content):
+        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch, capsysbinary):
+    monkeypatch.chdir(tmp_path)
+    return Shell(capsysbinary)

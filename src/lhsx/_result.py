@@ -2,7 +2,7 @@
 
 import functools
 import pickle
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,9 @@ from lhsx._marginals.variables import Variables
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
+
+    from lhsx._inspect import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +78,28 @@ class Sample:
             {name: self._column(column) for column, name in enumerate(self.names)}
         )
         return frame
+
+    def report(self) -> "Report":
+        """Achieved against requested, for each variable and pair. See `inspect`."""
+        from lhsx._inspect import inspect
+
+        return inspect(self)
+
+    def plot(self, variables: Iterable[Hashable] | None = None) -> "Figure":
+        """A matplotlib figure of the marginals, the most telling pairs, and `corr - target`.
+
+        `variables` picks some by name or position. Otherwise the first 40 marginals are drawn.
+        """
+        from lhsx._plot import plot_sample
+
+        chosen = [variables] if isinstance(variables, str) else variables
+        columns = [
+            self._index.find("variables", v) for v in (self.names if chosen is None else chosen)
+        ]
+        if not columns:
+            raise ValueError("variables must name at least one variable, got none")
+        figure: Figure = plot_sample(self, columns)
+        return figure
 
     def __getitem__(self, name: Hashable) -> NDArray[Any]:
         try:

@@ -15,7 +15,7 @@ from lhsx._ground.tables import (
     require_distinct,
     trimmed,
 )
-from lhsx._ground.types import Floats, Names
+from lhsx._ground.types import Flags, Floats, Names
 
 _DOUBLE_ROUNDING = 1e-12
 _SINGLE_ROUNDING = 1e-6
@@ -122,31 +122,40 @@ def _rows_in_column_order(argument: str, matrix: Floats, frame: Any) -> tuple[Fl
     return matrix[[position[trimmed(label)] for label in columns]], labels_of(columns)
 
 
-def _mirrored(
-    argument: str, matrix: Floats, labels: Names | None, diagonal: float, rounding: float
-) -> Floats:
+def filled_by_mirror(matrix: Floats, diagonal: float) -> Floats:
+    """NaN, or a triangle of zeros, replaced from the other side. `matrix` is used as scratch."""
     np.fill_diagonal(matrix, np.where(np.isnan(matrix.diagonal()), diagonal, matrix.diagonal()))
     upper = ~np.tri(len(matrix), dtype=bool)
     for side in (upper, upper.T):
         if (matrix[side] == 0).all() and not np.isnan(matrix.T[side]).all():
             matrix[side] = np.nan
             break
-    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    return np.where(np.isnan(matrix), matrix.T, matrix)
+
+
+def asymmetric(matrix: Floats, rounding: float) -> Flags:
+    # Sizes are judged against the diagonal, so that a covariance may be in any units.
+    root = np.sqrt(np.abs(matrix.diagonal()))
+    size = np.maximum(np.outer(root, root), np.abs(matrix))
+    return np.asarray(np.abs(matrix - matrix.T) > rounding * size)
+
+
+def _mirrored(
+    argument: str, matrix: Floats, labels: Names | None, diagonal: float, rounding: float
+) -> Floats:
+    matrix = filled_by_mirror(matrix, diagonal)
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         value = checks.shown(matrix[row, column])
         raise ValueError(f"{cell_name(argument, labels, row, column)} must be finite, got {value}")
-    # Sizes are judged against the diagonal, so that a covariance may be in any units.
-    root = np.sqrt(np.abs(matrix.diagonal()))
-    apart = np.abs(matrix - matrix.T) > rounding * np.maximum(np.outer(root, root), np.abs(matrix))
-    if apart.any():
+    if (apart := asymmetric(matrix, rounding)).any():
         row, column = np.argwhere(apart)[0]
         raise ValueError(
             f"{argument} must be symmetric, got {matrix[row, column]} at "
             f"{cell_name(argument, labels, row, column)} and {matrix[column, row]} at "
             f"{cell_name(argument, labels, column, row)}"
         )
-    return np.where(upper, matrix, matrix.T)
+    return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
 
 
 def _set_pairs(argument: str, matrix: Floats, pairs: Mapping[Any, Any], index: NameIndex) -> None:

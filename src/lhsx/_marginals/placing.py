@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from lhsx._ground.job import Job
 from lhsx._ground.types import Flags, Floats, Integers
 from lhsx._marginals.law import Marginal
 
@@ -24,7 +25,7 @@ class Placed:
 
     @classmethod
     def of(cls, values: Floats, marginal: Marginal) -> Self:
-        law, ulp = marginal.law, np.spacing(np.abs(values) + abs(marginal.loc))
+        law, ulp = marginal.law, _ulp(values, marginal)
         with np.errstate(all="ignore"):
             if marginal.constant:
                 inside = np.abs(values - marginal.ppf(np.array([0.5]))) <= 4 * ulp
@@ -70,3 +71,32 @@ class Placed:
         held_back = np.minimum.accumulate((latest - count)[::-1])[::-1]
         strata = (np.minimum(pushed, held_back) + count).astype(np.int64)
         return strata if (strata >= earliest).all() else None
+
+
+def is_stratified(ascending: Floats, marginal: Marginal, each: int, job: Job) -> bool:
+    """Whether sorted values lie `each` to a stratum."""
+    count = len(ascending) // each
+    if marginal.constant or marginal.law.discrete:
+        ends = [Placed.of(ascending[first::each], marginal) for first in {0, each - 1}]
+        return all(end.inside.all() and end.distinct_strata(count) is not None for end in ends)
+    for rows in job.chunks(len(ascending)):
+        placed, due = Placed.of(ascending[rows], marginal), np.arange(rows.start, rows.stop) // each
+        found = placed.point_strata(count)
+        if not placed.inside.all() or (found < due).any():
+            return False
+        over = found > due
+        if not _over_by_rounding(ascending[rows][over], marginal, (due[over] + 1) / count):
+            return False
+    return True
+
+
+def _over_by_rounding(values: Floats, marginal: Marginal, edges: Floats) -> bool:
+    """Whether values could have come from under these edges. One exactly on its edge has not."""
+    law, lowered = marginal.law, values - 2 * _ulp(values, marginal)
+    with np.errstate(all="ignore"):
+        p, least = (law.cdf(marginal.standardised(x).clip(law.low)) for x in (values, lowered))
+    return bool(((least - _SLACK < edges) & (np.abs(p - edges) > 4e-16)).all())
+
+
+def _ulp(values: Floats, marginal: Marginal) -> Floats:
+    return np.asarray(np.spacing(np.abs(values) + abs(marginal.loc)))

@@ -1,0 +1,82 @@
+"""An input file: its bytes, its text, and errors that say where in it they are."""
+
+import codecs
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+# UTF-32 first, because one of its marks begins with one of UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class FileError(ValueError):
+    """A fault whose message already names its file."""
+
+
+def say(message: object) -> None:
+    print(message, file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A path, or "-" for standard input, and what the user has said about its form."""
+
+    path: str
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    @property
+    def name(self) -> str:
+        return "standard input" if self.path == "-" else self.path
+
+    def fault(self, message: object, place: str = "") -> FileError:
+        return FileError(f"{self.name}{place and ', ' + place}: {message}")
+
+    def note(self, message: str) -> None:
+        """Tell the user of a choice that was made for them."""
+        say(f"note: {self.name}: {message}")
+
+    def read(self) -> bytes:
+        try:
+            return sys.stdin.buffer.read() if self.path == "-" else Path(self.path).read_bytes()
+        except OSError as error:
+            raise self.fault(f"cannot be read ({error.strerror})") from None
+
+    def decode(self, data: bytes) -> str:
+        """Text with "\\n" for every line end."""
+        encoding = self.encoding or _evident_encoding(data)
+        try:
+            text = data.decode(encoding or "cp1252")
+        except LookupError:
+            raise self.fault(f"there is no encoding {encoding!r}") from None
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            expected = encoding or "UTF-8 or Windows-1252"
+            raise self.fault(f"is not {expected} text; see --encoding", f"row {line}") from None
+        if "\0" in text:
+            raise self.fault("is not a text file or an xlsx workbook")
+        if not encoding:
+            self.note("it is not UTF-8, so it was read as Windows-1252; see --encoding")
+        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # In UTF-16, every other byte of digits and separators is zero.
+    if max(zeros := (data[0::2].count(0), data[1::2].count(0))) > len(data) / 8:
+        return "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"

@@ -1,0 +1,199 @@
+"""Files as people save them give what the clean file gives, or a message that says why not."""
+
+import io
+import re
+
+import openpyxl
+import pytest
+
+STUDY = """
+[variables]
+"dead load" = { distribution = "uniform", low = 0, high = 4000 }
+"größe" = { distribution = "uniform", low = -2, high = 2 }
+soil = { distribution = "categorical", values = ["soft clay", "sand"] }
+"""
+RUNS = [
+    ["dead load", "größe", "soil", "result"],
+    [1234.5, -1.25, "soft clay", 0.5],
+    [250, 1.5e-05, "sand", -2.75],
+    [3000.125, 1.875, "sand", 12],
+]
+MATRIX = [
+    ["", "a", "größe", "c d"],
+    ["a", 1, 0.9, -0.25],
+    ["größe", 0.9, 1, 0.875],
+    ["c d", -0.25, 0.875, 1],
+]
+
+
+def text(rows, delimiter=",", mark=".", quote=""):
+    def cell(value):
+        if not isinstance(value, str):
+            return f"{quote}{str(value).replace('.', mark)}{quote}"
+        return f'"{value}"' if delimiter in value or not value else value
+
+    return "".join(delimiter.join(map(cell, row)) + "\n" for row in rows)
+
+
+def workbook(*sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(stream)
+    return stream.getvalue()
+
+
+FORMS = {
+    **{
+        encoding: lambda rows, encoding=encoding: text(rows).encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    **{
+        f"{delimiter!r} and {mark!r}": lambda rows, d=delimiter, m=mark: text(rows, d, m)
+        for delimiter in (";", "\t", " ", "   ", "|", " ; ")
+        for mark in ".,"
+    },
+    **{
+        repr(end): lambda rows, end=end: text(rows).replace("\n", end)
+        for end in ("\r", "\r\n", "\r\r\n")
+    },
+    "quoted decimal commas": lambda rows: text(rows, ",", ",", '"'),
+    "comma and space": lambda rows: text(rows, ", "),
+    "declared": lambda rows: "sep=;\n" + text(rows, ";", ","),
+    "title": lambda rows: "Study 12, March 2026\n\n" + text(rows),
+    "padded title": lambda rows: "Inputs; v2;;\n;;;\n" + text(rows, ";", ","),
+    "title and spaces": lambda rows: "Inputs for 2026\n" + text(rows, " "),
+    "blank rows": lambda rows: "\n" + text(rows).replace("\n", "\n,,,\n \n"),
+    "no last line end": lambda rows: text(rows).rstrip(),
+    "trailing delimiters": lambda rows: text(rows).replace("\n", ",,\n"),
+    "true minus": lambda rows: text(rows).replace(",-", ",\u2212"),
+    "xlsx": workbook,
+    "xlsx with a margin": lambda rows: workbook([["Title"], [], *([None, *row] for row in rows)]),
+    "xlsx of text": lambda rows: workbook(
+        [[str(x).replace(".", ",") for x in row] for row in rows]
+    ),
+}
+EXTEND = "extend s.toml t.csv -n 8 --seed 1"
+
+
+@pytest.fixture(autouse=True)
+def study(shell):
+    shell.write("s.toml", STUDY)
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+@pytest.mark.parametrize(
+    ("command", "rows"),
+    [(EXTEND, RUNS), ("inspect t.csv", RUNS), ("repair t.csv", MATRIX)],
+    ids=["extend", "inspect", "repair"],
+)
+def test_every_form_gives_the_clean_result(shell, form, command, rows):
+    shell.write("t.csv", text(rows))
+    clean = shell.run(command)
+    shell.write("t.csv", form(rows))
+    assert shell.run(command) == clean
+
+
+def test_the_clean_result_is_right(shell):
+    shell.write("t.csv", text(RUNS))
+    assert shell.run(EXTEND)[1:3] == [
+        ["1234.5", "-1.25", "soft clay", "kept", "0.5"],
+        ["250.0", "1.5e-05", "sand", "kept", "-2.75"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("1,.5,.25\n.5,1,0\n.25,0,1", ""),
+        ("1\n.5,1\n.25,0,1", ""),
+        ("1,0,0\n.5,1,0\n.25,0,1", ""),
+        (",.5,.25\n.5,,0\n.25,0,", ""),
+        ("1,.5,.25\n,1,0\n,,1", ""),
+        ("1 0,5 0,25\n  1   0\n      1", ""),
+        ("My matrix\n100%;50%;25%\nNA;100%;0%\n-;-;100%", ""),
+        ("a,b,c\n1\n.5,1\n.25,0,1", "abc"),
+        ("a,1\nb,.5,1\nc,.25,0,1", "abc"),
+        ("name,a,b,c\na\nb,.5\nc,.25,0", "abc"),
+        (",a,b,c\nc,.25,0,1\n a ,1,.5,.25\nb,.5,1,0", "abc"),
+        ("  a b c\na 1 .5 .25\nb   1 0\nc     1", "abc"),
+        (",0,1,2\n0,1,.5,.25\n1,.5,1,0\n2,.25,0,1", "012"),
+        ("1,2,3\n1,.5,.25\n.5,1,0\n.25,0,1", "123"),
+    ],
+)
+def test_layouts_of_a_matrix(shell, content, labels):
+    shell.write("t.csv", content)
+    rows = [["1.0", "0.5", "0.25"], ["0.5", "1.0", "0.0"], ["0.25", "0.0", "1.0"]]
+    if labels:
+        rows = [["", *labels], *([label, *row] for label, row in zip(labels, rows, strict=True))]
+    assert shell.run("repair t.csv") == rows
+
+
+@pytest.mark.parametrize(
+    ("content", "means"),
+    [
+        ("1,10\n2,20\n", {"x0": 1.5, "x1": 15}),
+        ("0,1\n1.5,10\n2.5,20\n", {"0": 2, "1": 15}),
+        (",a,b\n0,1,10\n1,2,20\n", {"a": 1.5, "b": 15}),
+        ('"a" "b"\n"1" 1 10\n"2" 2 20\n', {"a": 1.5, "b": 15}),
+        ("# a b\n1e0 1D1\n2e0 2D1\n", {"a": 1.5, "b": 15}),
+        ("a b   c\n1   10\n2   20\n", {"a b": 1.5, "c": 15}),
+        ("dead load\n1,5\n2,5\n", {"dead load": 2}),
+        ("a;b\n1.000,5;1.000\n2 000,5;2.000\n", {"a": 1500.5, "b": 1500}),
+        ("a;b\n1,125;2\n1,375;4\n", {"a": 1.25, "b": 3}),
+        ("a,status,result\n1,kept,5\n2,new,\n", {"a": 1.5}),
+    ],
+)
+def test_layouts_of_runs(shell, content, means):
+    shell.write("t.csv", content)
+    assert {row[0]: float(row[1]) for row in shell.run("inspect t.csv")[1:]} == means
+
+
+@pytest.mark.parametrize(
+    ("command", "content", "message"),
+    [
+        ("inspect", "", ": is empty"),
+        ("inspect", b"\x89PNG\0\0\0\x0dIHDR\x81\xff" + bytes(range(99)), ".*: is not"),
+        ("inspect", b"PK\x03\x04", ": cannot be read as an xlsx"),
+        ("inspect", b"\xd0\xcf\x11\xe0", ": is an old or encrypted Excel file"),
+        ("inspect", workbook(RUNS, RUNS), ": has several sheets"),
+        ("inspect", "a,b\n\n1,2\n3,x\n5,6", r", row 4, column 2 \(b\): expected a number, got 'x'"),
+        ("inspect", "a,b\n1,\n3,4\n5,6", ", row 2, column 2 .*empty cell"),
+        ("inspect", "a,b\n1,2\n3,1e999\n5,6", ", row 3, column 2 .*1e999"),
+        ("inspect", "a,a\n1,2", ", row 1, column 2: .* more than once"),
+        ("inspect", 'a,b\n1,"x\n2,y\n', ", row 2, column 2: a quotation mark"),
+        ("inspect", "a\tb\n1,234\t2\n", ", row 2, column 1: .* could also group thousands"),
+        ("inspect", "a;b\n1.5;2\n1,234;2\n", ", row 3, column 1: .* different marks"),
+        ("extend s.toml", "dead load,größe,soil\n1,5,1,sand", ", row 2, column 4: .* unquoted ','"),
+        ("extend s.toml", "dead load,grösse,soil\n1,1,sand", ", row 1: .* did you mean 'grösse'"),
+        ("extend s.toml", '"dead load" größe soil r\n1 sand 2', ", row 2, column 4: .* 3 cells"),
+        ("repair", "1,.5\n.4,1", ", row 1, column 2: .* symmetric, .* 0.4 at row 2, column 1"),
+        ("repair", "1,.5,.2\n.5,1,.3", ", row 1, column 3: .* square"),
+        ("repair", "a,b,c\n1\n.5,1", ", row 3, column 1: .* square"),
+        ("repair", ".5\n.2,.3", ", row 1, column 1: .* must include its diagonal"),
+        ("repair", "1\n.5,1\n,.2,1", ", row 3, column 1: this pair has no number"),
+        ("repair", ",a,b\na,1,.5\nx,.5,1", ", row 3, column 1: no column has the label 'x'"),
+        ("repair", "1,.5\n.5,one", ", row 2, column 2: expected a number"),
+    ],
+)
+def test_faults_name_their_place(shell, command, content, message):
+    shell.write("t.csv", content)
+    size = " -n 4" if "extend" in command else ""
+    assert re.match(f"t.csv({message})", shell.error(f"{command} t.csv{size}"))
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "mean"),
+    [
+        ("a\tb\n1,234\t2\n", "--decimal point", 1234),
+        ("a\tb\n1,234\t2\n", "--decimal comma", 1.234),
+        ("a,b\n1,5\n", "--delimiter semicolon", 1.5),
+        ("č\n3\n".encode("cp1250"), "--encoding cp1250", 3),
+        (workbook([["a"], [1]], [["a"], [2]]), "--sheet Sheet2", 2),
+    ],
+)
+def test_flags_settle_what_is_ambiguous(shell, content, flag, mean):
+    shell.write("t.csv", content)
+    assert float(shell.run(f"inspect t.csv {flag}")[1][1]) == mean

@@ -1,0 +1,69 @@
+"""Figures, and what is said when an extra is missing."""
+
+import io
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import lhsx
+from lhsx.distributions import categorical, empirical
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_the_three_parts_show_the_sample():
+    s = lhsx.sample(400, {"a": stats.norm(5, 2), "b": (0, 1)}, corr=0.5, rng=0)
+    first, _, pair, misses, _ = s.plot().axes
+    x, density = first.lines[0].get_data()
+    assert_allclose(density, stats.norm(5, 2).pdf(x), rtol=1e-2)
+    assert_array_equal(pair.collections[0].get_offsets(), s.values)
+    assert_array_equal(misses.images[0].get_array(), s.corr - s.target)
+
+
+@pytest.mark.parametrize("n", [1, 2, 150])
+def test_awkward_variables_are_drawn(n):
+    marginals = {
+        r"$\oops$": stats.cauchy(),
+        "soil": categorical(["$a$", "b"]),
+        "count": stats.poisson(1000),
+        "seen": empirical([1.5, 2, 7]),
+        "g": 9.81,
+        7: stats.norm(1e9, 1e-7),
+    }
+    figure = lhsx.sample(n, marginals, rng=0).plot()
+    figure.savefig(io.BytesIO())
+    assert len(figure.axes) == 6 + 6 + 2
+
+
+def test_variables_can_be_picked():
+    s = lhsx.correlate(np.random.default_rng(0).random((100, 45)), 0, rng=0)
+    assert [axes.get_title() for axes in s.plot(["x44", 3]).axes[:2]] == ["x44", "x3"]
+    assert len(s.plot("x1").axes) == 1
+    with pytest.raises(ValueError, match="unknown variable, 'y'"):
+        s.plot(["y"])
+
+
+@pytest.mark.parametrize(
+    ("module", "use"),
+    [
+        ("matplotlib.pyplot", lambda: lhsx.sample(2, [1]).plot()),
+        ("pandas", lambda: lhsx.sample(2, [1]).to_pandas()),
+        ("tqdm.auto", lambda: lhsx.lhs(2, 1, progress=True)),
+        ("dask.array", lambda: lhsx.LazySample(2, [1]).to_dask(1)),
+    ],
+)
+def test_a_missing_extra_says_what_to_install(module, use, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=f"pip install {module.partition('.')[0]}"):
+        use()
