@@ -114,7 +114,8 @@ def _pairs(part: Any, sample: Sample, columns: Sequence[int]) -> None:
 
 def _misses(part: Any, sample: Sample, columns: Sequence[int]) -> None:
     misses = (sample.corr - sample.target)[np.ix_(columns, columns)]
-    reach = np.abs(misses).max() or 1e-16
+    # Misses within the tolerance should look pale.
+    reach = max(np.abs(misses).max(), 2 * sample._tol * bool(sample._target), 1e-16)
     what = "achieved minus target" if sample._target else "by chance"
     part.suptitle(f"{sample.measure.title()} correlation, {what}")
     axes = part.add_subplot()

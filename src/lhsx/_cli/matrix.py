@@ -122,7 +122,8 @@ def _labels_and_rows(grid: Grid) -> tuple[list[str] | None, list[Row], int]:
             raise _mismatch(grid, above[-1], rows)
         grid.note_titles(above)
         return _distinct(grid, [(row, 0) for row in rows]), rows, 1
-    if len(headings) > 1 and len(headings) == max(row.extent for row in rows) != len(rows):
+    # Where spaces delimit, a title has a cell for each word.
+    if len(headings) > max(len(rows), 2) and grid.delimiter != " ":
         message = f"the matrix must be square, got {len(rows)} rows and {len(headings)} columns"
         raise grid.fault((rows[-1], 0), message)
     headed = len(headings) == len(rows)

@@ -81,21 +81,24 @@ def is_stratified(ascending: Floats, marginal: Marginal, each: int, job: Job) ->
         return all(end.inside.all() and end.distinct_strata(count) is not None for end in ends)
     for rows in job.chunks(len(ascending)):
         placed, due = Placed.of(ascending[rows], marginal), np.arange(rows.start, rows.stop) // each
-        found = placed.point_strata(count)
-        if not placed.inside.all() or (found < due).any():
-            return False
-        over = found > due
-        if not _over_by_rounding(ascending[rows][over], marginal, (due[over] + 1) / count):
+        off = placed.point_strata(count) != due
+        if not placed.inside.all() or not _off_by_rounding(
+            ascending[rows][off], marginal, due[off], count
+        ):
             return False
     return True
 
 
-def _over_by_rounding(values: Floats, marginal: Marginal, edges: Floats) -> bool:
-    """Whether values could have come from under these edges. One exactly on its edge has not."""
-    law, lowered = marginal.law, values - 2 * _ulp(values, marginal)
+def _off_by_rounding(values: Floats, marginal: Marginal, due: Integers, count: int) -> bool:
+    """Whether a few ulps bring values into their strata. One exactly on the edge above stays out."""
+    law, blur = marginal.law, 4 * _ulp(values, marginal)
     with np.errstate(all="ignore"):
-        p, least = (law.cdf(marginal.standardised(x).clip(law.low)) for x in (values, lowered))
-    return bool(((least - _SLACK < edges) & (np.abs(p - edges) > 4e-16)).all())
+        least, p, most = (
+            law.cdf(marginal.standardised(x).clip(law.low, law.high))
+            for x in (values - blur, values, values + blur)
+        )
+    low, high = due / count, (due + 1) / count
+    return bool(((least - _SLACK < high) & (most + _SLACK >= low) & (abs(p - high) > 4e-16)).all())
 
 
 def _ulp(values: Floats, marginal: Marginal) -> Floats:
