@@ -90,7 +90,7 @@ def is_stratified(ascending: Floats, marginal: Marginal, each: int, job: Job) ->
 
 
 def _off_by_rounding(values: Floats, marginal: Marginal, due: Integers, count: int) -> bool:
-    """Whether a few ulps bring values into their strata. One exactly on the edge above stays out."""
+    """Whether a few ulps bring values into their strata. One on the edge above stays out."""
     law, blur = marginal.law, 4 * _ulp(values, marginal)
     with np.errstate(all="ignore"):
         least, p, most = (
