@@ -27,7 +27,8 @@ def by_openturns(ot, n, d):
     def anneal(seed):
         ot.RandomGenerator.SetSeed(seed)
         start = ot.LHSExperiment(ot.JointDistribution([ot.Uniform(0, 1)] * d), n, False, False)
-        cooling = ot.GeometricProfile(10.0, 0.95, 100_000)
+        # At the default rate of 0.95 the temperature underflows, and it stops after 14,527 steps.
+        cooling = ot.GeometricProfile(10.0, 0.999, 100_000)
         return np.array(ot.SimulatedAnnealingLHS(start, ot.SpaceFillingC2(), cooling).generate())
 
     return anneal
