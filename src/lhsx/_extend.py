@@ -167,7 +167,7 @@ def extend(
     return Extension(whole, kept, dropped, bound, int(repeated.sum()), int(outside.sum()))
 
 
-def extension_sizes(existing: Any, marginals: Any = None, *, up_to: int) -> Integers:
+def extension_sizes(existing: Any, marginals: Any = None, *, up_to: int, progress: Progress = False) -> Integers:
     """Each size up to `up_to` at which `extend` keeps every row of `existing`.
 
     There is none if a row repeats another or lies outside the marginals.
@@ -182,7 +182,9 @@ def extension_sizes(existing: Any, marginals: Any = None, *, up_to: int) -> Inte
     require_memory(2 * up_to, f"listing the sizes up to {up_to}")
     old, _, placed = _read(existing, marginals)
     outside, repeated = outsiders_and_repeats(old, placed)
-    return sizes_without_conflict(placed, 0 if (outside | repeated).any() else up_to)
+    with Job(progress=progress) as job:
+        job.stage(1.0)
+        return sizes_without_conflict(placed, 0 if (outside | repeated).any() else up_to, job)
 
 
 def _read(existing: Any, marginals: Any) -> tuple[Floats, Variables, list[Placed]]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lhsx._ground.job import Job
 from lhsx._ground.types import Flags, Floats, Integers
 from lhsx._marginals.placing import Placed
 
@@ -37,15 +38,15 @@ def cells_and_room(placed: list[Placed], n: int) -> tuple[Integers, Integers]:
     return cells, np.concatenate(rooms)
 
 
-def sizes_without_conflict(placed: list[Placed], up_to: int) -> Integers:
-    m = len(placed[0].lower)
-    found = [np.zeros(0, dtype=np.int64)]
-    for start in range(max(m, 1), up_to + 1, _SIZES_AT_ONCE):
+def sizes_without_conflict(placed: list[Placed], up_to: int, job: Job) -> Integers:
+    def fitting(start: int) -> Integers:
         sizes = np.arange(start, min(start + _SIZES_AT_ONCE, up_to + 1))
         for column in sorted(placed, key=lambda column: column.atomic):
             sizes = (_sizes_with_room if column.atomic else _sizes_that_separate)(column, sizes)
-        found.append(sizes)
-    return np.concatenate(found)
+        return sizes
+
+    starts = range(max(len(placed[0].lower), 1), up_to + 1, _SIZES_AT_ONCE)
+    return np.concatenate([np.zeros(0, dtype=np.int64), *job.map(fitting, starts)])
 
 
 def _levels_and_room(column: Placed, n: int) -> tuple[Integers, Integers]:
