@@ -5,7 +5,17 @@ import importlib
 import os
 import sys
 
-SUITES = ["sampling", "methods", "accuracy", "repair", "reuse", "filling", "moments", "streaming"]
+SUITES = [
+    "sampling",
+    "methods",
+    "accuracy",
+    "repair",
+    "reuse",
+    "filling",
+    "moments",
+    "streaming",
+    "scaling",
+]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="suite", help=", ".join(SUITES))

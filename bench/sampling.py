@@ -83,6 +83,13 @@ def published_table():
         print(f"  {n} x {d}: {100 * error:.3f} in {took}, published {published or '-'} ({met})")
 
 
+def closest():
+    heading("As close as it gets: tol=0, effort=10, median of 3 seeds")
+    for (n, d), bar in {(100, 20): 4.5e-4, (200, 100): 5.8e-4, (1000, 50): 5e-6}.items():
+        error, took = decorrelate(n, d, seeds=3, tol=0, effort=10)
+        print(f"  {n} x {d}: {error:.2g} in {took} (bar {bar:g}: {verdict(error <= bar)})")
+
+
 def memory():
     heading("Peak memory, as a multiple of the output")
     for n, d in ((10**6, 10), (10**6, 2)):
@@ -101,4 +108,5 @@ def main():
     uncorrelated()
     correlated()
     published_table()
+    closest()
     memory()

@@ -167,7 +167,9 @@ def extend(
     return Extension(whole, kept, dropped, bound, int(repeated.sum()), int(outside.sum()))
 
 
-def extension_sizes(existing: Any, marginals: Any = None, *, up_to: int, progress: Progress = False) -> Integers:
+def extension_sizes(
+    existing: Any, marginals: Any = None, *, up_to: int, progress: Progress = False
+) -> Integers:
     """Each size up to `up_to` at which `extend` keeps every row of `existing`.
 
     There is none if a row repeats another or lies outside the marginals.
