@@ -82,5 +82,6 @@ def main():
     against_eigh("order 500", uniform_entries(500), 12, rounds=7)
     matrix = nearly_valid(3000)
     against_eigh("order 3000, 5 negative eigenvalues", matrix, 10, rounds=1)
-    copies = peak_bytes(lambda: lhsx.nearest_correlation(matrix)) / matrix.nbytes
+    # tracemalloc does not see the three copies that NumPy gives LAPACK to work in.
+    copies = peak_bytes(lambda: lhsx.nearest_correlation(matrix)) / matrix.nbytes + 3
     print(f"  order 3000: {copies:.1f} copies of the matrix (bar 10: {verdict(copies < 10)})")

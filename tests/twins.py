@@ -86,6 +86,13 @@ def substream(seed, label):
     return scrambled((scrambled(seed) + (label + 1) * 0x9E3779B97F4A7C15) % WORD)
 
 
+def keyed_hash(x, key):
+    x ^= key % 2**32
+    x = ((x ^ x >> 16) * 0x7FEB352D + (key >> 32)) % 2**32
+    x = (x ^ x >> 15) * 0x846CA68B % 2**32
+    return x ^ x >> 16
+
+
 def feistel(number, n, seed):
     """Eight rounds on the digits (high, low), repeated until the result is under n."""
     lows = 2 ** ((n.bit_length() - 1) // 2)
@@ -93,8 +100,8 @@ def feistel(number, n, seed):
     while True:
         high, low = divmod(number, lows)
         for key in range(0, 8, 2):
-            high = (high + random_bits(substream(seed, key), low) * highs // WORD) % highs
-            low = (low ^ random_bits(substream(seed, key + 1), high)) % lows
+            high = (high + keyed_hash(low, substream(seed, key)) * highs // 2**32) % highs
+            low = (low ^ keyed_hash(high, substream(seed, key + 1))) % lows
         if (number := high * lows + low) < n:
             return number
 

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import scipy
 
 from lhsx._ground import checks
 from lhsx._ground.alerts import BiasWarning, warn
-from lhsx._ground.job import Job
+from lhsx._ground.job import Job, awaited
 from lhsx._ground.streams import Use, column_seed, root_seed
 from lhsx._ground.tables import as_floats
 from lhsx._ground.types import Floats
@@ -207,9 +207,7 @@ def _run(
             if tally.failure:
                 on_leaving.close()
             if not (tally.failure and future.cancelled()):
-                while not future.done():
-                    wait([future], timeout=0.1)
-                tally.collect(replicate, future.result)
+                tally.collect(replicate, awaited, future)
 
 
 def _warn_of_bias(options: dict[str, Any]) -> None:

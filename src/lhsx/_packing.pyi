@@ -8,6 +8,7 @@ from lhsx._ground.types import Integers
 _Small: TypeAlias = NDArray[np.int32]
 _Bytes: TypeAlias = NDArray[np.int8]
 
+def list_members(cells: Integers, next_free: Integers, members: _Small) -> None: ...
 def settle(
     cells: Integers,
     first_member: Integers,

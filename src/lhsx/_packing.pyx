@@ -12,6 +12,16 @@ cdef enum:
     KEPT = 1
 
 
+def list_members(const int64_t[:, ::1] cells, int64_t[::1] next_free, int32_t[::1] members):
+    """Write each cell's rows, ascending, into `members` from that cell's `next_free` on."""
+    cdef Py_ssize_t row, k
+    with nogil:
+        for row in range(cells.shape[0]):
+            for k in range(cells.shape[1]):
+                members[next_free[cells[row, k]]] = <int32_t>row
+                next_free[cells[row, k]] += 1
+
+
 def settle(
     const int64_t[:, ::1] cells, const int64_t[::1] first_member, const int32_t[::1] members,
     int32_t[::1] room, int32_t[::1] demand, int32_t[::1] contests, int32_t[::1] queue,

@@ -9,9 +9,10 @@ from lhsx._common cimport choose_instructions, next_below, next_bits, prefetch, 
 
 cdef extern from "spread.h" nogil:
     double rough_exponential(uint64_t bits)
-    void add_distances(double *row, double *x, Py_ssize_t count, double a, double blur)
-    void multiply_discrepancies(double *row, double *x, Py_ssize_t count, double a, double blur)
-    void multiply_gaps(double *row, double *x, Py_ssize_t count, double a, double blur)
+    void distance_row(double *, double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *)
+    void discrepancy_row(double *, double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *)
+    void gap_row(double *, double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *)
+    void reciprocals(double *row, Py_ssize_t count)
     double row_minimum(const double *row, Py_ssize_t count)
     double row_sum(const double *row, Py_ssize_t count)
     double crowding_change(double *, double *, double *, Py_ssize_t, double, double, double)
@@ -102,26 +103,20 @@ cdef class SpreadSearch:
         return &self.pairs[slot, 0]
 
     cdef void _fill_row(self, Py_ssize_t i, double *row) noexcept nogil:
-        cdef Py_ssize_t c, k, n = self.n
-        cdef double a, empty = self.criterion != MAXIMIN
-        for k in range(n):
-            row[k] = empty
-        self.own[0, i] = self.own[1, i] = 1.0
-        for c in range(self.x.shape[0]):
-            a = self.x[c, i]
-            if self.criterion == MAXIMIN:
-                add_distances(row, &self.x[c, 0], n, a, 0.0)
-            elif self.criterion == MAXPRO:
-                multiply_gaps(row, &self.x[c, 0], n, a, self.blur[c])
-            else:
-                multiply_discrepancies(row, &self.x[c, 0], n, a, 0.0)
-                self.own[0, i] *= 1.0 + fabs(a)
-                self.own[1, i] *= _single_factor(a)
-        if self.criterion == MAXPRO:
-            for k in range(n):
-                row[k] = 1.0 / max(row[k], 1e-250)
+        cdef Py_ssize_t c, k, d = self.x.shape[0], width = self.x.shape[1]
+        if self.criterion == MAXIMIN:
+            distance_row(row, &self.x[0, 0], width, d, i, &self.blur[0])
+        elif self.criterion == MAXPRO:
+            gap_row(row, &self.x[0, 0], width, d, i, &self.blur[0])
+            reciprocals(row, width)
+        else:
+            discrepancy_row(row, &self.x[0, 0], width, d, i, &self.blur[0])
+            self.own[0, i] = self.own[1, i] = 1.0
+            for c in range(d):
+                self.own[0, i] *= 1.0 + fabs(self.x[c, i])
+                self.own[1, i] *= _single_factor(self.x[c, i])
         row[i] = self.neutral
-        for k in range(n, self.pairs.shape[1]):
+        for k in range(self.n, width):
             row[k] = self.neutral
         if i < self.frozen:
             for k in range(self.frozen):

@@ -1,6 +1,6 @@
 """Probabilities in strata, their quantiles, and the shuffle."""
 from libc.math cimport log
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from lhsx._common cimport bits_at, choose_instructions, prefetch, scale_bits, scrambled, use_avx2
 
@@ -19,10 +19,14 @@ cdef extern from "quantiles.h" nogil:
         double *p, Py_ssize_t count, double centre, double scale, const double *coefficients
     )
 
+cdef extern from "feistel.h" nogil:
+    enum:
+        FEISTEL_ROUNDS, FEISTEL_BLOCK
+    void feistel(int64_t *numbers, int count, int bits, uint32_t highs, const uint64_t *keys)
+
 cdef enum:
     LOOKAHEAD = 32  # swaps between a prefetch and its use; a power of two
     BLOCK = 256
-    FEISTEL_ROUNDS = 8
 
 choose_instructions()
 
@@ -69,24 +73,23 @@ def permute(int64_t[::1] rows, int64_t n, uint64_t seed):
     A Feistel network permutes the high and low parts of a number in turn. Its range is a little
     larger than n, and it is applied again to what lands outside.
     """
-    cdef Py_ssize_t i, r
-    cdef int bits = 0
+    cdef Py_ssize_t i, start = 0
+    cdef int bits = 0, size
     cdef uint64_t[FEISTEL_ROUNDS] keys
-    cdef uint64_t highs
+    cdef uint32_t highs
     with nogil:
         while n >> (2 * bits + 2):
             bits += 1
-        highs = ((n - 1) >> bits) + 1
-        for r in range(FEISTEL_ROUNDS):
-            keys[r] = _substream(seed, r)
-        # Round by round, so that the rounds of different rows overlap.
-        for r in range(0, FEISTEL_ROUNDS, 2):
-            for i in range(rows.shape[0]):
-                rows[i] = _two_rounds(rows[i], bits, highs, keys + r)
+        highs = <uint32_t>((n - 1) >> bits) + 1
+        for i in range(FEISTEL_ROUNDS):
+            keys[i] = _substream(seed, i)
+        while start < rows.shape[0]:
+            size = <int>min(<Py_ssize_t>FEISTEL_BLOCK, rows.shape[0] - start)
+            feistel(&rows[start], size, bits, highs, keys)
+            start += size
         for i in range(rows.shape[0]):
             while rows[i] >= n:
-                for r in range(0, FEISTEL_ROUNDS, 2):
-                    rows[i] = _two_rounds(rows[i], bits, highs, keys + r)
+                feistel(&rows[i], 1, bits, highs, keys)
 
 
 def latin_columns(
@@ -168,15 +171,6 @@ cdef inline Py_ssize_t _run_end(
 
 cdef inline uint64_t _substream(uint64_t seed, uint64_t label) noexcept nogil:
     return scrambled(scrambled(seed) + (label + 1) * 0x9E3779B97F4A7C15ULL)
-
-
-cdef inline int64_t _two_rounds(
-    uint64_t number, int bits, uint64_t highs, const uint64_t *keys
-) noexcept nogil:
-    cdef uint64_t mask = (<uint64_t>1 << bits) - 1, low = number & mask
-    cdef uint64_t high = (number >> bits) + scale_bits(bits_at(keys[0], low), highs)
-    high = high - highs if high >= highs else high
-    return (high << bits) | ((low ^ bits_at(keys[1], high)) & mask)
 
 
 cdef inline uint64_t _last_jitter_bit(int64_t n) noexcept nogil:

@@ -60,7 +60,9 @@ VECTOR_LOOP(double, row_minimum, (const double *row, ptrdiff_t count), (row, cou
 
 /* The other criteria. A pair holds a product with one factor for each column. */
 INLINE double discrepancy_factor(double a, double x) {
-    return 1.0 + 0.5 * (fabs(a) + fabs(x) - fabs(a - x));
+    /* 1 + (|a| + |x| - |a - x|) / 2, which is 1 + |x| with x held between 0 and a. */
+    double high = at_least_zero(a), low = a - high, held = x < high ? x : high;
+    return 1.0 + fabs(held > low ? held : low);
 }
 
 /* The reciprocal of MaxPro's factor. `blur` keeps it from zero. */
@@ -96,17 +98,44 @@ INLINE double projected_gap(double a, double x, double blur) { return (a - x) * 
 PRODUCT_LOOPS(discrepancy, discrepancy_factor(b, at), discrepancy_factor(a, at))
 PRODUCT_LOOPS(maxpro, projected_gap(a, at, blur), projected_gap(b, at, blur))
 
-/* A row of the pair matrix is built up one column at a time. */
-#define COLUMN_LOOP(name, update)                                                                  \
-    VECTOR_LOOP(void, name, (double *row, const double *x, ptrdiff_t count, double a, double blur),\
-                (row, x, count, a, blur)) {                                                        \
-        for (ptrdiff_t k = 0; k < count; k++) row[k] update;                                       \
+/* Row i of the pair matrix, from the d columns of `x`, each `count` long. Sixteen entries at a time
+ * stay in registers while all the columns pass. */
+#define ROW_LOOP(name, empty, operation, term)                                                     \
+    INLINE double name##_step(double so_far, double a, double at, double blur) {                   \
+        return so_far operation (term);                                                            \
+    }                                                                                              \
+    VECTOR_LOOP(void, name,                                                                        \
+                (double *row, const double *x, ptrdiff_t count, ptrdiff_t d, ptrdiff_t i,          \
+                 const double *blur),                                                              \
+                (row, x, count, d, i, blur)) {                                                     \
+        for (ptrdiff_t k = 0; k < count; k += 16) {                                                \
+            /* Past the end, the first four of them are worked out again. */                       \
+            ptrdiff_t k1 = k + 4 < count ? k + 4 : k, k2 = k + 8 < count ? k + 8 : k;              \
+            ptrdiff_t k3 = k + 12 < count ? k + 12 : k;                                            \
+            double s0[4], s1[4], s2[4], s3[4];                                                     \
+            EACH_LANE(l, 4) s0[l] = s1[l] = s2[l] = s3[l] = empty;                                 \
+            for (ptrdiff_t c = 0; c < d; c++) {                                                    \
+                const double *column = x + c * count, a = column[i], tie = blur[c];                \
+                EACH_LANE(l, 4) {                                                                  \
+                    s0[l] = name##_step(s0[l], a, column[k + l], tie);                             \
+                    s1[l] = name##_step(s1[l], a, column[k1 + l], tie);                            \
+                    s2[l] = name##_step(s2[l], a, column[k2 + l], tie);                            \
+                    s3[l] = name##_step(s3[l], a, column[k3 + l], tie);                            \
+                }                                                                                  \
+            }                                                                                      \
+            memcpy(row + k, s0, sizeof s0), memcpy(row + k1, s1, sizeof s1);                       \
+            memcpy(row + k2, s2, sizeof s2), memcpy(row + k3, s3, sizeof s3);                      \
+        }                                                                                          \
     }
 
-COLUMN_LOOP(add_distances, += projected_gap(a, x[k], 0.0))
-COLUMN_LOOP(multiply_discrepancies, *= discrepancy_factor(a, x[k]))
+ROW_LOOP(distance_row, 0.0, +, (a - at) * (a - at))
+ROW_LOOP(discrepancy_row, 1.0, *, discrepancy_factor(a, at))
 /* A typical factor is then 1, so that many of them neither overflow nor vanish. */
-COLUMN_LOOP(multiply_gaps, *= 20.0 * projected_gap(a, x[k], blur))
+ROW_LOOP(gap_row, 1.0, *, 20.0 * projected_gap(a, at, blur))
+
+VECTOR_LOOP(void, reciprocals, (double *row, ptrdiff_t count), (row, count)) {
+    for (ptrdiff_t k = 0; k < count; k++) row[k] = 1.0 / (row[k] > 1e-250 ? row[k] : 1e-250);
+}
 
 VECTOR_LOOP(double, row_sum, (const double *row, ptrdiff_t count), (row, count)) {
     double lanes[4] = {0};

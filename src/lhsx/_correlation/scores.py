@@ -10,6 +10,7 @@ from lhsx._ground.ranks import order_of
 from lhsx._ground.shuffles import shuffled
 from lhsx._ground.types import Floats, Order
 from lhsx._repair.solve import quietly_repaired
+from lhsx._repair.spectrum import decompose
 
 # A Cholesky pivot under this marks a matrix as singular.
 _SMALLEST_PIVOT = 1e-6
@@ -73,6 +74,6 @@ def _cholesky(matrix: Floats) -> Floats | None:
 
 def _symmetric_power(matrix: Floats, power: float) -> Floats:
     """With the null space left out."""
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = decompose(matrix)
     kept = values > 1e-10
     return np.asarray((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)

@@ -11,7 +11,7 @@ from lhsx._ground.job import Job
 from lhsx._ground.matrices import named_cell, pair_matrix, read_weights, rounding_of
 from lhsx._ground.types import Flags, Floats, Names, RepairMethod
 from lhsx._repair.solve import Repair, entry_weights
-from lhsx._repair.spectrum import is_semidefinite
+from lhsx._repair.spectrum import decompose, is_semidefinite
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _repair(
 ) -> Floats:
     fault = (
         "corr is not positive semidefinite (its smallest eigenvalue is "
-        f"{np.linalg.eigvalsh(requested)[0]:.3g}), so no sample can have it"
+        f"{decompose(requested)[0][0]:.3g}), so no sample can have it"
     )
     if repair is False:
         raise ValueError(f"{fault}; repair=True would use the nearest valid matrix")

@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
 from lhsx._ground import checks
@@ -25,6 +25,23 @@ def spans(count: int, size: int) -> list[slice]:
 
 def column_blocks(d: int, n: int) -> list[slice]:
     return spans(d, TASK_SIZE // n)
+
+
+def awaited(future: Future[Result]) -> Result:
+    # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()
+
+
+def interruptible(slow: bool, function: Callable[..., Result], *arguments: object) -> Result:
+    """Call compiled code that cannot stop. If it is `slow`, Ctrl-C leaves it to finish alone."""
+    if not slow:
+        return function(*arguments)
+    pool = ThreadPoolExecutor(1, "lhsx")
+    future = pool.submit(function, *arguments)
+    pool.shutdown(wait=False)
+    return awaited(future)
 
 
 class Job:
@@ -113,9 +130,7 @@ class Job:
         self._pool = self._pool or ThreadPoolExecutor(self._workers, "lhsx")
         futures = [self._pool.submit(task, item) for item in items][::-1]
         while futures:
-            # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
-            if futures[-1].done() or wait(futures[-1:], timeout=0.1).done:
-                yield futures.pop().result()
+            yield awaited(futures.pop())
 
     def _show(self, done: float) -> None:
         if done > self._done:

@@ -57,13 +57,13 @@ class Placed:
         return np.asarray(np.minimum((self.lower * n).astype(np.int64), n - 1))
 
     def distinct_strata(self, n: int) -> Integers | None:
-        """A stratum of its own for each value, if that is possible.
+        """Ascending strata, one for each value, if that is possible.
 
         A level takes those whose medians it is, and where need be others that it reaches into.
         """
         if not self.atomic:
-            strata = self.point_strata(n)
-            return strata if len(np.unique(strata)) == len(strata) else None
+            strata = np.sort(self.point_strata(n))
+            return strata if np.diff(strata).all() else None
         ascending, count = self[np.argsort(self.upper)], np.arange(len(self.upper))
         earliest = np.minimum(np.floor((ascending.lower + _SLACK) * n), n - 1)
         latest = np.maximum(np.ceil((ascending.upper - _SLACK) * n) - 1, earliest)

@@ -12,7 +12,7 @@ import scipy
 from lhsx._ground.checks import shown
 from lhsx._ground.types import Flags, Floats, Names
 from lhsx._repair.problem import InfeasibleError
-from lhsx._repair.spectrum import rounding_allowance
+from lhsx._repair.spectrum import decompose, rounding_allowance
 
 
 def null_vectors_and_room(goal: Floats, fixed: Flags, names: Names) -> tuple[Floats, float]:
@@ -20,7 +20,7 @@ def null_vectors_and_room(goal: Floats, fixed: Flags, names: Names) -> tuple[Flo
     n, room = len(goal), 1.0
     found = [np.empty((0, n))]
     for block in map(list, sorted(set(_blocks(goal, fixed)))):
-        values, vectors = np.linalg.eigh(goal[np.ix_(block, block)])
+        values, vectors = decompose(goal[np.ix_(block, block)])
         allowance = rounding_allowance(len(block)) / 2
         if values[0] < -allowance:
             among = shown([names[at] for at in block])

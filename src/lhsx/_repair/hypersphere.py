@@ -42,7 +42,7 @@ def hypersphere(problem: Problem) -> Solution:
 
 def _spectral_factor(problem: Problem) -> Floats:
     """Small columns come first, which keeps the angles away from the poles."""
-    values, vectors = decompose(problem.goal.copy())
+    values, vectors = decompose(problem.goal)
     # A zero column has zero gradient, and only weights on entries can call for a higher rank.
     rank = max(2, int(np.sum(values > 0))) if problem.weights is None else len(values)
     return np.asarray(vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 1e-6 * values[-1])))

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from lhsx._ground.job import interruptible
 from lhsx._repair.problem import EPSILON, Problem, Solution
+from lhsx._repair.spectrum import SLOW_ORDER
 
 _MAX_ITER = 20_000
 _NO_FACE = np.empty((0, 0))
@@ -41,7 +43,8 @@ def projections(problem: Problem) -> Solution:
     tol = max(problem.tol, rounding if problem.scale is None else rounding / unit.min())
     most = problem.max_iter or _MAX_ITER
     while kernel.iterations < most and kernel.residual > tol:
-        kernel.advance(tol, min(most - kernel.iterations, 1 + 2**26 // (n + 20) ** 3))
+        steps = min(most - kernel.iterations, 1 + 2**26 // (n + 20) ** 3)
+        interruptible(n > SLOW_ORDER, kernel.advance, tol, steps)
         problem.report(kernel.residual)
     if math.isnan(kernel.residual):
         raise np.linalg.LinAlgError("LAPACK could not decompose the matrix; try method='newton'")

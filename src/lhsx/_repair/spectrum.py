@@ -3,8 +3,12 @@
 import numpy as np
 import scipy
 
+from lhsx._ground.job import interruptible
 from lhsx._ground.types import Floats
 from lhsx._repair.problem import Problem, Solution
+
+# Beyond this order, one decomposition can keep Ctrl-C waiting for a noticeable time.
+SLOW_ORDER = 700
 
 
 def rounding_allowance(order: int) -> float:
@@ -20,8 +24,8 @@ def is_semidefinite(matrix: Floats, floor: float = 0.0) -> bool:
 
 
 def decompose(matrix: Floats) -> tuple[Floats, Floats]:
-    """Ascending eigenvalues and their vectors, in the memory of `matrix`."""
-    return scipy.linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
+    """Ascending eigenvalues and their vectors. NumPy's routine frees the GIL; SciPy's does not."""
+    return interruptible(len(matrix) > SLOW_ORDER, np.linalg.eigh, matrix)
 
 
 def positive_part(values: Floats, vectors: Floats) -> Floats:
@@ -32,4 +36,4 @@ def positive_part(values: Floats, vectors: Floats) -> Floats:
 
 def spectral(problem: Problem) -> Solution:
     """Set the negative eigenvalues to zero. The caller's rescaling does the rest."""
-    return Solution(positive_part(*decompose(problem.goal.copy())), 1, True)
+    return Solution(positive_part(*decompose(problem.goal)), 1, True)

@@ -31,10 +31,13 @@ def settle(cells: Integers, room: Integers) -> tuple[Flags, Core | None]:
     m, d = cells.shape
     demand = np.bincount(cells.ravel(), minlength=len(room)).astype(np.int32)
     left, state = room.astype(np.int32), np.zeros(m, dtype=np.int8)
+    first_member = np.concatenate([[0], np.cumsum(demand, dtype=np.int64)])
+    members = np.empty(m * d, dtype=np.int32)
+    _packing.list_members(cells, first_member.copy(), members)
     _packing.settle(
         cells,
-        np.r_[0, np.cumsum(demand, dtype=np.int64)],
-        (np.argsort(cells.ravel(), kind="stable") // d).astype(np.int32),
+        first_member,
+        members,
         left,
         demand,
         (demand > left)[cells].sum(axis=1, dtype=np.int32),

@@ -29,7 +29,7 @@ def pack(cells: Integers, room: Integers, effort: float, seed: int, job: Job) ->
     bound = int(kept.sum())
     if core is None:
         return kept, bound
-    if len(np.unique(core.variable)) == 2:
+    if np.count_nonzero(np.bincount(core.variable)) == 2:
         chosen = by_flow(core)
         core_bound = int(chosen.sum())
     else:
