@@ -2,6 +2,7 @@
 
 import _thread
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import lhsx
+from lhsx._ground.job import interruptible
 
 MARGINALS = [stats.lognorm(0.5), stats.gamma(2), stats.poisson(4)]
 DATA = np.random.default_rng(0).exponential(size=(70_000, 3))
@@ -66,3 +68,25 @@ def test_ctrl_c_stops_the_call_and_its_threads(call, workers):
         if thread.name.startswith("lhsx"):
             thread.join(30)
             assert not thread.is_alive()
+
+
+def test_ctrl_c_does_not_wait_for_a_slow_library_call():
+    release = threading.Event()
+
+    def stuck():
+        time.sleep(0.05)
+        _thread.interrupt_main()
+        release.wait(60)
+        release.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        interruptible(True, stuck)
+    assert not release.is_set()
+    release.set()
+    assert interruptible(True, divmod, 7, 2) == (3, 1)
+
+
+def test_progress_of_extension_sizes():
+    seen = []
+    lhsx.extension_sizes([[0.1], [0.6]], up_to=3 * 10**6, progress=seen.append)
+    assert seen == pytest.approx([1 / 3, 2 / 3, 0.999, 1])

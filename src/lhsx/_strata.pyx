@@ -19,6 +19,9 @@ cdef extern from "quantiles.h" nogil:
         double *p, Py_ssize_t count, double centre, double scale, const double *coefficients
     )
 
+cdef extern from "seeding.h" nogil:
+    void default_rng_words(uint64_t seed, uint64_t *out)
+
 cdef extern from "feistel.h" nogil:
     enum:
         FEISTEL_ROUNDS, FEISTEL_BLOCK
@@ -33,6 +36,13 @@ choose_instructions()
 
 def uses_avx2():
     return use_avx2
+
+
+def first_words(uint64_t seed):
+    """The same as `numpy.random.default_rng(seed).bit_generator.random_raw(2)`."""
+    cdef uint64_t[2] words
+    default_rng_words(seed, words)
+    return words[0], words[1]
 
 
 def substream(uint64_t seed, uint64_t label):

@@ -30,7 +30,7 @@ _TRY_COST = 60
 # The budget at effort 1: so many tries for each value, within a cap on work. A large design may
 # go up to a higher cap to get its fewest.
 _TRIES_PER_VALUE, _WORK = 500, 1e8
-_FEWEST_TRIES_PER_VALUE, _MOST_WORK = 10, 2e9
+_FEWEST_TRIES_PER_VALUE, _MOST_WORK = 10, 1e9
 _NARROWEST = 1.3
 # Past the cache, working two rows out again is quicker than updating two columns of the matrix.
 _CACHED_ROWS, _FEW_VARIABLES = 600, 16

@@ -8,7 +8,7 @@ import numpy as np
 
 from lhsx._ground.checks import shown
 from lhsx._ground.types import Seed
-from lhsx._strata import substream
+from lhsx._strata import first_words, substream
 
 
 class Use:
@@ -26,11 +26,10 @@ def root_seed(rng: Seed) -> int:
     """Draw 64 bits, which advances `rng` if it is a generator."""
     if rng is None:
         return int.from_bytes(os.urandom(8))
+    if type(rng) is int and 0 <= rng < 2**64:
+        return substream(*first_words(rng))
     try:
-        # The first form is the second without the Generator, which is a tenth of a small call.
-        bits = (
-            np.random.PCG64(rng) if type(rng) is int else np.random.default_rng(rng).bit_generator
-        )
+        bits = np.random.default_rng(rng).bit_generator
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(
