@@ -55,7 +55,7 @@ identifiers() {
 }
 
 wheel() {
-    pyproject-build --outdir "$work/dist" "$work/source" >"$work/build.log"  # the wheel from the sdist
+    pyproject-build --outdir "$work/dist" "$work/source" --quiet  # the wheel from the sdist
     twine check --strict "$work"/dist/*
     auditwheel repair --wheel-dir "$work/wheelhouse" "$work"/dist/*.whl
     abi3audit --strict --summary "$work"/wheelhouse/*.whl
@@ -108,7 +108,7 @@ sanitizers() {
 }
 
 environment tools "${pythons[0]}" build twine cibuildwheel auditwheel patchelf abi3audit
-PATH="$PATH:$work/tools/bin"
+PATH="$work/tools/bin:$PATH"
 [ $# -gt 0 ] || set -- "${all_steps[@]}"
 for step in "$@"; do
     [[ " ${all_steps[*]} " == *" $step "* ]] || { echo "the steps are: ${all_steps[*]}" >&2; exit 2; }
