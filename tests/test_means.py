@@ -135,3 +135,18 @@ def test_per_stratum(n, points):
 def test_per_stratum_must_divide_n():
     with pytest.raises(ValueError, match="try 9 or 12"):
         lhsx.sample(10, [(0, 1)], per_stratum=3)
+
+
+def test_a_density_that_raises_on_its_bound():
+    class Root(stats.rv_continuous):
+        def _pdf(self, x):
+            return np.array([0.5 / float(value) ** 0.5 for value in x])
+
+        def _cdf(self, x):
+            return np.sqrt(x)
+
+        def _ppf(self, p):
+            return p**2
+
+    edges = np.arange(6) / 5
+    assert ascending(5, Root(a=0, b=1)()) == pytest.approx(np.diff(edges**3) * 5 / 3, rel=1e-9)

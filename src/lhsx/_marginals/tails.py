@@ -31,9 +31,7 @@ def tail_mean(law: Law, mass: float, upper: bool) -> float:
         if math.isinf(reach):
             excess = _excess_by_density(law, mass, edge, halfway - edge)
         else:
-            ends = np.sort([[edge], [law.high if upper else law.low]], axis=0)
-            found, centroid = mass_and_centroid(lambda x: np.asarray(law.density(x)), *ends)
-            excess = abs(centroid[0] - edge) if abs(found[0] / mass - 1) < 1e-10 else math.nan
+            excess = _excess_to_bound(law, mass, edge, law.high if upper else law.low)
     if math.isnan(excess):
         excess = _excess_by_quantile(lambda q: sign * (quantile(q) - edge), mass, reach, abs(edge))
     if math.isinf(excess):
@@ -65,6 +63,16 @@ def _excess_by_density(law: Law, mass: float, edge: float, step: float) -> float
     if not abs(series(density) - 1) < 1e-7:
         return math.nan
     return abs(step) * series(lambda t: t * density(t))
+
+
+def _excess_to_bound(law: Law, mass: float, edge: float, bound: float) -> float:
+    """The same for a tail that ends at `bound`."""
+    ends = np.sort([[edge], [bound]], axis=0)
+    try:
+        found, centroid = mass_and_centroid(lambda x: np.asarray(law.density(x)), *ends)
+    except (ArithmeticError, ValueError):  # not every density is defined on its bound
+        return math.nan
+    return float(abs(centroid[0] - edge)) if abs(found[0] / mass - 1) < 1e-10 else math.nan
 
 
 def _excess_by_quantile(

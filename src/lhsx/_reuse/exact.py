@@ -25,7 +25,7 @@ def by_flow(core: Core) -> Flags:
     by_edge = np.argsort(edge, kind="stable")
     place = np.empty(len(edge), dtype=np.int64)
     place[by_edge] = np.arange(len(edge)) - np.searchsorted(edge[by_edge], edge[by_edge])
-    return np.asarray(place < flow[left, right])
+    return place < np.ravel(flow[left, right])  # older SciPy gives a matrix of one row
 
 
 def by_branching(
