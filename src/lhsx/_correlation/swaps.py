@@ -35,7 +35,14 @@ def polish(
     job: Job,
 ) -> Order:
     """Improve `order` by swaps until the pairs that have weight are within tolerance."""
-    search = _Search(order, columns, target, weights, locks, request, seed, job)
+    d, n = order.shape
+    z = np.empty((n + 3, d))
+    z[n:] = 0.0
+    columns.write_standardised(order, z[:n].T, job)
+    miss = correlations(z[:n].T, np.zeros(d), np.ones(d), job) - target
+    if np.abs(miss).max() <= request.goal:
+        return order
+    search = _Search(order, columns, z, miss, weights, locks, request, seed, job)
     search.descend()
     best = search.escape()
     return best if len(locks.leaders) == len(best) else locks.spread(best[locks.leaders])
@@ -46,7 +53,8 @@ class _Search:
         self,
         order: Order,
         columns: Columns,
-        target: Floats,
+        z: Floats,
+        miss: Floats,
         weights: Floats,
         locks: Locks,
         request: Request,
@@ -55,11 +63,8 @@ class _Search:
     ) -> None:
         d, n = self._d, self._n = order.shape
         self._order, self._request, self._job = order, request, job
-        z = np.empty((n + 3, d))
-        z[n:] = 0.0
-        columns.write_standardised(order, z[:n].T, job)
         residual, weight = np.zeros((2, d, -(-d // 4) * 4))
-        residual[:, :d] = correlations(z[:n].T, np.zeros(d), np.ones(d), job) - target
+        residual[:, :d] = miss
 
         # No swap changes a constant's correlations, or those inside a locked group.
         varies = columns.scale > 0
