@@ -8,6 +8,10 @@ from lhsx._common cimport choose_instructions
 cdef extern from "products.h" nogil:
     enum:
         TILE
+    void fill_tile_row(
+        const double *x, Py_ssize_t stride, Py_ssize_t width, double centre, double scale,
+        double *out,
+    )
     void tile_dots(const double *a0, const double *a1, const double *b, double *out)
     void tile_combination(const double *tile, const double *factors, Py_ssize_t count, double *out)
     void power_sums(const double *x, Py_ssize_t n, double centre, double scale, double *out)
@@ -48,18 +52,14 @@ def add_gram(
 
     `tile` is zeroed scratch of shape (d + 3, TILE_WIDTH).
     """
-    cdef Py_ssize_t a, b, i, k, width, d = columns.shape[0]
+    cdef Py_ssize_t a, b, k, width, d = columns.shape[0]
+    cdef Py_ssize_t stride = columns.strides[1] // <Py_ssize_t>sizeof(double)
     cdef double[8] dots
-    cdef double shift, factor
     with nogil:
         while start < stop:
             width = min(<Py_ssize_t>TILE, stop - start)
             for a in range(d):
-                shift, factor = centre[a], scale[a]
-                for i in range(width):
-                    tile[a, i] = (columns[a, start + i] - shift) * factor
-                for i in range(width, TILE):
-                    tile[a, i] = 0.0
+                fill_tile_row(&columns[a, start], stride, width, centre[a], scale[a], &tile[a, 0])
             for a in range(0, d, 2):
                 for b in range(0, min(a + 2, d), 4):
                     tile_dots(&tile[a, 0], &tile[a + 1, 0], &tile[b, 0], dots)

@@ -4,6 +4,19 @@
 
 #define TILE 128
 
+/* One row of a tile: `width` values that are `stride` apart, standardised, and then zeros. */
+VECTOR_LOOP(void, fill_tile_row,
+            (const double *x, ptrdiff_t stride, ptrdiff_t width, double centre, double scale,
+             double *out),
+            (x, stride, width, centre, scale, out)) {
+    if (stride == 1) {
+        EACH_LANE(i, width) out[i] = (x[i] - centre) * scale;
+    } else {
+        EACH_LANE(i, width) out[i] = (x[i * stride] - centre) * scale;
+    }
+    for (ptrdiff_t i = width; i < TILE; i++) out[i] = 0.0;
+}
+
 /* The eight dot products of two rows with four consecutive rows. */
 VECTOR_LOOP(void, tile_dots, (const double *a0, const double *a1, const double *b, double *out),
             (a0, a1, b, out)) {
