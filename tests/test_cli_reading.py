@@ -120,6 +120,7 @@ def test_the_clean_result_is_right(shell):
         (",a,b,c\nc,.25,0,1\n a ,1,.5,.25\nb,.5,1,0", "abc"),
         ("  a b c\na 1 .5 .25\nb   1 0\nc     1", "abc"),
         (",0,1,2\n0,1,.5,.25\n1,.5,1,0\n2,.25,0,1", "012"),
+        ("3,a,b,c\na,1,.5,.25\nb,.5,1,0\nc,.25,0,1", "abc"),
         ("1,2,3\n1,.5,.25\n.5,1,0\n.25,0,1", "123"),
     ],
 )
@@ -175,6 +176,9 @@ def test_layouts_of_runs(shell, content, means):
         ("repair", ".5\n.2,.3", ", row 1, column 1: .* must include its diagonal"),
         ("repair", "1\n.5,1\n,.2,1", ", row 3, column 1: this pair has no number"),
         ("repair", ",a,b\na,1,.5\nx,.5,1", ", row 3, column 1: no column has the label 'x'"),
+        ("repair", "1,.5,(.2)\n.5,1,0\n(.2),0,1", ", row 1, column 3: expected a number"),
+        ("repair", "1,.5-\n.5-,1", ", row 1, column 2: expected a number"),
+        ("repair", ",a,b\na,1,.5\nb,.5,1\nTotal,1.5,1.5", ".* square, got 3 rows and 2 columns"),
         ("repair", "1,.5\n.5,one", ", row 2, column 2: expected a number"),
     ],
 )

@@ -54,7 +54,7 @@ def test_progress_bar(capsys):
 
 @each_call
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_the_call_and_its_threads(call, workers):
+def test_ctrl_c_stops_the_call_and_its_threads(call, workers, ctrl_c):
     seen = []
 
     def interrupt(done):
@@ -70,7 +70,7 @@ def test_ctrl_c_stops_the_call_and_its_threads(call, workers):
             assert not thread.is_alive()
 
 
-def test_ctrl_c_does_not_wait_for_a_slow_library_call():
+def test_ctrl_c_does_not_wait_for_a_slow_library_call(ctrl_c):
     release = threading.Event()
 
     def stuck():

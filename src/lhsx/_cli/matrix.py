@@ -34,7 +34,9 @@ class Matrix:
         d, lengths = len(rows), [row.extent - first for row in rows]
         flush_left = lengths == list(range(d, 0, -1)) and all(row.cells[first] for row in rows)
         starts = [first - at * flush_left for at in range(d)]
-        if (width := max(lengths)) > d or (width < d and not labels):
+        # Only a labelled lower triangle may lack its last column.
+        may_be_narrow = labels and all(length <= at + 1 for at, length in enumerate(lengths))
+        if (width := max(lengths)) > d or (width < d and not may_be_narrow):
             place = rows[lengths.index(width)], first + max(width - 1, 0)
             raise grid.fault(place, f"the matrix must be square, got {d} rows and {width} columns")
         matrix = cls(grid, np.full((d, d), np.nan), labels, rows, starts)
@@ -142,9 +144,9 @@ def _labels_on_both_sides(header: Row, rows: list[Row]) -> list[str] | None:
     if "" in keys or len(keys) < len(rows) or keys != {name_key(row.cells[0]) for row in rows}:
         return None
     # The first row and column of a bare symmetric matrix agree too.
-    if all(map(_is_entry, labels)) and (
-        any(map(_is_entry, corner)) or not all(map(str.isdigit, labels)) or rows[-1].extent < 2
-    ):
+    if any(map(_is_entry, corner)) and not all(map(_is_word, labels)):
+        return None
+    if all(map(_is_entry, labels)) and (not all(map(str.isdigit, labels)) or rows[-1].extent < 2):
         return None
     return labels
 
@@ -177,6 +179,10 @@ def _without_percent(cell: str) -> str:
 
 def _is_entry(cell: str) -> bool:
     return is_numeric(_without_percent(cell))
+
+
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not (is_gap(cell) or _is_entry(cell))
 
 
 def _has_entries(row: Row) -> bool:
