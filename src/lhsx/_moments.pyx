@@ -7,17 +7,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint64_t
 
 from lhsx._common cimport choose_instructions, next_below, next_bits, next_unit
-
-
-cdef extern from "swaps.h" nogil:
-    void swap_terms(
-        const double *a, const double *b, const double *weight, const double *residual,
-        Py_ssize_t width, double *out,
-    )
-    void add_difference(
-        double *residual, double step, const double *a, const double *b, Py_ssize_t count
-    )
-    double swap_change(double a, double slope, double curve)
+from lhsx._swaps cimport add_difference, swap_change, swap_terms
 
 choose_instructions()
 

@@ -10,21 +10,7 @@ from libc.stdint cimport int32_t, uint8_t, uint64_t
 from lhsx._common cimport (
     choose_instructions, next_below, next_bits, next_unit, prefetch, scale_bits,
 )
-
-
-cdef extern from "swaps.h" nogil:
-    void swap_terms(
-        const double *a, const double *b, const double *weight, const double *residual,
-        Py_ssize_t width, double *out,
-    )
-    void add_difference(
-        double *residual, double step, const double *a, const double *b, Py_ssize_t count
-    )
-    double swap_change(double a, double slope, double curve)
-    double least_change(
-        const double *x, const double *g, const double *memo, Py_ssize_t k, Py_ssize_t start,
-        Py_ssize_t stop,
-    )
+from lhsx._swaps cimport add_difference, least_change, swap_change, swap_terms
 
 cdef enum:
     BATCH = 32  # candidates drawn together, so that their rows can be fetched together
