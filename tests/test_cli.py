@@ -91,7 +91,9 @@ def test_extend_marks_rows_and_carries_other_columns(shell):
         "id,größe,=x,status,result\n007,ü,-0.9,ok,-1.50\n8,ü,5,ok,2\n9,-1,-0.1,=bad(),\n",
     )
     shell.run("extend s.toml old.csv -n 4 --seed 1 -o four.csv")
-    assert "Kept 2 of 3 runs (the most possible); 2 are new. Dropped rows: 3." in shell.log
+    assert (
+        "Kept 2 of 3 runs (the most possible); 2 are new. Dropped rows of the file: 3." in shell.log
+    )
     header, *rows = shell.run("extend s.toml four.csv -n 8 --seed 1")
     assert header == ["'=x", "größe", "lhsx_status", "id", "status", "result"]
     assert rows[0] == ["-0.9", "ü", "kept", "007", "ok", "-1.50"]
@@ -192,3 +194,30 @@ def test_as_a_program_in_a_pipe():
         check=True,
     )
     assert done.stderr.startswith(b"200 rows of 7 variables. Latin.")
+
+
+def test_true_is_the_higher_value_and_reads_back_in_capitals(shell):
+    shell.write(
+        "s.toml",
+        "variables.wet = {distribution = 'categorical', values = [true, false], weights = [3, 1]}\n"
+        "variables.x = {distribution = 'uniform', low = 0, high = 1}\n"
+        "correlation.all = 0.6",
+    )
+    rows = shell.run("sample s.toml -n 100 --seed 1")[1:]
+    wet, x = np.transpose([(label == "true", float(value)) for label, value in rows])
+    assert wet.sum() == 75
+    assert np.corrcoef(wet, x)[0, 1] == pytest.approx(0.6, abs=1e-3)
+    shell.write("t.csv", "wet,x\n" + "".join(f"{label.upper()},{x}\n" for label, x in rows))
+    shell.run("extend s.toml t.csv -n 200")
+    assert "Kept 100 of 100" in shell.log
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe differently")
+def test_the_table_is_written_even_if_nobody_reads_the_report(tmp_path):
+    study = Path(__file__).parent.parent / "examples/footing.toml"
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "lhsx", "sample", study, "-n", "200", "-o", tmp_path / "t.csv"]
+    subprocess.run(command, stderr=writing, check=True)
+    os.close(writing)
+    assert len((tmp_path / "t.csv").read_text().splitlines()) == 201

@@ -126,7 +126,7 @@ def _outcome(result: lhsx.Extension, runs: Runs) -> str:
     text = f"Kept {len(result.kept)} of {len(runs.body)} runs ({proof}); {len(result.new)} are new."
     if len(result.dropped):
         rows = [str(runs.body[at].number) for at in result.dropped]
-        text += f" Dropped rows: {', '.join(rows[:30])}{', ...' * (len(rows) > 30)}."
+        text += f" Dropped rows of the file: {', '.join(rows[:30])}{', ...' * (len(rows) > 30)}."
     if result.repeats or result.outside:
         text += f" Repeats: {result.repeats}. Outside the study's ranges: {result.outside}."
     return text

@@ -30,6 +30,9 @@ def _constant(value: float) -> Any:
 
 
 def _categorical(values: list[Any], weights: list[float] | None = None) -> Any:
+    if values == [True, False] and values[0] is True:
+        # So that true is the higher value in a correlation.
+        values, weights = [False, True], weights[::-1] if isinstance(weights, list) else weights
     if isinstance(values, list) and not all(map(checks.is_number, values)):
         values = [str(value).lower() if isinstance(value, bool) else str(value) for value in values]
         if not all(map(str.strip, values)):
@@ -55,8 +58,8 @@ def check_keys(
 ) -> None:
     for key in table:
         if key not in known:
-            hint = checks.suggestion(key, known) or f"; the keys are {', '.join(known)}"
-            raise ValueError(f"there is no key {key!r}{hint}")
+            hint = checks.suggestion(key, known)
+            raise ValueError(f"there is no key {key!r} (the keys are {', '.join(known)}){hint}")
     if missing := [key for key in required if key not in table]:
         raise ValueError(f"the key {missing[0]!r} is missing")
 
@@ -80,6 +83,8 @@ def marginal_from(entry: Any) -> Any:
     keywords = {key: entry[key] for key in entry if key not in ("distribution", "truncate")}
     if "quantiles" in entry:
         check_keys(entry, ["distribution", "quantiles", "truncate"])
+        if name.strip().lower() == "pert":
+            raise ValueError("pert takes low, mode and high; to give quantiles, use beta")
         marginal = distributions.from_quantiles(name, _quantiles(entry["quantiles"]))
     else:
         build, known, required = _family(name)

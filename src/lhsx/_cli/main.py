@@ -1,13 +1,12 @@
 """Run a command, with each warning and error as one line."""
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from lhsx._cli import commands
 from lhsx._cli.parser import OPTIONS, build_parser
-from lhsx._cli.source import FileError, say
+from lhsx._cli.source import FileError, discard, say
 
 # As a shell reports a process that these signals ended.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
@@ -24,8 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard(sys.stdout)
         return _BROKEN_PIPE
     except (FileError, ImportError, OSError) as error:
         _line("error", error)

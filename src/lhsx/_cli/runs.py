@@ -74,7 +74,13 @@ class Runs:
             if not row.cells[column]:
                 raise self.grid.fault((row, column), "expected a label, got an empty cell", name)
         cells = [row.cells[column] for row in self.body]
-        found = [known.get(name_key(cell), cell) for cell in cells]
+        # A spreadsheet saves true as TRUE.
+        folded = {key.casefold(): label for key, label in known.items()}
+        folded = folded if len(folded) == len(known) else {}
+        found = [
+            known.get(name_key(cell)) or folded.get(name_key(cell).casefold(), cell)
+            for cell in cells
+        ]
         for stranger in sorted(set(found) - set(self.labels[name]))[:3]:
             where = self.grid.where((self.body[found.index(stranger)], column))
             hint = suggestion(stranger, self.labels[name])

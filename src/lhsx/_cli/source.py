@@ -1,9 +1,11 @@
 """An input file: its bytes, its text, and errors that say where in it they are."""
 
 import codecs
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 # UTF-32 first, because one of its marks begins with one of UTF-16's.
 _MARKS = {
@@ -20,7 +22,16 @@ class FileError(ValueError):
 
 
 def say(message: object) -> None:
-    print(message, file=sys.stderr)
+    """If nobody reads the reports any more, the table is still wanted."""
+    try:
+        print(message, file=sys.stderr, flush=True)
+    except BrokenPipeError:
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Send the rest of a stream nowhere, since Python flushes it once more as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @dataclass(frozen=True)
