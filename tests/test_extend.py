@@ -214,3 +214,66 @@ def test_extension_sizes_are_those_that_keep_everything(seed):
 def test_bad_input(existing, options, message):
     with pytest.raises(ValueError, match=message):
         lhsx.extend(existing, 5, **options)
+
+
+class Censored:
+    """Has an atom at each end, and gives only its quantiles."""
+
+    @staticmethod
+    def ppf(p):
+        return stats.norm.ppf(p).clip(-0.3, 1.1)
+
+
+@pytest.mark.parametrize("marginal", [Censored(), stats.beta(0.1, 0.1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_values_on_atoms_are_latin_and_are_kept(marginal, seed):
+    first = lhsx.sample(200, [marginal, marginal, (0, 1)], rng=seed)
+    assert first.report().is_latin
+    grown = lhsx.extend(first, 400, rng=seed)
+    assert len(grown.kept) == 200
+    values, edges = np.sort(grown.values[:, 0]), marginal.ppf(np.arange(401) / 400)
+    assert ((edges[:-1] - 1e-15 <= values) & (values <= edges[1:] + 1e-15)).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_monte_carlo_runs_on_atoms(seed):
+    marginals, old = [Censored()] * 2, Censored.ppf(np.random.default_rng(seed).random((9, 2)))
+    whole = []
+    for n in range(1, 40):
+        grown = lhsx.extend(old, n, marginals, rng=seed)
+        check_extension(grown, old, n)
+        values, edges = np.sort(grown.values.T), Censored.ppf(np.arange(n + 1) / n)
+        assert ((edges[:-1] <= values) & (values <= edges[1:])).all()
+        whole += [n] * (len(grown.kept) == 9)
+    assert lhsx.extension_sizes(old, marginals, up_to=39).tolist() == whole
+
+
+def test_doubling_does_not_overstate_a_rare_level():
+    rare = [categorical([0, 1], [97, 3])] * 100
+    counts = [lhsx.extend(lhsx.sample(10, rare, rng=s), 20, rng=s).values.sum() for s in range(40)]
+    assert np.mean(counts) / 100 == pytest.approx(20 * 0.03, abs=0.03)
+
+
+def test_an_earlier_result_brings_its_measure():
+    first = lhsx.sample(100, [stats.lognorm(1.5)] * 2, corr=0.5, measure="spearman", rng=1)
+    grown = lhsx.extend(first, 200, corr=first.target, rng=2)
+    assert stats.spearmanr(grown.values).statistic == pytest.approx(0.5, abs=1e-3)
+    assert lhsx.extend(first, 200, measure="pearson").sample.measure == "pearson"
+
+
+def test_numbers_are_not_taken_for_the_codes_of_numerals():
+    marginals = {"mesh": categorical(["1", "2", "auto"]), "x": (0, 1)}
+    old = pd.DataFrame({"mesh": [1, 2, 1], "x": [0.1, 0.5, 0.9]})
+    with pytest.raises(ValueError, match="could be a label or the code"):
+        lhsx.extend(old, 9, marginals)
+    grown = lhsx.extend(old.astype({"mesh": str}), 9, marginals)
+    assert grown.sample["mesh"][:3].tolist() == ["1", "2", "1"]
+
+
+def test_true_is_one_in_whichever_order_it_is_given():
+    marginals = {"wet": categorical([True, False], [8, 2]), "x": (0, 1)}
+    first = lhsx.sample(200, marginals, corr=0.5, rng=1)
+    assert first["wet"].dtype == bool
+    assert first.values[:, 0].mean() == 0.8
+    assert first.to_pandas().corr().iloc[0, 1] == pytest.approx(0.5, abs=1e-3)
+    assert len(lhsx.extend(first.to_pandas(), 400, marginals).kept) == 200

@@ -113,3 +113,8 @@ def test_a_sample_pickles_even_if_its_marginal_does_not():
 def test_import_leaves_heavy_modules_alone():
     code = "import sys, lhsx; print([m for m in ('scipy.stats', 'pandas') if m in sys.modules])"
     assert run_python(code) == "[]"
+
+
+def test_a_bare_range_is_not_two_constants():
+    with pytest.raises(TypeError, match=r"write \[\(0, 1\)\]"):
+        lhsx.sample(5, (0, 1))

@@ -179,6 +179,11 @@ class _Tally:
         first = next(iter(self._finished.values()), None)
         wanted = (self._rows, *(output.shape[1:2] if first is None else first.shape))
         if output.shape != wanted:
+            if output.shape[:1] != wanted[:1] and first is None:
+                raise ValueError(
+                    f"the model's output must have shape ({self._rows},) or ({self._rows}, k), "
+                    f"got {output.shape}"
+                )
             raise ValueError(f"the model's output must have shape {wanted}, got {output.shape}")
         if not (finite := np.isfinite(output)).all():
             row = np.argwhere(~finite)[0, 0]

@@ -22,9 +22,9 @@ from lhsx._ground.types import Criterion, Floats, Integers, Measure, Points, Pro
 from lhsx._marginals.columns import ascending_columns
 from lhsx._marginals.placing import Placed
 from lhsx._marginals.runs import place_runs, read_runs
-from lhsx._marginals.values import Layout
+from lhsx._marginals.values import Layout, fill_probabilities
 from lhsx._marginals.variables import Variables
-from lhsx._result import Sample, table_and_marginals
+from lhsx._result import OWN_MEASURE, Sample, measure_for, table_and_marginals
 from lhsx._reuse.cells import cells_and_room, outsiders_and_repeats, sizes_without_conflict
 from lhsx._reuse.packing import pack
 
@@ -88,7 +88,7 @@ def extend(
     marginals: Any = None,
     *,
     corr: Any = None,
-    measure: Measure = "pearson",
+    measure: Measure = OWN_MEASURE,
     points: Points = "random",
     optimize: Criterion | None = None,
     tol: float = 1e-3,
@@ -112,10 +112,12 @@ def extend(
     corr, optimize : optional
         As in `sample`, for the whole design. Only the new rows are ordered. An earlier result's
         target is not inherited: pass ``corr=earlier.target``.
+    measure : {"pearson", "spearman"}
+        By default that of an earlier result, or else "pearson".
     time_limit : float, optional
         Seconds after which the searches stop with the best that they have. A result that was cut
         short in this way does not repeat exactly.
-    measure, points, tol, effort, rng, workers, progress
+    points, tol, effort, rng, workers, progress
         As in `sample`.
 
     Returns
@@ -132,6 +134,7 @@ def extend(
     """
     n = checks.integer("n", n, high=MAX_ROWS)
     checks.choice("points", points, Points)
+    measure = measure_for(existing, measure)
     request = Request(measure, "auto", tol, effort)
     seconds = math.inf if time_limit is None else checks.non_negative("time_limit", time_limit)
     with Job(workers, progress, seconds) as job:
@@ -154,7 +157,9 @@ def extend(
         fresh = ascending_columns(
             variables, Layout(n, points), root, job, locks.leader, locks.reversed
         )
-        design = _with_unused_strata(old[kept], [column[kept] for column in placed], fresh)
+        design = _with_unused_strata(
+            old[kept], [column[kept] for column in placed], fresh, points, locks, root
+        )
         achieved, new = None, design[:, len(kept) :]
         if target:
             achieved = reorder_free_rows(design, len(kept), names, target, request, root, job)
@@ -214,10 +219,19 @@ def _choose_rows(
     return np.sort(usable[kept]), bound
 
 
-def _with_unused_strata(kept: Floats, placed: list[Placed], fresh: Floats) -> Floats:
+def _with_unused_strata(
+    kept: Floats, placed: list[Placed], fresh: Floats, points: Points, locks: Locks, root: int
+) -> Floats:
     """The kept rows, then each fresh column's values in the strata that they leave, ascending."""
-    for values, old, column in zip(fresh, kept.T, placed, strict=True):
-        taken = column.distinct_strata(len(values))
+    m, n = len(kept), fresh.shape[1]
+    for at, (values, column) in enumerate(zip(fresh, placed, strict=True)):
+        taken = None
+        if points == "random" and column.atomic.any():
+            shares, seed = np.empty(m), column_seed(root, Use.LEVELS, int(locks.leader[at]))
+            fill_probabilities(shares, 0, Layout(m, "random"), seed)
+            shares = shares * m - np.arange(m)
+            taken = column.drawn_strata(n, 1 - shares[::-1] if locks.reversed[at] else shares)
+        taken = column.distinct_strata(n) if taken is None else taken
         assert taken is not None
-        values[:] = np.concatenate([old, np.delete(values, taken)])
+        values[:] = np.concatenate([kept[:, at], np.delete(values, taken)])
     return fresh

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +19,9 @@ from lhsx._marginals.variables import Variables
 from lhsx._report.figures import Figures
 from lhsx._report.render import as_html, as_text
 from lhsx._report.sections import sections
-from lhsx._result import Sample, table_and_marginals
+from lhsx._result import OWN_MEASURE, Sample, measure_for, table_and_marginals
 
 _ROWS_SHOWN = 20
-
-
-class _Unspecified(str):
-    """A default that can be told from the same word given by the caller."""
-
-
-_PEARSON = cast(Measure, _Unspecified("pearson"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +69,7 @@ def inspect(
     marginals: Any = None,
     *,
     corr: Any = None,
-    measure: Measure = _PEARSON,
+    measure: Measure = OWN_MEASURE,
     progress: Progress = False,
 ) -> Report:
     """Compare a sample from any source with the marginals and correlations that it should have.
@@ -102,6 +95,7 @@ def inspect(
     >>> lhsx.inspect(qmc.LatinHypercube(3).random(50)).is_latin
     True
     """
+    measure = measure_for(data, measure)
     checks.choice("measure", measure, Measure)
     own = earlier if isinstance(earlier := getattr(data, "sample", data), Sample) else None
     if own is not None and marginals is None and own._variables is None:
@@ -111,8 +105,6 @@ def inspect(
     if not len(values):
         raise ValueError("data must have at least one row, got none")
     target: Target | None = None
-    if own is not None and measure is _PEARSON:
-        measure = own.measure
     if corr is not None:
         target = read_target(corr, variables.names, variables.constant, None, True)
     elif own is not None and (measure, variables.names) == (own.measure, own.names):
@@ -127,7 +119,7 @@ def inspect(
         return Report(
             n=len(values),
             names=variables.names,
-            measure=cast(Measure, str(measure)),
+            measure=measure,
             latin=latin,
             mean=mean,
             sd=sd,

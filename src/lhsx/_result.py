@@ -4,7 +4,7 @@ import functools
 import pickle
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -102,6 +102,8 @@ class Sample:
         return figure
 
     def __getitem__(self, name: Hashable) -> NDArray[Any]:
+        if isinstance(name, slice | list | np.ndarray):
+            raise TypeError(f"the key must be one variable, got {shown(name)}; rows are in .values")
         try:
             return self._column(self._index.find("the key", name))
         except ValueError as error:
@@ -143,9 +145,26 @@ class Sample:
 
     def _column(self, column: int) -> NDArray[Any]:
         values = self.values[:, column]
-        if labels := self._labels.get(column):
+        if (labels := self._labels.get(column)) == (False, True):
+            return values.astype(bool)
+        if labels:
             return np.fromiter(labels, dtype=object)[values.astype(np.intp)]
         return values
+
+
+class _Unspecified(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+OWN_MEASURE = cast(Measure, _Unspecified("pearson"))
+
+
+def measure_for(data: Any, measure: Measure) -> Measure:
+    """The measure that was given, or else an earlier result's own."""
+    if measure is not OWN_MEASURE:
+        return measure
+    earlier = getattr(data, "sample", data)
+    return earlier.measure if isinstance(earlier, Sample) else "pearson"
 
 
 def table_and_marginals(data: Any, marginals: Any) -> tuple[Any, Any]:

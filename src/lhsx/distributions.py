@@ -104,7 +104,8 @@ def empirical(data: ArrayLike) -> Any:
 def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Any:
     """Numbers or labels, with weights of any total; equal ones by default.
 
-    Labels are the codes 0, 1, ... in `Sample.values`, and themselves in ``sample[name]``.
+    Labels are the codes 0, 1, ... in `Sample.values`, and themselves in ``sample[name]``. False is
+    always 0 and True 1.
 
     >>> import lhsx
     >>> soil = categorical(["clay", "sand"], [3, 1])
@@ -115,7 +116,8 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Any:
         raise TypeError(f"values must be a sequence, got {checks.shown(values)}")
     given = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
     numeric = all(map(checks.is_number, given))
-    levels = as_vector("values", given if numeric else range(len(given)))
+    truth = all(isinstance(value, bool) for value in given)
+    levels = as_vector("values", given if numeric or truth else range(len(given)))
     masses = np.ones(len(given)) if weights is None else as_vector("weights", weights)
     if len(masses) != len(given):
         raise ValueError(f"weights must be {len(given)} numbers, one a value, got {len(masses)}")
@@ -125,7 +127,8 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Any:
         )
     if not numeric:
         require_distinct("values", given)
-    marginal = Marginal(Finite(levels, masses), labels=None if numeric else given)
+    labels = None if numeric else (False, True) if truth else given
+    marginal = Marginal(Finite(levels, masses), labels=labels)
     return Distribution(marginal, f"categorical({checks.shown(list(given))})")
 
 

@@ -20,6 +20,7 @@ class Use:
     PACKING = 4
     SYMBOLS = 5
     REPLICATE = 6
+    LEVELS = 7
 
 
 def root_seed(rng: Seed) -> int:

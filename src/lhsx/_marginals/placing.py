@@ -7,41 +7,47 @@ import numpy as np
 
 from lhsx._ground.job import Job
 from lhsx._ground.types import Flags, Floats, Integers
-from lhsx._marginals.law import Marginal
+from lhsx._marginals.law import Law, Marginal
 
 # How far under a stratum's edge rounding can leave the probability of a value that is on it.
 _CLOSED_FORM_SLACK, _SLACK = 2e-15, 2e-13
+# A smaller jump in a continuous variable's CDF is not looked into.
+_LEAST_ATOM = 1e-9
 
 
 @dataclass(frozen=True)
 class Placed:
-    """Each value's probabilities: a range for a discrete level or a constant, otherwise a point."""
+    """Each value's probabilities: a range if it has a probability of its own, else a point."""
 
     lower: Floats
     upper: Floats
     # Whether the variable can take the value at all.
     inside: Flags
-    atomic: bool
+    # Whether it is a level: a discrete value, a constant, or an atom such as a censored bound.
+    atomic: Flags
 
     @classmethod
     def of(cls, values: Floats, marginal: Marginal) -> Self:
         law, ulp = marginal.law, _ulp(values, marginal)
+        every = np.ones(len(values), dtype=bool)
         with np.errstate(all="ignore"):
             if marginal.constant:
                 inside = np.abs(values - marginal.ppf(np.array([0.5]))) <= 4 * ulp
-                return cls(np.zeros(len(values)), np.ones(len(values)), inside, atomic=True)
+                return cls(np.zeros(len(values)), np.ones(len(values)), inside, every)
             x, blur = marginal.standardised(values), ulp / marginal.scale
             inside = (x >= law.low - 4 * blur) & (x <= law.high + 4 * blur)
             x = np.where(inside, x, law.ppf(np.array([0.5])))
             if law.discrete:
                 upper, mass = law.cdf(x), np.asarray(law.density(x))
-                return cls(upper - mass, upper, inside & (mass > 0), atomic=True)
-            slack = _CLOSED_FORM_SLACK if law.cheap else _SLACK
-            p = law.cdf(np.clip(x + blur * inside, law.low, law.high)) + slack
-        return cls(p, p, inside & np.isfinite(p), atomic=False)
+                return cls(upper - mass, upper, inside & (mass > 0), every)
+            p = _bounded_cdf(law, x + blur * inside)
+            lower = p if law.cheap else _below_atoms(law, x, blur * inside, p)
+        atomic = lower < p
+        slack = np.where(atomic, 0.0, _CLOSED_FORM_SLACK if law.cheap else _SLACK)
+        return cls(lower + slack, p + slack, inside & np.isfinite(p), atomic)
 
     def __getitem__(self, rows: Integers | Flags) -> "Placed":
-        return Placed(self.lower[rows], self.upper[rows], self.inside[rows], self.atomic)
+        return Placed(self.lower[rows], self.upper[rows], self.inside[rows], self.atomic[rows])
 
     @property
     def middle(self) -> Floats:
@@ -61,32 +67,70 @@ class Placed:
 
         A level takes those whose medians it is, and where need be others that it reaches into.
         """
-        if not self.atomic:
+        if not self.atomic.any():
             strata = np.sort(self.point_strata(n))
             return strata if np.diff(strata).all() else None
         ascending, count = self[np.argsort(self.upper)], np.arange(len(self.upper))
-        earliest = np.minimum(np.floor((ascending.lower + _SLACK) * n), n - 1)
-        latest = np.maximum(np.ceil((ascending.upper - _SLACK) * n) - 1, earliest)
-        pushed = np.maximum.accumulate(ascending.median_strata(n)[0] - count)
+        earliest, latest = ascending.reach(n)
+        preferred = np.where(ascending.atomic, ascending.median_strata(n)[0], earliest)
+        pushed = np.maximum.accumulate(preferred - count)
         held_back = np.minimum.accumulate((latest - count)[::-1])[::-1]
-        strata = (np.minimum(pushed, held_back) + count).astype(np.int64)
+        strata = np.minimum(pushed, held_back) + count
         return strata if (strata >= earliest).all() else None
+
+    def drawn_strata(self, n: int, shares: Floats) -> Integers | None:
+        """As `distinct_strata`, by chance, if the values are Latin and n is a multiple of them.
+
+        A level does not tell which probability gave it. Drawing one that could have, by these
+        uniform `shares`, leaves the larger design as unbiased as a fresh one.
+        """
+        m = len(shares)
+        if not m or n % m or self.distinct_strata(m) is None:
+            return None
+        ascending, rank = self[np.argsort(self.upper)], np.arange(m)
+        low = np.maximum(ascending.lower, rank / m)
+        high = np.minimum(ascending.upper, (rank + 1) / m)
+        strata = ((low + shares * (high - low)) * n).astype(np.int64)
+        strata = strata.clip(rank * (n // m), (rank + 1) * (n // m) - 1).clip(*ascending.reach(n))
+        return strata if (np.diff(strata) > 0).all() else None
+
+    def reach(self, n: int) -> tuple[Integers, Integers]:
+        """The first and the last stratum in which each value can lie."""
+        earliest = np.minimum(np.floor((self.lower + _SLACK * self.atomic) * n), n - 1)
+        latest = np.maximum(np.ceil((self.upper - _SLACK) * n) - 1, earliest)
+        return earliest.astype(np.int64), latest.astype(np.int64)
 
 
 def is_stratified(ascending: Floats, marginal: Marginal, each: int, job: Job) -> bool:
     """Whether sorted values lie `each` to a stratum."""
     count = len(ascending) // each
-    if marginal.constant or marginal.law.discrete:
-        ends = [Placed.of(ascending[first::each], marginal) for first in {0, each - 1}]
-        return all(end.inside.all() and end.distinct_strata(count) is not None for end in ends)
     for rows in job.chunks(len(ascending)):
         placed, due = Placed.of(ascending[rows], marginal), np.arange(rows.start, rows.stop) // each
-        off = placed.point_strata(count) != due
-        if not placed.inside.all() or not _off_by_rounding(
-            ascending[rows][off], marginal, due[off], count
-        ):
+        earliest, latest = placed.reach(count)
+        off = (due < earliest) | (due > latest)
+        if not placed.inside.all() or placed.atomic[off].any():
+            return False
+        if off.any() and not _off_by_rounding(ascending[rows][off], marginal, due[off], count):
             return False
     return True
+
+
+def _bounded_cdf(law: Law, x: Floats) -> Floats:
+    return law.cdf(np.clip(x, law.low, law.high))
+
+
+def _below_atoms(law: Law, x: Floats, blur: Floats, p: Floats) -> Floats:
+    """`p`, or the probability under x where the CDF jumps there and is not merely steep."""
+
+    def under(x: Floats) -> Floats:
+        return np.where(x < law.low, 0.0, _bounded_cdf(law, x))
+
+    lower = under(x - blur)
+    jumps = p - lower > _LEAST_ATOM
+    if jumps.any():
+        at, wide = x[jumps], 64 * blur[jumps]
+        jumps[jumps] = 4 * (p - lower)[jumps] > _bounded_cdf(law, at + wide) - under(at - wide)
+    return np.where(jumps, lower, p)
 
 
 def _off_by_rounding(values: Floats, marginal: Marginal, due: Integers, count: int) -> bool:
@@ -94,7 +138,7 @@ def _off_by_rounding(values: Floats, marginal: Marginal, due: Integers, count: i
     law, blur = marginal.law, 4 * _ulp(values, marginal)
     with np.errstate(all="ignore"):
         least, p, most = (
-            law.cdf(marginal.standardised(x).clip(law.low, law.high))
+            _bounded_cdf(law, marginal.standardised(x))
             for x in (values - blur, values, values + blur)
         )
     low, high = due / count, (due + 1) / count

@@ -1,10 +1,11 @@
 """A user's table of runs, lined up with their variables."""
 
+import re
 from typing import Any
 
 import numpy as np
 
-from lhsx._ground.checks import shown, suggestion
+from lhsx._ground.checks import is_number, shown, suggestion
 from lhsx._ground.tables import as_table, is_frame, labels_of, require_distinct, trimmed
 from lhsx._ground.types import Floats, Names
 from lhsx._marginals.placing import Placed
@@ -12,6 +13,7 @@ from lhsx._marginals.variables import Variables, parse_variables
 
 # The code of a label that its variable does not have.
 _UNKNOWN = -1
+_NUMERAL = re.compile(r"\s*[-+]?\d+(\.\d*)?\s*", re.ASCII)
 
 
 def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variables]:
@@ -26,6 +28,10 @@ def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variabl
         columns = [columns[_position(argument, name, names)] for name in variables.names]
         names = variables.names
     if variables and any(marginal.labels for marginal in variables.marginals):
+        for name, column, marginal in zip(
+            variables.names, columns, variables.marginals, strict=False
+        ):
+            _refuse_numbers_for_numerals(argument, name, column, marginal.labels or ())
         columns = columns or list(np.array(data, dtype=object, ndmin=2).T)
         _require_width(argument, len(columns), variables)
         columns = [
@@ -82,3 +88,22 @@ def _codes(column: Any, labels: tuple[Any, ...]) -> list[Any]:
         code.get(trimmed(cell), _UNKNOWN if isinstance(cell, str) or not only_text else cell)
         for cell in column
     ]
+
+
+def _refuse_numbers_for_numerals(
+    argument: str, name: Any, column: Any, labels: tuple[Any, ...]
+) -> None:
+    """pandas reads the label "1" back as a number, which would pass for a code."""
+    if not all(isinstance(label, str) for label in labels):
+        return
+    numerals = {
+        float(label)
+        for code, label in enumerate(labels)
+        if _NUMERAL.fullmatch(label) and float(label) != code
+    }
+    for cell in column if numerals else ():
+        if is_number(cell) and cell in numerals:
+            raise ValueError(
+                f"{argument} has the number {shown(cell)} for {name!r}, which could be a label or "
+                f"the code of one; give that column as text, with the labels {shown(list(labels))}"
+            )

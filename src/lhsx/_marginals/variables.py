@@ -46,6 +46,11 @@ class Variables:
 def parse_variables(marginals: Any) -> Variables:
     if isinstance(marginals, Variables):
         return marginals
+    if isinstance(marginals, tuple) and len(marginals) == 2 and all(map(is_number, marginals)):
+        raise TypeError(
+            f"marginals must be a sequence of variables, got the range {shown(marginals)}; "
+            f"for one uniform variable write [{shown(marginals)}]"
+        )
     if named := hasattr(marginals, "keys"):
         names = tuple(marginals.keys())
         require_distinct("marginals", names)

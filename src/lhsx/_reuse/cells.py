@@ -10,16 +10,15 @@ _SIZES_AT_ONCE = 2**20
 
 
 def outsiders_and_repeats(values: Floats, placed: list[Placed]) -> tuple[Flags, Flags]:
-    """Rows that can never be kept. Where no variable is continuous, designs do repeat rows."""
+    """Rows that can never be kept. Designs do repeat rows that are made of levels alone."""
     outside = ~np.logical_and.reduce([column.inside for column in placed])
+    only_levels = np.logical_and.reduce([column.atomic for column in placed])
+    finest = min(range(len(placed)), key=lambda at: np.count_nonzero(placed[at].atomic))
+    _, group, sizes = np.unique(values[:, finest], return_inverse=True, return_counts=True)
+    suspects = np.flatnonzero((sizes[group] > 1) & ~outside & ~only_levels)
     repeated = np.zeros(len(values), dtype=bool)
-    if continuous := [at for at, column in enumerate(placed) if not column.atomic]:
-        _, group, sizes = np.unique(
-            values[:, continuous[0]], return_inverse=True, return_counts=True
-        )
-        suspects = np.flatnonzero((sizes[group] > 1) & ~outside)
-        repeated[suspects] = True
-        repeated[suspects[np.unique(values[suspects], axis=0, return_index=True)[1]]] = False
+    repeated[suspects] = True
+    repeated[suspects[np.unique(values[suspects], axis=0, return_index=True)[1]]] = False
     return outside, repeated
 
 
@@ -27,22 +26,26 @@ def cells_and_room(placed: list[Placed], n: int) -> tuple[Integers, Integers]:
     """Each row's (m, d) cells, numbered through all variables, and the room in each cell."""
     cells = np.empty((len(placed[0].lower), len(placed)), dtype=np.int64)
     rooms: list[Integers] = []
-    for at, column in enumerate(placed):
-        if column.atomic:
-            cell, room = _levels_and_room(column, n)
-        else:
-            used, cell = np.unique(column.point_strata(n), return_inverse=True)
-            room = np.ones(len(used), dtype=np.int64)
-        cells[:, at] = cell + sum(map(len, rooms))
+
+    def number(out: Integers, rows: Flags, cell: Integers, room: Integers) -> None:
+        out[rows] = cell + sum(map(len, rooms))
         rooms.append(room)
+
+    for out, column in zip(cells.T, placed, strict=True):
+        used, cell = np.unique(column.point_strata(n)[~column.atomic], return_inverse=True)
+        number(out, ~column.atomic, cell, np.ones(len(used), dtype=np.int64))
+        if column.atomic.any():
+            number(out, column.atomic, *_levels_and_room(column, n))
     return cells, np.concatenate(rooms)
 
 
 def sizes_without_conflict(placed: list[Placed], up_to: int, job: Job) -> Integers:
     def fitting(start: int) -> Integers:
         sizes = np.arange(start, min(start + _SIZES_AT_ONCE, up_to + 1))
-        for column in sorted(placed, key=lambda column: column.atomic):
-            sizes = (_sizes_with_room if column.atomic else _sizes_that_separate)(column, sizes)
+        for column in placed:
+            sizes = _sizes_that_separate(column[~column.atomic], sizes)
+        for column in placed:
+            sizes = _sizes_with_room(column, sizes)
         return sizes
 
     starts = range(max(len(placed[0].lower), 1), up_to + 1, _SIZES_AT_ONCE)
@@ -50,24 +53,34 @@ def sizes_without_conflict(placed: list[Placed], up_to: int, job: Job) -> Intege
 
 
 def _levels_and_room(column: Placed, n: int) -> tuple[Integers, Integers]:
-    """A level has the rows that a design of medians gives it.
+    """An earlier design may have put one more row on a level, in a stratum that it shares.
 
-    An earlier design may have put one more there, in a stratum that two levels share. It still
-    fits a multiple of its size, so it is given that room.
+    It still fits a multiple of its size, so it is given that room.
     """
-    _, first_row, cell = np.unique(column.upper, return_index=True, return_inverse=True)
-    start, stop = column[first_row].median_strata(n)
-    if len(cell) and n % len(cell) == 0 and column.distinct_strata(n) is not None:
+    levels, points = column[column.atomic], np.sort(column.lower[~column.atomic])
+    _, first_row, cell = np.unique(levels.upper, return_index=True, return_inverse=True)
+    if n % len(column.upper) == 0 and column.distinct_strata(n) is not None:
         return cell, np.bincount(cell)
-    return cell, stop - start
+    return cell, _room(levels[first_row], points, n)
+
+
+def _room(levels: Placed, points: Floats, n: int | Integers) -> Integers:
+    """The rows that a design of medians gives a level, less the strata of the points beside it."""
+    start, stop = levels.median_strata(n)
+    if len(points):
+        above = np.searchsorted(points, levels.middle)
+        beside = np.concatenate([[-1.0], points.clip(max=1 - 2.0**-40), [2.0]])
+        start = np.maximum(start, np.floor(beside[above] * n).astype(np.int64) + 1)
+        stop = np.minimum(stop, np.floor(beside[above + 1] * n).astype(np.int64))
+    return np.asarray(np.maximum(stop - start, 0))
 
 
 def _sizes_with_room(column: Placed, sizes: Integers) -> Integers:
     fits = np.ones(len(sizes), dtype=bool)
-    _, first_row, counts = np.unique(column.upper, return_index=True, return_counts=True)
+    levels, points = column[column.atomic], np.sort(column.lower[~column.atomic])
+    _, first_row, counts = np.unique(levels.upper, return_index=True, return_counts=True)
     for row, count in zip(first_row[:, None], counts, strict=True):
-        start, stop = column[row].median_strata(sizes)
-        fits &= stop - start >= count
+        fits &= _room(levels[row], points, sizes) >= count
     for at in np.flatnonzero(~fits & (sizes % max(len(column.upper), 1) == 0)):
         fits[at] = column.distinct_strata(int(sizes[at])) is not None
     return sizes[fits]
