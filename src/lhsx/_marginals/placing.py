@@ -36,7 +36,8 @@ class Placed:
                 return cls(np.zeros(len(values)), np.ones(len(values)), inside, every)
             x, blur = marginal.standardised(values), ulp / marginal.scale
             inside = (x >= law.low - 4 * blur) & (x <= law.high + 4 * blur)
-            x = np.where(inside, x, law.ppf(np.array([0.5])))
+            if not inside.all():
+                x = np.where(inside, x, law.ppf(np.array([0.5])))
             if law.discrete:
                 upper, mass = law.cdf(x), np.asarray(law.density(x))
                 return cls(upper - mass, upper, inside & (mass > 0), every)
@@ -116,7 +117,7 @@ def is_stratified(ascending: Floats, marginal: Marginal, each: int, job: Job) ->
 
 
 def _bounded_cdf(law: Law, x: Floats) -> Floats:
-    return law.cdf(np.clip(x, law.low, law.high))
+    return law.cdf(x.clip(law.low, law.high))
 
 
 def _below_atoms(law: Law, x: Floats, blur: Floats, p: Floats) -> Floats:

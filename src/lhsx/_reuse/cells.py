@@ -12,13 +12,14 @@ _SIZES_AT_ONCE = 2**20
 def outsiders_and_repeats(values: Floats, placed: list[Placed]) -> tuple[Flags, Flags]:
     """Rows that can never be kept. Designs do repeat rows that are made of levels alone."""
     outside = ~np.logical_and.reduce([column.inside for column in placed])
-    only_levels = np.logical_and.reduce([column.atomic for column in placed])
-    finest = min(range(len(placed)), key=lambda at: np.count_nonzero(placed[at].atomic))
-    _, group, sizes = np.unique(values[:, finest], return_inverse=True, return_counts=True)
-    suspects = np.flatnonzero((sizes[group] > 1) & ~outside & ~only_levels)
     repeated = np.zeros(len(values), dtype=bool)
-    repeated[suspects] = True
-    repeated[suspects[np.unique(values[suspects], axis=0, return_index=True)[1]]] = False
+    finest = values[:, np.argmin([np.count_nonzero(column.atomic) for column in placed])]
+    ascending = np.sort(finest)
+    if len(ties := ascending[1:][ascending[1:] == ascending[:-1]]):
+        only_levels = np.logical_and.reduce([column.atomic for column in placed])
+        suspects = np.flatnonzero(np.isin(finest, ties) & ~outside & ~only_levels)
+        repeated[suspects] = True
+        repeated[suspects[np.unique(values[suspects], axis=0, return_index=True)[1]]] = False
     return outside, repeated
 
 
