@@ -46,7 +46,8 @@ def sizes_without_conflict(placed: list[Placed], up_to: int, job: Job) -> Intege
         for column in placed:
             sizes = _sizes_that_separate(column[~column.atomic], sizes)
         for column in placed:
-            sizes = _sizes_with_room(column, sizes)
+            if column.atomic.any():
+                sizes = _sizes_with_room(column, sizes)
         return sizes
 
     starts = range(max(len(placed[0].lower), 1), up_to + 1, _SIZES_AT_ONCE)
@@ -58,31 +59,36 @@ def _levels_and_room(column: Placed, n: int) -> tuple[Integers, Integers]:
 
     It still fits a multiple of its size, so it is given that room.
     """
-    levels, points = column[column.atomic], np.sort(column.lower[~column.atomic])
-    _, first_row, cell = np.unique(levels.upper, return_index=True, return_inverse=True)
+    cell, levels, points = _levels_and_points(column)
     if n % len(column.upper) == 0 and column.distinct_strata(n) is not None:
         return cell, np.bincount(cell)
-    return cell, _room(levels[first_row], points, n)
+    return cell, _room(levels, points, n)
 
 
-def _room(levels: Placed, points: Floats, n: int | Integers) -> Integers:
+def _levels_and_points(column: Placed) -> tuple[Integers, Placed, Placed]:
+    """Which level each value on one has; the distinct levels; and the other values, ascending."""
+    on_levels, points = column[column.atomic], column[~column.atomic]
+    _, first_row, level = np.unique(on_levels.upper, return_index=True, return_inverse=True)
+    return level, on_levels[first_row], points[np.argsort(points.lower)]
+
+
+def _room(levels: Placed, points: Placed, n: int | Integers) -> Integers:
     """The rows that a design of medians gives a level, less the strata of the points beside it."""
     start, stop = levels.median_strata(n)
-    if len(points):
-        above = np.searchsorted(points, levels.middle)
-        beside = np.concatenate([[-1.0], points.clip(max=1 - 2.0**-40), [2.0]])
-        start = np.maximum(start, np.floor(beside[above] * n).astype(np.int64) + 1)
-        stop = np.minimum(stop, np.floor(beside[above + 1] * n).astype(np.int64))
+    if count := len(points.lower):
+        at = np.searchsorted(points.lower, levels.middle)
+        below, above = (points[side.clip(0, count - 1)].point_strata(n) for side in (at - 1, at))
+        start = np.where(at > 0, np.maximum(start, below + 1), start)
+        stop = np.where(at < count, np.minimum(stop, above), stop)
     return np.asarray(np.maximum(stop - start, 0))
 
 
 def _sizes_with_room(column: Placed, sizes: Integers) -> Integers:
     fits = np.ones(len(sizes), dtype=bool)
-    levels, points = column[column.atomic], np.sort(column.lower[~column.atomic])
-    _, first_row, counts = np.unique(levels.upper, return_index=True, return_counts=True)
-    for row, count in zip(first_row[:, None], counts, strict=True):
-        fits &= _room(levels[row], points, sizes) >= count
-    for at in np.flatnonzero(~fits & (sizes % max(len(column.upper), 1) == 0)):
+    cell, levels, points = _levels_and_points(column)
+    for level, count in enumerate(np.bincount(cell)):
+        fits &= _room(levels[np.array([level])], points, sizes) >= count
+    for at in np.flatnonzero(~fits & (sizes % len(column.upper) == 0)):
         fits[at] = column.distinct_strata(int(sizes[at])) is not None
     return sizes[fits]
 
