@@ -19,7 +19,7 @@ from lhsx._marginals.variables import Variables
 from lhsx._report.figures import Figures
 from lhsx._report.render import as_html, as_text
 from lhsx._report.sections import sections
-from lhsx._result import OWN_MEASURE, Sample, measure_for, table_and_marginals
+from lhsx._result import OWN_MEASURE, measure_for, sample_in, table_and_marginals
 
 _ROWS_SHOWN = 20
 
@@ -97,7 +97,7 @@ def inspect(
     """
     measure = measure_for(data, measure)
     checks.choice("measure", measure, Measure)
-    own = earlier if isinstance(earlier := getattr(data, "sample", data), Sample) else None
+    own = sample_in(data)
     if own is not None and marginals is None and own._variables is None:
         data = dict(zip(own.names, own.values.T, strict=True))
     table, marginals = table_and_marginals(data, marginals)

@@ -159,18 +159,23 @@ class _Unspecified(str):
 OWN_MEASURE = cast(Measure, _Unspecified("pearson"))
 
 
+def sample_in(data: Any) -> Sample | None:
+    """The sample of an earlier result; None for any other table."""
+    earlier = getattr(data, "sample", data)
+    return earlier if isinstance(earlier, Sample) else None
+
+
 def measure_for(data: Any, measure: Measure) -> Measure:
     """The measure that was given, or else an earlier result's own."""
     if measure is not OWN_MEASURE:
         return measure
-    earlier = getattr(data, "sample", data)
-    return earlier.measure if isinstance(earlier, Sample) else "pearson"
+    earlier = sample_in(data)
+    return "pearson" if earlier is None else earlier.measure
 
 
 def table_and_marginals(data: Any, marginals: Any) -> tuple[Any, Any]:
     """An earlier result as a plain table, with its own marginals unless others are given."""
-    earlier = getattr(data, "sample", data)
-    if not isinstance(earlier, Sample):
+    if (earlier := sample_in(data)) is None:
         return data, marginals
     unnamed = earlier.names == default_names(len(earlier.names))
     table = {at if unnamed else name: earlier._column(at) for at, name in enumerate(earlier.names)}
