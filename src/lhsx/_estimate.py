@@ -179,12 +179,9 @@ class _Tally:
         first = next(iter(self._finished.values()), None)
         wanted = (self._rows, *(output.shape[1:2] if first is None else first.shape))
         if output.shape != wanted:
-            if output.shape[:1] != wanted[:1] and first is None:
-                raise ValueError(
-                    f"the model's output must have shape ({self._rows},) or ({self._rows}, k), "
-                    f"got {output.shape}"
-                )
-            raise ValueError(f"the model's output must have shape {wanted}, got {output.shape}")
+            width_unknown = first is None and output.shape[:1] != wanted[:1]
+            shape = f"({self._rows},) or ({self._rows}, k)" if width_unknown else wanted
+            raise ValueError(f"the model's output must have shape {shape}, got {output.shape}")
         if not (finite := np.isfinite(output)).all():
             row = np.argwhere(~finite)[0, 0]
             raise ValueError(f"the model returned {checks.shown(output[~finite][0])} for row {row}")
