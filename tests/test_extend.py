@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import MEASURES, POINTS, banded, correlation, is_latin, probabilities
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import lhsx
 from lhsx.distributions import categorical, triangular, truncated
@@ -221,7 +221,7 @@ class Censored:
 
     @staticmethod
     def ppf(p):
-        return stats.norm.ppf(p).clip(-0.3, 1.1)
+        return special.ndtri(p).clip(-0.3, 1.1)
 
 
 @pytest.mark.parametrize("marginal", [Censored(), stats.beta(0.1, 0.1)])
