@@ -69,18 +69,15 @@ class Runs:
         return cell if is_numeric(cell) else guarded(cell)
 
     def _labels(self, name: str, column: int) -> list[str]:
-        known = {name_key(label): label for label in self.labels[name]}
+        keys = set(map(name_key, self.labels[name]))
+        # A spreadsheet saves true as TRUE, so case counts only where it tells two labels apart.
+        fold = str.casefold if len(set(map(str.casefold, keys))) == len(keys) else str
+        known = {fold(name_key(label)): label for label in self.labels[name]}
         for row in self.body:
             if not row.cells[column]:
                 raise self.grid.fault((row, column), "expected a label, got an empty cell", name)
         cells = [row.cells[column] for row in self.body]
-        # A spreadsheet saves true as TRUE.
-        folded = {key.casefold(): label for key, label in known.items()}
-        folded = folded if len(folded) == len(known) else {}
-        found = [
-            known.get(name_key(cell)) or folded.get(name_key(cell).casefold(), cell)
-            for cell in cells
-        ]
+        found = [known.get(fold(name_key(cell)), cell) for cell in cells]
         for stranger in sorted(set(found) - set(self.labels[name]))[:3]:
             where = self.grid.where((self.body[found.index(stranger)], column))
             hint = suggestion(stranger, self.labels[name])
