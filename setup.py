@@ -1,6 +1,7 @@
 """Compile the kernels. Everything else is declared in pyproject.toml."""
 
 import os
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -8,6 +9,9 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 PACKAGE = Path("src/lhsx")
+HEADERS = PACKAGE / "_kernels/include"
+# Free-threaded Python has no stable ABI.
+ABI3 = not sysconfig.get_config_var("Py_GIL_DISABLED")
 CHECKED = os.environ.get("LHSX_BOUNDSCHECK") == "1"
 
 # None of these lets the compiler change a rounding, so every instruction set gives the same bits.
@@ -25,12 +29,12 @@ class BuildKernels(build_ext):
 
 def kernel(source):
     return Extension(
-        f"lhsx.{source.stem}",
+        ".".join(source.relative_to("src").with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[(PACKAGE / "_c").as_posix()],
-        depends=[header.as_posix() for header in sorted(PACKAGE.glob("_c/*.h"))],
-        define_macros=[("Py_LIMITED_API", "0x030B0000")],
-        py_limited_api=True,
+        include_dirs=[HEADERS.as_posix()],
+        depends=[header.as_posix() for header in sorted(HEADERS.glob("*.h"))],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if ABI3 else [],
+        py_limited_api=ABI3,
     )
 
 
@@ -38,7 +42,7 @@ def kernel(source):
 build_base = "build/checked" if CHECKED else "build/fast"
 setup(
     ext_modules=cythonize(
-        [kernel(source) for source in sorted(PACKAGE.glob("*.pyx"))],
+        [kernel(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
         build_dir=f"{build_base}/cython",
         include_path=["src"],
         compiler_directives={
@@ -48,12 +52,13 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "freethreading_compatible": True,
         },
     ),
     cmdclass={"build_ext": BuildKernels},
     options={
         "build": {"build_base": build_base},
         "build_ext": {"parallel": os.cpu_count()},
-        "bdist_wheel": {"py_limited_api": "cp311"},
+        "bdist_wheel": {"py_limited_api": "cp311"} if ABI3 else {},
     },
 )

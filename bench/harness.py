@@ -108,7 +108,7 @@ def heading(text):
 
 
 def describe_machine():
-    from lhsx._strata import uses_avx2
+    from lhsx._kernels._strata import uses_avx2
 
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None

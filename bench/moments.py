@@ -8,8 +8,8 @@ from harness import heading, once, verdict
 from scipy import stats
 
 import lhsx
-from lhsx._correlation import moments
-from lhsx._correlation.monomials import mixed_moment_count
+from lhsx._ordering.moments import matching
+from lhsx._ordering.moments.monomials import mixed_moment_count
 
 # Of six uniform variables on [0, 1], with their exact means.
 MODELS = {
@@ -41,7 +41,7 @@ def too_few_rows(d=10):
     for order in (3, 4):
         for each in (1, 2, 3, 4, 6, 10):
             n = round(each * mixed_moment_count(d, order) / d)
-            with mock.patch.object(moments, "_VALUES_PER_MOMENT", 0):
+            with mock.patch.object(matching, "_VALUES_PER_MOMENT", 0):
                 matched = shape_errors(sums(n, d, moments=order), d).round()
             plain = shape_errors(sums(n, d, corr=0), d).round()
             print(f"  moments={order}, {each} (n = {n}): {matched}%, against {plain}% with corr=0")

@@ -7,7 +7,7 @@
 set -euo pipefail
 
 all_steps=(identifiers wheel pythons oldest git_url compilers sanitizers)
-read -ra pythons <<<"${PYTHONS:-python3.11 python3.12 python3.13}"
+read -ra pythons <<<"${PYTHONS:-python3.11 python3.12 python3.13 python3.14}"
 checkout="$(cd "$(dirname "$0")/.." && pwd)"
 work="$(mktemp -d)"
 trap 'rm -rf "$work"' EXIT
@@ -87,14 +87,14 @@ compilers() {
     from_source clang clang ""
     suite clang
     from_source plain gcc -DLHSX_PLAIN_C
-    suite plain tests/test_kernels.py tests/test_streams.py
+    suite plain tests/kernels tests/test_streams.py
 
     # Compiled only. The host's Python headers will do, since both targets are 64-bit.
     local include
     include="$("${pythons[0]}" -c "import sysconfig; print(sysconfig.get_path('include'))")"
     find "$work/plain-source/build" -name '*.c' -print0 | xargs -0 -n 1 -P "$(nproc)" \
         aarch64-linux-gnu-gcc -c -o /dev/null -O3 -fopenmp-simd -DPy_LIMITED_API=0x030B0000 \
-        -Werror=implicit-function-declaration -I"$include" -I"$work/source/src/lhsx/_c"
+        -Werror=implicit-function-declaration -I"$include" -I"$work/source/src/lhsx/_kernels/include"
     echo "$(find "$work/plain-source/build" -name '*.c' | wc -l) kernels compile for aarch64"
 }
 

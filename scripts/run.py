@@ -38,7 +38,7 @@ def commands(job: str, pytest_arguments: list[str]) -> list[list[str]]:
             [*install, ".[all]", *dependency_group("test")],
             ["-m", "pytest", "-n", "auto", *pytest_arguments],
         ]
-    kernels = [str(path) for path in sorted(ROOT.glob("src/lhsx/*.p[yx][xd]"))]
+    kernels = [str(path) for path in sorted(ROOT.glob("src/lhsx/**/*.p[yx][xd]"))]
     return [
         [*install, *dependency_group("lint")],
         ["-m", "ruff", "check"],

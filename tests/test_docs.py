@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import lhsx
+from lhsx._ordering.exclusions import EXCLUSIONS
 
 ROOT = Path(__file__).parent.parent
 MODULES = [
@@ -50,3 +51,10 @@ def test_surrogate_example(capsys):
     grown, fresh = map(float, re.findall(r"R\^2 = (\S+)", capsys.readouterr().out))
     assert grown > 0.8
     assert grown == pytest.approx(fresh, abs=0.03)
+
+
+def test_the_manual_lists_the_options_that_exclude_each_other():
+    page = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    table = page.partition("| this | cannot go with |")[2].partition("\n\n")[0].replace("`", "")
+    rows = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
+    assert {(one, other) for one, rest in rows for other in rest.split(", ")} == set(EXCLUSIONS)

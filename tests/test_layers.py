@@ -1,37 +1,38 @@
-"""Imports run in one direction."""
+"""Imports run in one direction, and one name means one thing."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import lhsx
 
-# From the bottom up. Kernels are compiled, and lie below all of these.
+# From the bottom up.
 ORDER = [
-    "_ground",
-    *["_marginals", "_repair", "_correlation", "_filling", "_reuse", "_report"],
-    *["_result", "distributions"],
-    *["_lhs", "_sample", "_correlate", "_multivariate", "_nearest", "_extend", "_inspect"],
-    *["_plot", "_engine", "_estimate", "_lazy", "__init__", "_cli", "__main__"],
+    *["_kernels", "_switch", "_ground", "_marginals", "_repair", "_reuse", "_analysis"],
+    *["_ordering", "_results", "_api", "_cli", "distributions", "typing", "__init__", "__main__"],
 ]
-# The interface gives Sample a report() and a plot().
-UPWARD = {("_result", "_inspect"), ("_result", "_plot")}
 PACKAGE = Path(lhsx.__file__).parent
+SOURCES = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi")]
 
 
-def imports():
-    for path in PACKAGE.rglob("*.py"):
-        importer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "lhsx":
-                for alias in node.names:
-                    yield importer, f"{node.module}.{alias.name}".split(".")[1]
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level
+            yield node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
-def test_no_module_imports_from_above():
-    kernels = {stub.stem for stub in PACKAGE.glob("*.pyi")}
-    upward = {
-        (importer, imported)
-        for importer, imported in imports()
-        if imported not in kernels and ORDER.index(imported) > ORDER.index(importer)
-    }
-    assert upward == UPWARD
+def test_no_import_goes_upward_or_through_the_top():
+    for path in SOURCES:
+        layer = path.relative_to(PACKAGE).with_suffix("").parts[0]
+        for module in imported_by(path):
+            package, below, *_ = [*module.split("."), "__init__"]
+            if package == "lhsx":
+                assert ORDER.index(below) <= ORDER.index(layer), f"{path} imports {module}"
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.stem.lstrip("_") for path in SOURCES if path.stem[:2] != "__")
+    assert [name for name, count in names.items() if count > 1] == []

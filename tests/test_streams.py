@@ -69,7 +69,7 @@ def test_the_instruction_set_changes_nothing(baseline):
 import sys
 sys.path.append({str(STORED.parent)!r})
 import lhsx, test_streams
-assert not ({baseline} and lhsx._strata.uses_avx2())
+assert not ({baseline} and lhsx._kernels._strata.uses_avx2())
 print(test_streams.digests())
 """
     assert run_python(code, LHSX_BASELINE=baseline) == str(digests())

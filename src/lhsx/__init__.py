@@ -3,19 +3,27 @@
 from typing import TYPE_CHECKING
 
 from lhsx import distributions
-from lhsx._correlate import correlate
-from lhsx._estimate import Estimate, ModelError, estimate
-from lhsx._extend import Extension, extend, extension_sizes
+from lhsx import typing as typing
+from lhsx._api import legacy as _legacy
+from lhsx._api.correlate import correlate
+from lhsx._api.estimate import estimate
+from lhsx._api.extend import extend, extension_sizes
+from lhsx._api.inspect import inspect
+from lhsx._api.lazy import LazySample
+from lhsx._api.lhs import lhs
+from lhsx._api.multivariate_normal import multivariate_normal
+from lhsx._api.nearest_correlation import nearest_correlation
+from lhsx._api.sample import sample
 from lhsx._ground.alerts import BiasWarning, ConvergenceWarning, RepairWarning
-from lhsx._inspect import Report, inspect
-from lhsx._lazy import LazySample
-from lhsx._lhs import lhs
-from lhsx._multivariate import multivariate_normal
-from lhsx._nearest import NearestCorrelation, nearest_correlation
-from lhsx._result import Sample
-from lhsx._sample import sample
+from lhsx._ground.version import VERSION as _VERSION
+from lhsx._results.estimate_result import Estimate, ModelError
+from lhsx._results.extend_result import Extension
+from lhsx._results.repair_result import NearestCorrelation
+from lhsx._results.reports.report import Report
+from lhsx._results.sample_result import Sample
 
-__version__ = "0.1.0"
+__version__ = _VERSION
+_legacy.register_old_paths()
 
 __all__ = [
     "BiasWarning",
@@ -42,13 +50,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from lhsx._engine import LatinHypercube
+    from lhsx._api.engine import LatinHypercube
 else:
     # The engine inherits from scipy.stats, which takes far longer to import than all the rest.
     def __getattr__(name: str) -> type:
         if name != "LatinHypercube":
             raise AttributeError(f"module 'lhsx' has no attribute {name!r}")
-        from lhsx._engine import LatinHypercube
+        from lhsx._api.engine import LatinHypercube
 
         return LatinHypercube
 

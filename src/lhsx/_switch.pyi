@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lhsx._ground.types import Floats, Integers, Order
+from lhsx._kernels.arrays import Floats, Integers, Order
 
 class SwapSearch:
     def __init__(

@@ -7,10 +7,10 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
-from lhsx._common cimport (
+from lhsx._kernels._common cimport (
     choose_instructions, next_below, next_bits, next_unit, prefetch, scale_bits,
 )
-from lhsx._swaps cimport add_difference, least_change, swap_change, swap_terms
+from lhsx._kernels._swap_terms cimport add_difference, least_change, swap_change, swap_terms
 
 cdef enum:
     BATCH = 32  # candidates drawn together, so that their rows can be fetched together

@@ -9,29 +9,34 @@ from typing import Any
 
 import numpy as np
 
-import lhsx
-from lhsx._cli.cells import guarded
-from lhsx._cli.matrix import Matrix
-from lhsx._cli.output import check_destination, is_same_file, sample_rows, write_table
-from lhsx._cli.runs import KEPT, NEW, Runs
-from lhsx._cli.source import FileError, Source, say
-from lhsx._cli.study import Study
+from lhsx._api.extend import extend
+from lhsx._api.inspect import inspect
+from lhsx._api.nearest_correlation import nearest_correlation
+from lhsx._api.sample import sample
+from lhsx._cli.files.cells import guarded
+from lhsx._cli.files.matrix_file import Matrix
+from lhsx._cli.files.output import check_destination, is_same_file, sample_rows, write_table
+from lhsx._cli.files.runs_file import KEPT, NEW, Runs
+from lhsx._cli.files.source import FileError, Source, say
+from lhsx._cli.files.study import Study
+from lhsx._results.extend_result import Extension
+from lhsx._results.sample_result import Sample
 
 
-def sample(given: Namespace, options: dict[str, Any]) -> None:
+def run_sample(given: Namespace, options: dict[str, Any]) -> None:
     study = Study.read(_source(given, given.study))
     check_destination(given.output, study.paths)
-    result = lhsx.sample(given.n, study.variables, **_study_options(given, study), **options)
+    result = sample(given.n, study.variables, **_study_options(given, study), **options)
     _report(given, result)
     write_table(given.output, result.names, sample_rows(result))
 
 
-def extend(given: Namespace, options: dict[str, Any]) -> None:
+def run_extend(given: Namespace, options: dict[str, Any]) -> None:
     study = Study.read(_source(given, given.study))
     check_destination(given.output, study.paths)
     runs = Runs.read(_source(given, given.runs), study.variables)
     old = runs.table()
-    result = lhsx.extend(old, given.n, study.variables, **_study_options(given, study), **options)
+    result = extend(old, given.n, study.variables, **_study_options(given, study), **options)
     if len(result.dropped) and given.output and is_same_file(given.output, given.runs):
         raise FileError(
             f"{given.output}: {len(result.dropped)} of its runs are not in the new design, and "
@@ -57,7 +62,7 @@ def extend(given: Namespace, options: dict[str, Any]) -> None:
     )
 
 
-def repair(given: Namespace, options: dict[str, Any]) -> None:
+def run_repair(given: Namespace, options: dict[str, Any]) -> None:
     matrix = Matrix.read(_source(given, given.matrix))
     extras = {key: options[key] for key in ("fixed", "weights") if key in options}
     check_destination(given.output, extras.values())
@@ -67,7 +72,7 @@ def repair(given: Namespace, options: dict[str, Any]) -> None:
         if isinstance(entries, dict):
             entries = {tuple(map(names.index, pair)): value for pair, value in entries.items()}
         options[key] = entries
-    result = lhsx.nearest_correlation(matrix.values, **options)
+    result = nearest_correlation(matrix.values, **options)
     moved = np.abs(result.matrix - matrix.values)
     row, column = np.unravel_index(moved.argmax(), moved.shape)
     say(
@@ -83,7 +88,7 @@ def repair(given: Namespace, options: dict[str, Any]) -> None:
     write_table(given.output, ["", *names] if matrix.labels else None, rows)
 
 
-def inspect(given: Namespace, options: dict[str, Any]) -> None:
+def run_inspect(given: Namespace, options: dict[str, Any]) -> None:
     study = Study.read(_source(given, given.study)) if given.study else None
     check_destination(given.output, [given.runs, *(study.paths if study else [])])
     runs = Runs.read(_source(given, given.runs), study.variables if study else None)
@@ -95,7 +100,7 @@ def inspect(given: Namespace, options: dict[str, Any]) -> None:
             "corr": study.corr,
             "measure": study.measure,
         } | options
-    report = lhsx.inspect(runs.table(), **options)
+    report = inspect(runs.table(), **options)
     say(report.to_text(None) if given.all else report)
     if given.output or not sys.stdout.isatty():
         keys = ["mean", "requested_mean", "sd", "requested_sd", "latin"]
@@ -115,13 +120,13 @@ def _study_options(given: Namespace, study: Study) -> dict[str, Any]:
     return {"corr": study.corr, "measure": study.measure, "rng": given.seed}
 
 
-def _report(given: Namespace, result: lhsx.Sample) -> None:
+def _report(given: Namespace, result: Sample) -> None:
     if not given.quiet:
         say(f"{result.report()}\n")
     say(f"seed: {given.seed}")
 
 
-def _outcome(result: lhsx.Extension, runs: Runs) -> str:
+def _outcome(result: Extension, runs: Runs) -> str:
     proof = "the most possible" if result.optimal else f"at most {result.upper_bound} are possible"
     text = f"Kept {len(result.kept)} of {len(runs.body)} runs ({proof}); {len(result.new)} are new."
     if len(result.dropped):

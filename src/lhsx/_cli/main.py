@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Sequence
 
 from lhsx._cli import commands
+from lhsx._cli.files.source import FileError, discard, say
 from lhsx._cli.parser import OPTIONS, build_parser
-from lhsx._cli.source import FileError, discard, say
 
 # As a shell reports a process that these signals ended.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="default"):
             warnings.showwarning = lambda message, *_, **__: _line("warning", message)
-            getattr(commands, given.command)(given, options)
+            getattr(commands, f"run_{given.command}")(given, options)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any, NoReturn, get_args
 
-import lhsx
 from lhsx._ground.types import Criterion, Measure, Method, Points, RepairMethod
+from lhsx._ground.version import VERSION
 
 # Those that go to the library under the same names, and only if given, so its defaults hold.
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -39,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
         prog="lhsx",
         description="Latin hypercube samples as CSV tables. Reports go to standard error.",
     )
-    parser.add_argument("--version", action="version", version=f"lhsx {lhsx.__version__}")
+    parser.add_argument("--version", action="version", version=f"lhsx {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, text: str, *files: tuple[str, str]) -> argparse.ArgumentParser:

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
 from lhsx._ground import checks
-from lhsx._ground.types import Progress
+from lhsx._ground.types import Count, Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -51,7 +51,7 @@ class Job:
     """
 
     def __init__(
-        self, workers: int = 1, progress: Progress = False, seconds: float = math.inf
+        self, workers: Count = 1, progress: Progress = False, seconds: float = math.inf
     ) -> None:
         self._deadline = time.monotonic() + seconds
         self._workers = _thread_count(workers)
@@ -141,7 +141,7 @@ class Job:
             self._done = done
 
 
-def _thread_count(workers: int) -> int:
+def _thread_count(workers: Count) -> int:
     count = checks.integer("workers", workers, low=-1)
     if count == 0:
         raise ValueError("workers must be positive, or -1 for every core, got 0")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lhsx import _ranks
 from lhsx._ground.job import Job, column_blocks
 from lhsx._ground.types import Floats, Order
+from lhsx._kernels import _scatter
 
 
 def order_of(scores: Floats, job: Job) -> Order:
@@ -13,9 +13,9 @@ def order_of(scores: Floats, job: Job) -> Order:
 
     def rank(block: slice) -> None:
         keys = scores[block].view(np.int64)
-        _ranks.tag_rows(keys)
+        _scatter.tag_rows(keys)
         keys.sort()
-        _ranks.read_rows(keys, order[block])
+        _scatter.read_rows(keys, order[block])
 
     job.map(rank, column_blocks(*scores.shape))
     return order
@@ -25,7 +25,7 @@ def arranged(ascending: Floats, order: Order, job: Job) -> Floats:
     """Each column's k-th smallest value, in the row that its order has in place k."""
     out = np.empty(order.shape)
     job.map(
-        lambda block: _ranks.scatter(ascending[block], order[block], out[block]),
+        lambda block: _scatter.scatter(ascending[block], order[block], out[block]),
         column_blocks(*order.shape),
     )
     return out
@@ -46,5 +46,5 @@ def sorted_columns(values: Floats, job: Job) -> Floats:
 
 def midranks(ascending: Floats) -> Floats:
     ranks = np.empty(ascending.shape)
-    _ranks.midranks(ascending, ranks)
+    _scatter.midranks(ascending, ranks)
     return ranks

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lhsx import _strata
 from lhsx._ground.job import TASK_SIZE, Job, column_blocks
 from lhsx._ground.streams import Use
 from lhsx._ground.types import Floats, Order
+from lhsx._kernels import _strata
 
 
 def shuffled(scores: Floats, d: int, root: int, job: Job) -> Floats:

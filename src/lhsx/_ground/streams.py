@@ -8,7 +8,7 @@ import numpy as np
 
 from lhsx._ground.checks import shown
 from lhsx._ground.types import Seed
-from lhsx._strata import first_words, substream
+from lhsx._kernels._strata import first_words, substream
 
 
 class Use:

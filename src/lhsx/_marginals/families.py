@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lhsx import _strata
 from lhsx._ground.types import Floats
+from lhsx._kernels import _strata
 from lhsx._marginals.law import Law
 
 

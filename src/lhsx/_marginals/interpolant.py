@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lhsx import _strata
 from lhsx._ground.types import Floats
+from lhsx._kernels import _strata
 from lhsx._marginals.law import Law
 
 # Chebyshev points, rounded so that they are exact on every piece: 16 to fit, 15 between to check.

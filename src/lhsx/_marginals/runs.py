@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 
 from lhsx._ground.checks import is_number, shown, suggestion
-from lhsx._ground.tables import as_table, is_frame, labels_of, require_distinct, trimmed
+from lhsx._ground.tables import (
+    as_table,
+    default_names,
+    is_frame,
+    labels_of,
+    require_distinct,
+    trimmed,
+)
 from lhsx._ground.types import Floats, Names
 from lhsx._marginals.placing import Placed
-from lhsx._marginals.variables import Variables, parse_variables
+from lhsx._marginals.variables import Variables, parse_variables, unit_cube
 
 # The code of a label that its variable does not have.
 _UNKNOWN = -1
@@ -40,7 +47,7 @@ def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variabl
         ]
     table = dict(zip(names or range(len(columns)), columns, strict=True)) if columns else data
     values, _ = as_table(argument, table, min_rows=0)
-    variables = variables or parse_variables([(0.0, 1.0)] * values.shape[1])
+    variables = variables or unit_cube(default_names(values.shape[1]))
     _require_width(argument, values.shape[1], variables)
     if names and not variables.named:
         require_distinct(argument, names)

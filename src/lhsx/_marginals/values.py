@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lhsx import _strata
 from lhsx._ground.job import Job
 from lhsx._ground.types import Floats, Integers, Points
+from lhsx._kernels import _strata
 from lhsx._marginals.families import Uniform
 from lhsx._marginals.interpolant import Interpolant
 from lhsx._marginals.law import Law, Marginal, MarginalError

@@ -23,6 +23,13 @@ class Variables:
     marginals: tuple[Marginal, ...]
     named: bool
 
+    # These two make it a collection of marginals, which is what the entry points take.
+    def __iter__(self) -> Iterator[Marginal]:
+        return iter(self.marginals)
+
+    def __contains__(self, marginal: object) -> bool:
+        return marginal in self.marginals
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -41,6 +48,10 @@ class Variables:
             yield self.marginals[column]
         except MarginalError as error:
             raise ValueError(f"variable {self.names[column]!r} {error}") from None
+
+
+def unit_cube(names: Names) -> Variables:
+    return Variables(names, (Marginal(UNIFORM),) * len(names), named=False)
 
 
 def parse_variables(marginals: Any) -> Variables:

@@ -14,7 +14,7 @@ _NO_FACE = np.empty((0, 0))
 
 def projections(problem: Problem) -> Solution:
     # Imported on use, because it loads all of scipy.linalg.
-    from lhsx._projections import Projections, workspace_size
+    from lhsx._kernels._dykstra import Projections, workspace_size
 
     goal, cells, n = problem.goal, problem.cells, len(problem.goal)
     if problem.weights is None:

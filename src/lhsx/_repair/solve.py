@@ -109,7 +109,7 @@ class Repair:
     def _finish(
         self, solution: Solution, matrix: Floats, problem: Problem, margin: Floats | None
     ) -> Solution:
-        from lhsx._projections import normalise
+        from lhsx._kernels._dykstra import normalise
 
         x = solution.matrix
         if self.fixed is None or margin is None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from lhsx import _packing
 from lhsx._ground.types import Flags, Integers
+from lhsx._kernels import _seating
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ def settle(cells: Integers, room: Integers) -> tuple[Flags, Core | None]:
     left, state = room.astype(np.int32), np.zeros(m, dtype=np.int8)
     first_member = np.concatenate([[0], np.cumsum(demand, dtype=np.int64)])
     members = np.empty(m * d, dtype=np.int32)
-    _packing.list_members(cells, first_member.copy(), members)
-    _packing.settle(
+    _seating.list_members(cells, first_member.copy(), members)
+    _seating.settle(
         cells,
         first_member,
         members,

@@ -7,7 +7,7 @@ import numpy as np
 
 from lhsx._ground.job import Job
 from lhsx._ground.types import Flags, Integers
-from lhsx._packing import Annealer
+from lhsx._kernels._seating import Annealer
 from lhsx._reuse.bounds import upper_bounds
 from lhsx._reuse.core import Core, settle
 from lhsx._reuse.exact import by_branching, by_flow

@@ -1,0 +1,1 @@
+"""What finished designs and runs say."""

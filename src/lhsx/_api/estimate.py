@@ -1,0 +1,186 @@
+"""A model's mean, with an error bar from independent replicates."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, Future
+from typing import Any, Unpack
+
+import numpy as np
+import scipy
+
+from lhsx._api.sample import SampleOptions, sample
+from lhsx._ground import checks
+from lhsx._ground.alerts import BiasWarning, warn
+from lhsx._ground.job import Job, awaited
+from lhsx._ground.streams import Use, column_seed, root_seed
+from lhsx._ground.tables import as_floats
+from lhsx._ground.types import Count, Floats, Marginals, Model
+from lhsx._marginals.variables import parse_variables
+from lhsx._results.estimate_result import Estimate, ModelError
+
+_UNBIASED = {"points": "random", "corr": None, "optimize": None, "moments": 2}
+
+
+def estimate(
+    model: Model,
+    n: Count,
+    marginals: Marginals,
+    *,
+    replicates: Count = 10,
+    confidence: float = 0.95,
+    executor: Executor | None = None,
+    **options: Unpack[SampleOptions],
+) -> Estimate:
+    """Estimate a model's mean from independent Latin hypercube samples of `n` rows each.
+
+    The rows of one sample are not independent, so their spread gives no valid error bar.
+
+    Parameters
+    ----------
+    model : callable
+        Maps an (n, d) array to (n,) or (n, k) finite numbers.
+    n, marginals
+        As in `sample`.
+    replicates : int
+        At least 2. The model sees ``replicates * n`` rows in all.
+    confidence : float
+    executor : concurrent.futures.Executor, optional
+        Runs the model, a replicate to a task. The answer does not depend on it.
+    **options
+        Those of `sample`.
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    ModelError
+        If a replicate fails. It holds the means of those that finished.
+
+    Warns
+    -----
+    BiasWarning
+        For options that bias the estimate, which the interval cannot see.
+
+    Examples
+    --------
+    >>> import lhsx
+    >>> result = lhsx.estimate(lambda x: x[:, 0] * x[:, 1], 1000, [(0, 1), (0, 4)], rng=1)
+    >>> low, high = result.interval
+    >>> 0.98 < low < high < 1.02
+    True
+    """
+    if not callable(model):
+        raise TypeError(f"model must be callable, got {checks.shown(model)}")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be an Executor or None, got {checks.shown(executor)}")
+    replicates = checks.integer("replicates", replicates, low=2)
+    if not 0 < checks.finite("confidence", confidence) < 1:
+        raise ValueError(f"confidence must lie strictly between 0 and 1, got {confidence}")
+    variables = parse_variables(marginals)
+    root = root_seed(options.pop("rng", None))
+    with Job(progress=options.pop("progress", False)) as job:
+        job.stage(1.0)
+        tally = _Tally(checks.integer("n", n), lambda done: job.report(done / replicates))
+
+        def inputs(replicate: int) -> Floats:
+            seed = column_seed(root, Use.REPLICATE, replicate)
+            values = sample(n, variables, **(options | {"rng": seed})).values
+            if replicate == 0:
+                _warn_of_bias(options)
+            return values
+
+        _run(model, map(inputs, range(replicates)), executor, tally)
+    return _summarise(tally.means(), confidence)
+
+
+class _Tally:
+    """The replicates that have finished, and the first that failed."""
+
+    def __init__(self, rows: int, report: Callable[[int], None]) -> None:
+        self._rows, self._report = rows, report
+        self._finished: dict[int, Any] = {}
+        self.failure: tuple[int, str, Exception | None] | None = None
+
+    def collect(self, replicate: int, run: Callable[..., Any], *arguments: Any) -> None:
+        try:
+            output = run(*arguments)
+        except Exception as error:
+            self.failure = self.failure or (replicate, f"the model raised {error!r}", error)
+            return
+        try:
+            self._finished[replicate] = self._mean(as_floats("the model's output", output))
+        except (TypeError, ValueError) as error:
+            self.failure = self.failure or (replicate, str(error), None)
+        self._report(len(self._finished))
+
+    def means(self) -> Floats:
+        if self.failure is None:
+            return np.array(list(self._finished.values()))
+        replicate, reason, cause = self.failure
+        error = ModelError(
+            f"in replicate {replicate}, {reason}; the means of the {len(self._finished)} that "
+            "finished are in this error's `finished`"
+        )
+        error.replicate, error.finished = replicate, self._finished
+        raise error from cause
+
+    def _mean(self, output: Floats) -> Any:
+        first = next(iter(self._finished.values()), None)
+        wanted = (self._rows, *(output.shape[1:2] if first is None else first.shape))
+        if output.shape != wanted:
+            width_unknown = first is None and output.shape[:1] != wanted[:1]
+            shape = f"({self._rows},) or ({self._rows}, k)" if width_unknown else wanted
+            raise ValueError(f"the model's output must have shape {shape}, got {output.shape}")
+        if not (finite := np.isfinite(output)).all():
+            row = np.argwhere(~finite)[0, 0]
+            raise ValueError(f"the model returned {checks.shown(output[~finite][0])} for row {row}")
+        return output.mean(axis=0)
+
+
+def _run(
+    model: Callable[[Floats], Any],
+    inputs: Iterable[Floats],
+    executor: Executor | None,
+    tally: _Tally,
+) -> None:
+    if executor is None:
+        for replicate, values in enumerate(inputs):
+            tally.collect(replicate, model, values)
+            if tally.failure:
+                break
+        return
+    with contextlib.ExitStack() as on_leaving:
+        futures: list[Future[Any]] = []
+        for values in inputs:
+            futures.append(executor.submit(model, values))
+            on_leaving.callback(futures[-1].cancel)
+        for replicate, future in enumerate(futures):
+            if tally.failure:
+                on_leaving.close()
+            if not (tally.failure and future.cancelled()):
+                tally.collect(replicate, awaited, future)
+
+
+def _warn_of_bias(options: Mapping[str, Any]) -> None:
+    biased = [
+        name if name == "corr" else f"{name}={value!r}"
+        for name, plain in _UNBIASED.items()
+        if (value := options.get(name, plain)) is not None and (plain is None or value != plain)
+    ]
+    if biased:
+        warn(
+            f"with {' and '.join(biased)} the estimate can be biased, and the interval shows only "
+            "its random error; the bias falls as n grows, not as replicates does",
+            BiasWarning,
+        )
+
+
+def _summarise(means: Floats, confidence: float) -> Estimate:
+    mean, error = means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(len(means))
+    reach = error * scipy.special.stdtrit(len(means) - 1, (1 + confidence) / 2)
+    parts = [mean, error, mean - reach, mean + reach]
+    mean, error, low, high = map(float, parts) if means.ndim == 1 else parts
+    return Estimate(mean, error, (low, high), means, confidence)

@@ -1,0 +1,157 @@
+"""A strict Latin hypercube that keeps as many earlier runs as it can."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lhsx._api.earlier import OWN_MEASURE, measure_for, table_and_marginals
+from lhsx._ground import checks
+from lhsx._ground.job import Job
+from lhsx._ground.limits import MAX_ROWS, require_memory
+from lhsx._ground.streams import Use, column_seed, root_seed
+from lhsx._ground.types import (
+    Count,
+    Criterion,
+    Floats,
+    Integers,
+    Marginals,
+    Measure,
+    Pairwise,
+    Points,
+    Progress,
+    Seed,
+    Table,
+)
+from lhsx._marginals.placing import Placed
+from lhsx._marginals.runs import place_runs, read_runs
+from lhsx._marginals.values import Layout
+from lhsx._marginals.variables import Variables
+from lhsx._ordering.correlation.locks import Locks
+from lhsx._ordering.plan import Plan
+from lhsx._ordering.supplies import Drawn, Given
+from lhsx._results.extend_result import Extension
+from lhsx._results.sample_result import Sample
+from lhsx._reuse.claims import outsiders_and_repeats, sizes_without_conflict
+from lhsx._reuse.keeping import choose_rows, unused_strata
+
+
+def extend(
+    existing: Table,
+    n: Count,
+    marginals: Marginals | None = None,
+    *,
+    corr: Pairwise | None = None,
+    measure: Measure = OWN_MEASURE,
+    points: Points = "random",
+    optimize: Criterion | None = None,
+    tol: float = 1e-3,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    rng: Seed = None,
+    workers: Count = 1,
+    progress: Progress = False,
+) -> Extension:
+    """Build a strict Latin hypercube of `n` rows that keeps the most rows of `existing`.
+
+    Parameters
+    ----------
+    existing : array_like, DataFrame, Sample or Extension, shape (m, d)
+        Earlier runs of any design; m may be above or below `n`. If both the columns and the
+        marginals have names they are matched by name, and other columns are left out.
+    n : int
+        The rows of the whole new design.
+    marginals : sequence or mapping, optional
+        As in `sample`. By default those of an earlier result, or else the unit cube.
+    corr, optimize : optional
+        As in `sample`, for the whole design. Only the new rows are ordered. An earlier result's
+        target is not inherited: pass ``corr=earlier.target``.
+    measure : {"pearson", "spearman"}
+        By default that of an earlier result, or else "pearson".
+    time_limit : float, optional
+        Seconds after which the searches stop with the best that they have. A result that was cut
+        short in this way does not repeat exactly.
+    points, tol, effort, rng, workers, progress
+        As in `sample`.
+
+    Returns
+    -------
+    Extension
+
+    Examples
+    --------
+    >>> import lhsx
+    >>> import numpy as np
+    >>> monte_carlo = np.random.default_rng(1).random((40, 4))
+    >>> lhsx.extend(monte_carlo, 90, rng=1)
+    Extension(n=90, kept=29, new=61, dropped=11, optimal=True)
+    """
+    n = checks.integer("n", n, high=MAX_ROWS)
+    checks.choice("points", points, Points)
+    measure = measure_for(existing, measure)
+    seconds = math.inf if time_limit is None else checks.non_negative("time_limit", time_limit)
+    with Job(workers, progress, seconds) as job:
+        old, variables, placed = _read(existing, marginals)
+        d, names = len(variables), variables.names
+        plan = Plan(
+            n,
+            names,
+            variables.constant,
+            corr=corr,
+            measure=measure,
+            tol=tol,
+            effort=effort,
+            optimize=optimize,
+        )
+        require_memory(d * (6 * n + 16 * len(old)), f"extending to n={n} by d={d}")
+        # With the seed that made `existing`, the new rows would else be paired like the old.
+        root = column_seed(root_seed(rng), Use.PACKING, n)
+
+        job.stage(0.8 if corr is None and optimize is None else 0.4, steps=0)
+        outside, repeated = outsiders_and_repeats(old, placed)
+        kept, bound = choose_rows(
+            placed, np.flatnonzero(~outside & ~repeated), n, effort, root, job
+        )
+
+        job.stage(0.2)
+        fresh = Drawn(Layout(n, points), variables, plan.locks).ascending(root, job)
+        locks, seats = plan.locks or Locks.none(d), [column[kept] for column in placed]
+        new = unused_strata(seats, fresh, points, locks.leader, locks.reversed, root)
+        design, achieved = plan.apply(Given(new, variables, old[kept].T), root, job)
+    whole = Sample(design.T, names, measure, variables, plan.request.target, achieved, {"tol": tol})
+    dropped = np.delete(np.arange(len(old)), kept)
+    return Extension(whole, kept, dropped, bound, int(repeated.sum()), int(outside.sum()))
+
+
+def extension_sizes(
+    existing: Table, marginals: Marginals | None = None, *, up_to: Count, progress: Progress = False
+) -> Integers:
+    """Each size up to `up_to` at which `extend` keeps every row of `existing`.
+
+    There is none if a row repeats another or lies outside the marginals.
+
+    Examples
+    --------
+    >>> import lhsx
+    >>> lhsx.extension_sizes([[0.1], [0.3], [0.9]], up_to=8).tolist()
+    [4, 5, 6, 7, 8]
+    """
+    up_to = checks.integer("up_to", up_to, high=MAX_ROWS)
+    require_memory(2 * up_to, f"listing the sizes up to {up_to}")
+    old, _, placed = _read(existing, marginals)
+    outside, repeated = outsiders_and_repeats(old, placed)
+    with Job(progress=progress) as job:
+        job.stage(1.0)
+        return sizes_without_conflict(placed, 0 if (outside | repeated).any() else up_to, job)
+
+
+def _read(existing: Any, marginals: Any) -> tuple[Floats, Variables, list[Placed]]:
+    table, marginals = table_and_marginals(existing, marginals)
+    old, variables = read_runs("existing", table, marginals)
+    placed = place_runs(old, variables)
+    if marginals is None and len(old) and ((old < 0) | (old > 1)).any(axis=1).all():
+        raise ValueError(
+            "marginals must be given, because no row of existing lies in the unit cube, "
+            "which is what None means"
+        )
+    return old, variables, placed

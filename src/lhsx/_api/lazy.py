@@ -1,0 +1,146 @@
+"""A Latin hypercube too large to hold, any rows of which can be computed alone."""
+
+import operator
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from lhsx._ground import checks
+from lhsx._ground.job import spans
+from lhsx._ground.limits import require_memory
+from lhsx._ground.storage import State, Stored
+from lhsx._ground.streams import Use, column_seed, root_seed
+from lhsx._ground.types import Count, Floats, Integers, Marginals, Names, Points, Seed
+from lhsx._kernels import _strata
+from lhsx._marginals.recipes import restored_variables, variables_state
+from lhsx._marginals.values import values_at
+from lhsx._marginals.variables import parse_variables
+
+if TYPE_CHECKING:
+    import dask.array
+
+# A probability has 53 bits, and some must be left to place it within its stratum.
+MAX_LAZY_ROWS = 2**40
+# A Feistel network on fewer strata than this is measurably uneven, and a shuffle costs little.
+_SHUFFLED_ROWS = 4096
+_ROWS_AT_ONCE = 2**14
+
+
+class LazySample(Stored):
+    """A strict Latin hypercube of up to 2**40 rows, computed a range of rows at a time.
+
+    It holds only its marginals and a seed, so it is cheap to send to other processes. It takes no
+    `corr`, because ordering to a target needs all rows at once.
+
+    Parameters
+    ----------
+    n, marginals, points, rng
+        As in `sample`, though the same seed gives other values here.
+
+    Examples
+    --------
+    >>> import lhsx
+    >>> design = lhsx.LazySample(10**12, {"angle": (0, 90), "speed": (10, 20)}, rng=1)
+    >>> design[5_000_000_000:5_000_000_003].shape
+    (3, 2)
+    """
+
+    __module__ = "lhsx"
+
+    ndim = 2
+    dtype = np.dtype(np.float64)
+
+    def __init__(
+        self, n: Count, marginals: Marginals, *, points: Points = "random", rng: Seed = None
+    ) -> None:
+        self._n = checks.integer("n", n, high=MAX_LAZY_ROWS)
+        checks.choice("points", points, Points)
+        self._points, self._variables = points, parse_variables(marginals)
+        self._root = root_seed(rng)
+        # A marginal that fails in its tails should do so now, not hours into a run.
+        for column in range(len(self._variables)):
+            self._values(column, np.array([0, self._n - 1]))
+
+    @property
+    def names(self) -> Names:
+        return self._variables.names
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._n, len(self._variables)
+
+    def chunks(self, rows: Count) -> Iterator[Floats]:
+        """All of the design, that many rows at a time."""
+        size = checks.integer("rows", rows)
+        return (self[start : start + size] for start in range(0, self._n, size))
+
+    def to_dask(self, rows: Count) -> "dask.array.Array":
+        """A Dask array with that many rows in a chunk. Its values do not depend on `rows`."""
+        arrays = checks.optional_module("dask.array", "dask", "to_dask()")
+        chunks = checks.integer("rows", rows), len(self._variables)
+        array: dask.array.Array = arrays.from_array(
+            self, chunks, name=False, fancy=False, meta=np.empty((0, 0))
+        )
+        return array
+
+    def __getitem__(self, key: Count | slice | tuple[Count | slice, Any]) -> Floats:
+        """A slice of rows as an (m, d) array, or one row. A second index picks columns."""
+        if isinstance(key, tuple) and len(key) == 2:
+            return np.asarray(self[key[0]][..., key[1]])
+        if isinstance(key, slice):
+            return self._rows(range(self._n)[key])
+        if not hasattr(key, "__index__") or np.ndim(key):
+            raise TypeError(
+                f"rows must be picked by a slice or an integer, got {checks.shown(key)}"
+            )
+        if not -self._n <= (row := operator.index(key)) < self._n:
+            raise IndexError(f"row {row} is out of range for n={self._n}")
+        return self._rows(range(row % self._n, row % self._n + 1)).ravel()
+
+    def __len__(self) -> int:
+        return self._n
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:], dtype=dtype)
+
+    def __repr__(self) -> str:
+        return f"LazySample(n={self._n}, names={checks.shown(self.names)}, points={self._points!r})"
+
+    def _state(self) -> State:
+        variables = variables_state(self._variables)
+        return {"n": self._n, "points": self._points, "root": self._root, "variables": variables}
+
+    def _attributes(self, state: State) -> State:
+        state["variables"] = restored_variables(state["variables"])
+        return {f"_{name}": value for name, value in state.items()}
+
+    def _rows(self, rows: range) -> Floats:
+        d = len(self._variables)
+        require_memory(len(rows) * d, f"a range of {len(rows)} rows by d={d}")
+        columns = np.empty((d, len(rows)))
+        for span in spans(len(rows), _ROWS_AT_ONCE):
+            part = rows[span]
+            numbers = np.arange(part.start, part.stop, part.step)
+            for column in range(d):
+                columns[column, span] = self._values(column, self._strata(column, numbers))
+        return columns.T
+
+    def _seed(self, use: int, column: int) -> int:
+        return column_seed(self._root, use, self._variables.stream_label(column))
+
+    def _strata(self, column: int, rows: Integers) -> Integers:
+        if self._n <= _SHUFFLED_ROWS:
+            table = np.arange(float(self._n))
+            _strata.shuffle(table, 0, self._n, self._seed(Use.ORDER, column))
+            return table[rows].astype(np.int64)
+        strata = rows.copy()
+        _strata.permute(strata, self._n, self._seed(Use.ORDER, column))
+        return strata
+
+    def _values(self, column: int, strata: Integers) -> Floats:
+        p, jitter = np.empty(len(strata)), self._points == "random"
+        _strata.place_at(p, strata, self._n, self._seed(Use.JITTER, column), jitter, strata)
+        with self._variables.blame(column) as marginal:
+            return values_at(p, strata, self._n, marginal, self._points)

@@ -1,0 +1,62 @@
+"""A Latin hypercube in the unit cube."""
+
+from lhsx._ground import checks
+from lhsx._ground.job import Job
+from lhsx._ground.limits import MAX_ROWS, require_memory
+from lhsx._ground.streams import root_seed
+from lhsx._ground.types import Count, Criterion, Floats, Points, Progress, Seed
+from lhsx._marginals.values import Layout
+from lhsx._ordering.plan import Plan
+from lhsx._ordering.supplies import UnitCube
+
+
+def lhs(
+    n: Count,
+    d: Count,
+    *,
+    points: Points = "random",
+    optimize: Criterion | None = None,
+    strength: Count = 1,
+    effort: float = 1.0,
+    rng: Seed = None,
+    workers: Count = 1,
+    progress: Progress = False,
+) -> Floats:
+    """A Latin hypercube design in the unit cube.
+
+    Each column has one value in each of the `n` intervals ``[k / n, (k + 1) / n)``.
+
+    Parameters
+    ----------
+    n, d : int
+        The numbers of rows and of variables.
+    points : {"random", "median", "mean", "tail-mean"}
+        "random" is uniform in the interval. The others all give its centre.
+    optimize : {"maximin", "discrepancy", "maxpro"}, optional
+        Order the columns so that the rows fill the cube: for the largest least distance, the least
+        centred L2 discrepancy, or the best spread in all projections. n can be up to 15,000.
+    strength : {1, 2}
+        With 2, each pair of columns also has one row in each cell of a p x p grid. That needs
+        ``n = p**2`` for a prime p, and ``d <= p + 1``. It holds under `optimize` too.
+    effort, rng, workers, progress
+        As in `sample`.
+
+    Returns
+    -------
+    ndarray, shape (n, d)
+        Strictly between 0 and 1, with each column contiguous.
+
+    Examples
+    --------
+    >>> import lhsx
+    >>> design = lhsx.lhs(4, 2, points="median", rng=1)
+    >>> sorted(design[:, 0].tolist())
+    [0.125, 0.375, 0.625, 0.875]
+    """
+    n = checks.integer("n", n, high=MAX_ROWS)
+    d = checks.integer("d", d)
+    checks.choice("points", points, Points)
+    plan = Plan(n, range(d), None, strength=strength, optimize=optimize, effort=effort)
+    require_memory(n * d * (1 if strength == 1 else 4), f"a design of n={n} by d={d}")
+    with Job(workers, progress) as job:
+        return plan.apply(UnitCube(Layout(n, points), d), root_seed(rng), job)[0].T

@@ -1,0 +1,173 @@
+"""A Latin hypercube sample of any marginals, with any correlations."""
+
+from typing import TypedDict
+
+from lhsx._ground import checks
+from lhsx._ground.job import Job
+from lhsx._ground.limits import MAX_ROWS, require_memory
+from lhsx._ground.streams import root_seed
+from lhsx._ground.types import (
+    Count,
+    Criterion,
+    Marginals,
+    Measure,
+    Method,
+    Pairwise,
+    Points,
+    Progress,
+    RepairMethod,
+    Seed,
+)
+from lhsx._marginals.values import Layout
+from lhsx._marginals.variables import parse_variables
+from lhsx._ordering.plan import Plan
+from lhsx._ordering.supplies import Drawn
+from lhsx._results.sample_result import Sample
+
+
+class OptionsBesideCorr(TypedDict, total=False):
+    measure: Measure
+    method: Method
+    points: Points
+    per_stratum: Count
+    tol: float
+    effort: float
+    weights: Pairwise | None
+    repair: bool | RepairMethod
+    optimize: Criterion | None
+    moments: Count
+    rng: Seed
+    workers: Count
+    progress: Progress
+
+
+class SampleOptions(OptionsBesideCorr, total=False):
+    """The keywords of `sample`, for ``**options: Unpack[SampleOptions]``."""
+
+    corr: Pairwise | None
+
+
+def sample(
+    n: Count,
+    marginals: Marginals,
+    *,
+    corr: Pairwise | None = None,
+    measure: Measure = "pearson",
+    method: Method = "auto",
+    points: Points = "random",
+    per_stratum: Count = 1,
+    tol: float = 1e-3,
+    effort: float = 1.0,
+    weights: Pairwise | None = None,
+    repair: bool | RepairMethod = True,
+    optimize: Criterion | None = None,
+    moments: Count = 2,
+    rng: Seed = None,
+    workers: Count = 1,
+    progress: Progress = False,
+) -> Sample:
+    """Draw a Latin hypercube sample with given marginals and correlations.
+
+    Each variable's range is cut into `n` strata of equal probability and gets one value in each.
+    The columns are then ordered so that the sample has the correlations asked for.
+
+    Parameters
+    ----------
+    n : int
+        The number of rows.
+    marginals : sequence or mapping
+        One for each variable, by position or by name: a frozen or new-style SciPy distribution,
+        one from `lhsx.distributions`, any object with a `ppf`, a tuple ``(low, high)`` for a
+        uniform variable, or a number for a constant.
+    corr : array_like, DataFrame, mapping or float, optional
+        The target: a matrix (full or one triangle), a DataFrame labelled with some or all of the
+        names, a mapping from pairs of names or positions, or one number for all pairs. Pairs not
+        given have target 0. By default the columns are paired at random.
+    measure : {"pearson", "spearman"}
+        What is targeted and reported. Spearman's is taken on midranks.
+    method : {"auto", "single-switch", "iman-conover", "florian"}
+        "auto" starts from the Gaussian copula that gives the target, and polishes it by swaps.
+        The others are the published methods of those names.
+    points : {"random", "median", "mean", "tail-mean"}
+        Where a value lies in its stratum. Only "random" is unbiased for every model. "mean" makes
+        the sample mean exact; "tail-mean" uses means in the two outer strata and medians between.
+        A discrete variable always takes values of its support.
+    per_stratum : int
+        Put this many values in each of ``n / per_stratum`` strata.
+    tol : float
+        Stop once every pair is this close to its target. With 0, go on until progress stalls.
+    effort : float
+        Scales the search budget, which is counted in work, so that results repeat.
+    weights : array_like, DataFrame or mapping, optional
+        Non-negative weights of the pairs' squared misses, in any form that `corr` takes. Pairs
+        not given have weight 1. They also steer a repair.
+    repair : bool or str
+        For a target that is not positive semidefinite: use the nearest valid one, use this method
+        of `nearest_correlation`, or, if False, raise.
+    optimize : {"maximin", "discrepancy", "maxpro"}, optional
+        Fill the space of the variables' probabilities, as in `lhs`. Not together with `corr`.
+    moments : {2, 3, 4}
+        With 3 or 4, also give the variables (for Spearman, their ranks) the mixed moments of
+        independent ones, up to that order. The target must then be 0, which is also the default,
+        and there must be enough rows: an error says how many.
+    rng : int, Generator or SeedSequence, optional
+        Whatever `numpy.random.default_rng` takes.
+    workers : int
+        Threads, or -1 for every core. The result does not depend on it.
+    progress : bool or callable
+        True shows a tqdm bar. A callable is called with the fraction done.
+
+    Returns
+    -------
+    Sample
+
+    Warns
+    -----
+    RepairWarning
+        If the target had to be repaired.
+    ConvergenceWarning
+        If an iterating method ends more than ``max(tol, 0.01)`` from the target.
+
+    Examples
+    --------
+    >>> import lhsx
+    >>> from scipy import stats
+    >>> marginals = {"load": stats.lognorm(0.4, scale=100), "span": (4.0, 6.0)}
+    >>> s = lhsx.sample(1000, marginals, corr={("load", "span"): 0.6}, rng=1)
+    >>> s.values.shape, s.converged
+    ((1000, 2), True)
+    >>> print(s.corr[0, 1].round(2))
+    0.6
+    """
+    layout = _layout(n, points, per_stratum)
+    variables = parse_variables(marginals)
+    n, names = layout.rows, variables.names
+    plan = Plan(
+        n,
+        names,
+        variables.constant,
+        corr=corr,
+        measure=measure,
+        method=method,
+        tol=tol,
+        effort=effort,
+        weights=weights,
+        repair=repair,
+        optimize=optimize,
+        moments=moments,
+    )
+    require_memory(n * len(names), f"a sample of n={n} by d={len(names)}")
+    with Job(workers, progress) as job:
+        columns, achieved = plan.apply(Drawn(layout, variables, plan.locks), root_seed(rng), job)
+    asked = {"tol": tol, "per_stratum": layout.per_stratum}
+    return Sample(columns.T, names, measure, variables, plan.request.target, achieved, asked)
+
+
+def _layout(n: Count, points: Points, per_stratum: Count) -> Layout:
+    n = checks.integer("n", n, high=MAX_ROWS)
+    each = checks.integer("per_stratum", per_stratum)
+    checks.choice("points", points, Points)
+    if n % each:
+        nearest = " or ".join(str(size) for size in (n - n % each, n - n % each + each) if size)
+        raise ValueError(f"n must be a multiple of per_stratum={each}, got {n}; try {nearest}")
+    return Layout(n, points, each)

@@ -1,0 +1,1 @@
+"""Reading and writing the command line's files."""

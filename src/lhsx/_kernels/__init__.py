@@ -1,0 +1,1 @@
+"""Compiled arithmetic. Python validates and allocates; these fill its buffers."""

@@ -1,0 +1,17 @@
+from lhsx._kernels.arrays import Floats
+
+TILE_WIDTH: int
+
+def standardise(
+    columns: Floats, low: Floats, high: Floats, centre: Floats, scale: Floats
+) -> None: ...
+def add_gram(
+    columns: Floats,
+    centre: Floats,
+    scale: Floats,
+    start: int,
+    stop: int,
+    tile: Floats,
+    gram: Floats,
+) -> None: ...
+def mix(columns: Floats, matrix: Floats, start: int, stop: int, tile: Floats) -> None: ...

@@ -1,0 +1,1 @@
+"""How the columns' values meet in rows: one plan, and one method a file."""

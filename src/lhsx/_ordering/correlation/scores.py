@@ -1,0 +1,79 @@
+"""Scores in random order, and the linear mix that gives them a correlation matrix."""
+
+import numpy as np
+
+from lhsx._ground.job import Job
+from lhsx._ground.ranks import order_of
+from lhsx._ground.shuffles import shuffled
+from lhsx._ground.types import Floats, Order
+from lhsx._kernels import _strata
+from lhsx._ordering.correlation.locks import Locks
+from lhsx._ordering.correlation.products import correlations, mix, standardisation
+from lhsx._repair.solve import quietly_repaired
+from lhsx._repair.spectrum import decompose
+
+# A Cholesky pivot under this marks a matrix as singular.
+_SMALLEST_PIVOT = 1e-6
+
+
+def normal_scores(n: int) -> Floats:
+    """Van der Waerden's scores, ascending."""
+    scores = np.arange(1.0, n + 1) / (n + 1)
+    _strata.normal_quantiles(scores)
+    return scores
+
+
+def copula_order(latent: Floats, locks: Locks, n: int, root: int, job: Job) -> Order:
+    """The order of normal scores with these correlations."""
+    latent = locks.among_leaders(latent)
+    scores = shuffled(normal_scores(n), len(latent), root, job)
+    order = order_after_mixing(scores, score_correlations(scores, job), factor(latent), job)
+    return locks.spread(order)
+
+
+def score_correlations(columns: Floats, job: Job) -> Floats:
+    """For columns that all hold the same scores, centred on zero."""
+    d, first = len(columns), columns[:1]
+    _, scale = standardisation(first, first.min(axis=1), first.max(axis=1))
+    return correlations(columns, np.zeros(d), np.full(d, scale[0]), job)
+
+
+def order_after_mixing(columns: Floats, present: Floats, wanted_factor: Floats, job: Job) -> Order:
+    """The order of scores once mixed from correlations `present` to those of `wanted_factor`.
+
+    The scores are overwritten.
+    """
+    matrix = wanted_factor @ _inverse_factor(present)
+    # LAPACK's last digits vary with the processor. Rounding keeps that from reaching the ranks.
+    mix(columns, np.rint(matrix * 2.0**26), job)
+    return order_of(columns, job)
+
+
+def factor(matrix: Floats) -> Floats:
+    """F with F @ F.T = matrix: Cholesky's, or the symmetric root where that does not exist.
+
+    A valid target, mapped pair by pair to the scores' scale, can come out indefinite. The user's
+    matrix is not at fault, so that is repaired without a word.
+    """
+    lower = _cholesky(matrix)
+    return _symmetric_power(quietly_repaired(matrix), 0.5) if lower is None else lower
+
+
+def _inverse_factor(matrix: Floats) -> Floats:
+    lower = _cholesky(matrix)
+    return _symmetric_power(matrix, -0.5) if lower is None else np.tril(np.linalg.inv(lower))
+
+
+def _cholesky(matrix: Floats) -> Floats | None:
+    try:
+        lower = np.asarray(np.linalg.cholesky(matrix), np.float64)
+    except np.linalg.LinAlgError:
+        return None
+    return lower if lower.diagonal().min() > _SMALLEST_PIVOT else None
+
+
+def _symmetric_power(matrix: Floats, power: float) -> Floats:
+    """With the null space left out."""
+    values, vectors = decompose(matrix)
+    kept = values > 1e-10
+    return np.asarray((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)

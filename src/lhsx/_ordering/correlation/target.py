@@ -1,0 +1,101 @@
+"""The `corr` and `weights` arguments, checked, and repaired if need be."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from lhsx._ground.alerts import RepairWarning, warn
+from lhsx._ground.job import Job
+from lhsx._ground.matrices import named_cell, pair_matrix, read_weights, rounding_of
+from lhsx._ground.storage import State
+from lhsx._ground.types import Flags, Floats, Names, RepairMethod
+from lhsx._ordering.correlation.locks import Locks
+from lhsx._repair.solve import Repair, entry_weights
+from lhsx._repair.spectrum import decompose, is_semidefinite
+
+
+@dataclass(frozen=True)
+class Target:
+    matrix: Floats
+    # The matrix before repair.
+    requested: Floats
+    # Scaled so that the largest is 1, with a zero diagonal.
+    weights: Floats
+    locks: Locks
+
+    def state(self) -> State:
+        return {"matrix": self.matrix, "requested": self.requested, "weights": self.weights}
+
+    @classmethod
+    def restored(cls, state: State) -> Self:
+        return cls(**state, locks=Locks.of(state["matrix"]))
+
+    def misses(self, achieved: Floats) -> Floats:
+        """How far each pair is from its target; 0 for a pair without weight."""
+        return np.where(self.weights > 0, np.abs(achieved - self.matrix), 0.0)
+
+
+def read_corr(corr: Any, names: Names) -> Floats:
+    """Any form of `corr` as a matrix whose entries are each possible."""
+    matrix = pair_matrix("corr", corr, names, default=0.0, diagonal=1.0)
+    rounding = rounding_of(corr)
+    if (off := np.abs(matrix.diagonal() - 1) > rounding).any():
+        at = int(off.argmax())
+        cell = named_cell("corr", names, at, at)
+        raise ValueError(f"{cell} is on the diagonal and must be 1, got {matrix[at, at]}")
+    size = np.abs(matrix)
+    if size.max() > 1 + rounding:
+        row, column = np.argwhere(size > 1 + rounding)[0]
+        raise ValueError(
+            f"{named_cell('corr', names, row, column)} must lie between -1 and 1, "
+            f"got {matrix[row, column]}"
+        )
+    np.fill_diagonal(matrix, 1.0)
+    return np.where(size >= 1 - 1e-14, np.sign(matrix), matrix)
+
+
+def read_target(
+    corr: Any, names: Names, constant: Flags, weights: Any, repair: bool | RepairMethod
+) -> Target:
+    requested = read_corr(corr, names)
+    for column in np.flatnonzero(constant):
+        for other in np.flatnonzero(requested[column]):
+            if other != column:
+                raise ValueError(
+                    f"variable {names[column]!r} is constant, so its correlation with "
+                    f"{names[other]!r} must be 0, got {requested[column, other]}"
+                )
+    importance = read_weights(weights, names)
+    matrix = requested
+    if not is_semidefinite(requested):
+        matrix = _repair(requested, names, constant, importance, repair)
+    return Target(matrix, requested, importance, Locks.of(matrix))
+
+
+def _repair(
+    requested: Floats,
+    names: Names,
+    constant: Flags,
+    weights: Floats,
+    repair: bool | RepairMethod,
+) -> Floats:
+    fault = (
+        "corr is not positive semidefinite (its smallest eigenvalue is "
+        f"{decompose(requested)[0][0]:.3g}), so no sample can have it"
+    )
+    if repair is False:
+        raise ValueError(f"{fault}; repair=True would use the nearest valid matrix")
+    varying = np.ix_(~constant, ~constant)
+    matrix = requested.copy()
+    settings = Repair("auto" if repair is True else repair, entry_weights(weights[varying]))
+    matrix[varying] = settings.run(requested[varying], Job())[0].matrix
+    moved = np.abs(matrix - requested)
+    row, column = np.unravel_index(moved.argmax(), moved.shape)
+    warn(
+        f"{fault}. The repaired target is at Frobenius distance {np.linalg.norm(moved):.4g}; "
+        f"the pair ({names[row]!r}, {names[column]!r}) moved most, from "
+        f"{requested[row, column]:.4g} to {matrix[row, column]:.4g}",
+        RepairWarning,
+    )
+    return matrix

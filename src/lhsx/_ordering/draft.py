@@ -1,0 +1,73 @@
+"""A design on its way through the steps of a plan."""
+
+import functools
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from lhsx._ground.job import Job
+from lhsx._ground.ranks import arranged
+from lhsx._ground.types import Flags, Floats, Order
+from lhsx._ordering.correlation.aim import Aim
+from lhsx._ordering.request import Request
+from lhsx._ordering.supplies import Supply
+
+
+class Draft:
+    """The rows that can move, as (d, rows) tables: ascending values, and the order they are in.
+
+    A step sets either `order` or, if it can deal the values out faster itself, `values`. The other
+    is worked out only if a later step asks for it.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        names: Sequence[Hashable],
+        varying: Flags | None,
+        supply: Supply,
+        root: int,
+        job: Job,
+    ) -> None:
+        self.request, self.names, self.varying = request, names, varying
+        self.supply, self.root, self.job = supply, root, job
+        self._order: Order | None = None
+        self._values: Floats | None = None
+
+    @functools.cached_property
+    def ascending(self) -> Floats:
+        if self._values is not None:
+            return np.sort(self._values)
+        self.job.stage(0.15)
+        return self.supply.ascending(self.root, self.job)
+
+    @functools.cached_property
+    def aim(self) -> Aim:
+        """The correlations that these rows must have."""
+        return Aim.of(self.ascending, self.supply.frozen, self.request, self.job)
+
+    @property
+    def order(self) -> Order:
+        if self._order is None:
+            self._order = self.values.argsort(kind="stable").astype(np.int32)
+        return self._order
+
+    @order.setter
+    def order(self, order: Order) -> None:
+        # Asked for now, while there are still values to sort.
+        _ = self.ascending
+        self._order, self._values = order, None
+
+    @property
+    def values(self) -> Floats:
+        if self._values is None:
+            assert self._order is not None
+            self._values = arranged(self.ascending, self._order, self.job)
+        return self._values
+
+    @values.setter
+    def values(self, values: Floats) -> None:
+        self._order, self._values = None, values
+
+    def with_frozen(self, rows: Floats) -> Floats:
+        return rows if self.supply.frozen is None else np.hstack([self.supply.frozen, rows])

@@ -1,0 +1,44 @@
+"""Which options exclude each other. The manual's table is tested against this one."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from lhsx._ground.checks import conflict
+from lhsx._ordering.correlation.target import read_corr
+from lhsx._ordering.request import Request
+
+_NO_TARGET = "there is no target to order to; corr=0 removes chance correlation"
+
+EXCLUSIONS = {
+    ("moments", "method"): "only 'auto' matches higher moments",
+    ("moments", "optimize"): "each decides the order of the rows",
+    ("optimize", "corr"): "each decides the order of the rows",
+    ("moments", "weights"): "every pair is made independent alike",
+    ("moments", "a non-zero corr"): "it matches independent variables",
+    ("method", "corr=None"): _NO_TARGET,
+    ("weights", "corr=None"): _NO_TARGET,
+    ("weights", "method"): "only 'auto' weighs its pairs",
+}
+
+
+def refuse_exclusions(request: Request, names: Sequence[Hashable]) -> None:
+    chosen = dict(_chosen(request, names))
+    for (first, second), reason in EXCLUSIONS.items() if len(chosen) > 1 else ():
+        if first in chosen and second in chosen:
+            raise conflict(chosen[first] or first, chosen[second] or second, reason)
+
+
+def _chosen(request: Request, names: Sequence[Hashable]) -> Iterator[tuple[str, str]]:
+    """The table's words that hold, each with its value where a message should show that."""
+    yield "corr=None" if request.corr is None else "corr", ""
+    if request.method != "auto":
+        yield "method", f"method={request.method!r}"
+    if request.weights is not None:
+        yield "weights", ""
+    if request.optimize:
+        yield "optimize", f"optimize={request.optimize!r}"
+    if request.moments > 2:
+        yield "moments", f"moments={request.moments}"
+        if np.count_nonzero(read_corr(request.corr, tuple(names))) > len(names):
+            yield "a non-zero corr", ""

@@ -1,0 +1,104 @@
+"""The schedule of the space-filling search."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lhsx._ground.job import Job, column_blocks
+from lhsx._ground.types import Criterion, Floats, Order
+from lhsx._kernels._spread import SpreadSearch
+
+
+class _Schedule(NamedTuple):
+    """Each pair is a setting at the start and at the end; between them it falls geometrically."""
+
+    # As a share of the distance between neighbouring points.
+    window: float
+    acceptance: tuple[float, float]
+    margin: tuple[float, float] = (1.0, 1.0)
+    focus: float = 0.0
+
+
+_SCHEDULES = {
+    "maximin": _Schedule(0.4, (0.2, 0.01), (0.8, 0.07), 0.2),
+    "discrepancy": _Schedule(0.7, (0.3, 0.02)),
+    "maxpro": _Schedule(1.0, (0.25, 0.01)),
+}
+# A try costs as much as n + this many pairs of rows.
+_TRY_COST = 60
+# The budget at effort 1: so many tries for each value, within a cap on work. A large design may
+# go up to a higher cap to get its fewest.
+_TRIES_PER_VALUE, _WORK = 500, 1e8
+_FEWEST_TRIES_PER_VALUE, _MOST_WORK = 10, 1e9
+_NARROWEST = 1.3
+# Past the cache, working two rows out again is quicker than updating two columns of the matrix.
+_CACHED_ROWS, _FEW_VARIABLES = 600, 16
+_WORK_PER_CALL, _FEWEST_STAGES = 2**22, 100
+
+
+def stores_pairs(n: int, d: int) -> bool:
+    return n <= _CACHED_ROWS or d > _FEW_VARIABLES
+
+
+def anneal(
+    frozen: Floats,
+    ascending: Floats,
+    order: Order,
+    criterion: Criterion,
+    block: int,
+    effort: float,
+    seed: int,
+    job: Job,
+) -> Order:
+    """The best order found for the free rows. Both tables are (d, rows), in the unit cube."""
+    (d, free), n = order.shape, frozen.shape[1] + order.shape[1]
+    search, best = start_search(frozen, ascending, order, criterion, block, seed, job)
+    schedule, cost = _SCHEDULES[criterion], n + _TRY_COST
+    fewest = min(_FEWEST_TRIES_PER_VALUE * free * d, _MOST_WORK / cost)
+    tries = effort * max(min(_TRIES_PER_VALUE * free * d, _WORK / cost), fewest)
+    stages = math.ceil(max(_FEWEST_STAGES, tries * cost / _WORK_PER_CALL))
+    widest = max(min(schedule.window * free * n ** (-1 / d), block), _NARROWEST)
+    # With few tries, there is no time to come down to neighbouring ranks.
+    windows = widest, max(widest / (1 + tries / (free * d)) ** 0.75, _NARROWEST)
+    falling = windows, schedule.acceptance, schedule.margin
+    for stage in range(stages):
+        if job.seconds_left < 0:
+            break
+        window, acceptance, margin = (
+            first * (last / first) ** (stage / stages) for first, last in falling
+        )
+        search.advance(math.ceil(tries / stages), window, acceptance, margin, schedule.focus)
+        job.report(stage / stages)
+    search.survey()
+    return best
+
+
+def start_search(
+    frozen: Floats,
+    ascending: Floats,
+    order: Order,
+    criterion: Criterion,
+    block: int,
+    seed: int,
+    job: Job,
+) -> tuple[SpreadSearch, Order]:
+    """The kernel, and the array in which it keeps the best order. It changes `order` as it goes."""
+    (d, free), n = order.shape, frozen.shape[1] + order.shape[1]
+    rank = order.argsort(axis=1).astype(np.int32)
+    x = np.zeros((d, -(-n // 4) * 4))
+    x[:, :n] = np.hstack([frozen, np.take_along_axis(ascending, rank, axis=1)]) - 0.5
+    # MaxPro is infinite for tied values, so those count as one stratum apart.
+    blur = np.where((np.diff(np.sort(x[:, :n])) == 0).any(axis=1), n**-2.0, 1e-40)
+    stored = stores_pairs(n, d)
+    pairs = np.empty((n if stored else 2, x.shape[1]))
+    best, crowded = order.copy(), np.empty(free + 1, dtype=np.int32)
+    search = SpreadSearch(
+        criterion, x, blur, pairs, np.empty((2, n)), order, best, rank, crowded, block, seed
+    )
+    if stored:
+        job.map(
+            lambda rows: search.fill(rows.start, rows.stop), column_blocks(n, max(n * d // 64, 1))
+        )
+    search.survey()
+    return search, best

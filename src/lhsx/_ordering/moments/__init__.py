@@ -1,0 +1,1 @@
+"""Matching the higher mixed moments of independent variables."""

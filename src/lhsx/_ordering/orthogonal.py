@@ -1,0 +1,55 @@
+"""Orthogonal-array Latin hypercubes of strength 2 (Tang 1993)."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from lhsx._ground.shuffles import random_order
+from lhsx._ground.streams import Use, column_seed
+from lhsx._ordering.draft import Draft
+from lhsx._ordering.request import Request
+
+
+def check_strength_two(request: Request, n: int, d: int) -> None:
+    """n must be the square of a prime p, and d at most p + 1."""
+    root, least = math.isqrt(n), max(d - 1, 2)
+    if root * root == n and root >= least and _is_prime(root):
+        return
+    below = _first_prime(range(root, least - 1, -1))
+    above = _first_prime(itertools.count(max(root + 1, least)))
+    sizes = " or ".join(str(prime**2) for prime in (below, above) if prime)
+    raise ValueError(
+        f"with strength=2, n must be the square of a prime that is at least d - 1 = {d - 1}, "
+        f"got {n}; try {sizes}"
+    )
+
+
+def pair_orthogonally(draft: Draft) -> None:
+    """Cut into p slices each, any two columns have one row in each of the p * p squares."""
+    (d, n), root, job = draft.ascending.shape, draft.root, draft.job
+    p = math.isqrt(n)
+    rows, slopes, symbols = (
+        random_order(*shape, column_seed(root, Use.SYMBOLS, label), job).astype(np.int64)
+        for label, shape in enumerate([(1, n), (1, p + 1), (d, p)])
+    )
+    first, second = np.divmod(rows[0], p)
+    order = random_order(d, n, root, job)
+
+    def sort_by_symbol(column: int) -> None:
+        slope = slopes[0, column]
+        symbol = symbols[column, first if slope == p else (second + slope * first) % p]
+        by_symbol = np.argsort(symbol[order[column]].astype(np.uint16), kind="stable")
+        order[column] = order[column, by_symbol]
+
+    job.each_column(sort_by_symbol, d, n)
+    draft.order = order
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % divisor for divisor in range(2, math.isqrt(number) + 1))
+
+
+def _first_prime(numbers: Iterable[int]) -> int | None:
+    return next(filter(_is_prime, numbers), None)

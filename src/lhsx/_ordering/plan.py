@@ -1,0 +1,85 @@
+"""The one ordering step: options become a plan, and the plan is applied to a supply of values.
+
+A new way to order rows is a function of a `Draft`, and a row in `_STEPS`.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+from lhsx._ground.job import Job
+from lhsx._ground.limits import require_memory
+from lhsx._ground.types import Flags, Floats
+from lhsx._ordering.correlation.auto import polish_by_swaps, start_from_copula
+from lhsx._ordering.correlation.florian import florian
+from lhsx._ordering.correlation.iman_conover import iman_conover
+from lhsx._ordering.correlation.locks import Locks
+from lhsx._ordering.correlation.shortfall import measure_and_warn
+from lhsx._ordering.correlation.single_switch import check_single_switch, single_switch
+from lhsx._ordering.correlation.target import read_target
+from lhsx._ordering.draft import Draft
+from lhsx._ordering.exclusions import refuse_exclusions
+from lhsx._ordering.filling.spreading import check_spreading, spread
+from lhsx._ordering.moments.matching import check_moments, match_moments
+from lhsx._ordering.orthogonal import check_strength_two, pair_orthogonally
+from lhsx._ordering.random_pairing import pair_at_random
+from lhsx._ordering.request import Request, checked_request
+from lhsx._ordering.supplies import Supply
+
+
+class _Step(NamedTuple):
+    applies: Callable[[Request], object]
+    run: Callable[[Draft], None]
+    # Refuses n rows of d variables that vary, before any work is done.
+    check: Callable[[Request, int, int], None] | None = None
+
+
+_STEPS = [
+    _Step(lambda r: r.corr is None and r.strength == 1, pair_at_random),
+    _Step(lambda r: r.strength == 2, pair_orthogonally, check_strength_two),
+    _Step(lambda r: r.method == "single-switch", single_switch, check_single_switch),
+    _Step(lambda r: r.method == "iman-conover", iman_conover),
+    _Step(lambda r: r.method == "florian", florian),
+    _Step(lambda r: r.corr is not None and r.method == "auto", start_from_copula),
+    _Step(lambda r: r.moments > 2, match_moments, check_moments),
+    _Step(lambda r: r.corr is not None and r.method == "auto", polish_by_swaps),
+    _Step(lambda r: r.optimize, spread, check_spreading),
+]
+
+
+class Plan:
+    """For n rows of these variables. `constant` flags those that do not vary, if any may not."""
+
+    def __init__(
+        self, n: int, names: Sequence[Hashable], constant: Flags | None, **options: Any
+    ) -> None:
+        self.request = request = checked_request(options)
+        if request.moments > 2 and request.corr is None:
+            request.corr = 0.0
+        refuse_exclusions(request, names)
+        self._names, self._varying = names, None if constant is None else ~constant
+        self._steps = [step for step in _STEPS if step.applies(request)]
+        d = len(names)
+        for step in self._steps:
+            if step.check:
+                step.check(request, n, d if constant is None else d - int(constant.sum()))
+        if request.corr is not None:
+            assert constant is not None
+            require_memory(3.5 * n * d + 12 * d * d, f"a correlated sample of n={n} by d={d}")
+            request.target = read_target(
+                request.corr, tuple(names), constant, request.weights, request.repair
+            )
+
+    @property
+    def locks(self) -> Locks | None:
+        return self.request.target.locks if self.request.target else None
+
+    def apply(self, supply: Supply, root: int, job: Job) -> tuple[Floats, Floats | None]:
+        """The whole (d, n) design, and its correlations if it has a target."""
+        draft = Draft(self.request, self._names, self._varying, supply, root, job)
+        if supply.frozen is not None and not draft.ascending.size:
+            draft.values = draft.ascending
+        else:
+            for step in self._steps:
+                step.run(draft)
+        achieved = measure_and_warn(draft) if self.request.target else None
+        return draft.with_frozen(draft.values), achieved

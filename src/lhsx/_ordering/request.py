@@ -1,0 +1,57 @@
+"""The options of an ordering, each checked once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from lhsx._ground import checks
+from lhsx._ground.types import Criterion, Measure, Method, RepairMethod
+from lhsx._ordering.correlation.target import Target
+
+
+@dataclass(slots=True)
+class Request:
+    """Each entry point passes those that it has, under its arguments' names."""
+
+    strength: int = 1
+    corr: Any = None
+    measure: Measure = "pearson"
+    method: Method = "auto"
+    tol: float = 1e-3
+    effort: float = 1.0
+    weights: Any = None
+    repair: bool | RepairMethod = True
+    optimize: Criterion | None = None
+    moments: int = 2
+    # `corr`, `weights` and `repair`, once the plan has read them.
+    target: Target | None = None
+
+    @property
+    def goal(self) -> float:
+        """Where a search stops: at `tol`, or where rounding hides any gain."""
+        return max(self.tol, 1e-15)
+
+
+def _check_repair(value: object) -> None:
+    if not isinstance(value, bool):
+        checks.choice("repair, if not True or False,", value, RepairMethod)
+
+
+_DEFAULTS = Request()
+_CHECKS: dict[str, Callable[[Any], object]] = {
+    "strength": lambda value: checks.integer("strength", value, high=2),
+    "measure": lambda value: checks.choice("measure", value, Measure),
+    "method": lambda value: checks.choice("method", value, Method),
+    "tol": lambda value: checks.non_negative("tol", value),
+    "effort": lambda value: checks.positive("effort", value),
+    "repair": _check_repair,
+    "optimize": lambda value: checks.choice("optimize, if not None,", value, Criterion),
+    "moments": lambda value: checks.integer("moments", value, low=2, high=4),
+}
+
+
+def checked_request(options: dict[str, Any]) -> Request:
+    for name, value in options.items():
+        if value is not getattr(_DEFAULTS, name) and name in _CHECKS:
+            _CHECKS[name](value)
+    return Request(**options)

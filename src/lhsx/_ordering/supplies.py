@@ -1,0 +1,114 @@
+"""Where the values that are to be ordered come from. All tables here are (d, rows)."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from lhsx._ground.job import TASK_SIZE, Job, column_blocks
+from lhsx._ground.ranks import arranged
+from lhsx._ground.shuffles import random_order
+from lhsx._ground.streams import Use
+from lhsx._ground.types import Floats
+from lhsx._kernels import _strata
+from lhsx._marginals.drawing import ascending_columns, shuffled_columns
+from lhsx._marginals.runs import place_runs
+from lhsx._marginals.values import Layout
+from lhsx._marginals.variables import Variables
+from lhsx._ordering.correlation.locks import Locks
+
+
+class Supply(ABC):
+    # Rows that come before the supplied ones in the design, and cannot move.
+    frozen: Floats | None = None
+
+    @property
+    def passes(self) -> int:
+        """How often `shuffled` goes over the columns, for progress."""
+        return 1
+
+    @abstractmethod
+    def ascending(self, root: int, job: Job) -> Floats: ...
+
+    def shuffled(self, root: int, job: Job) -> Floats:
+        """Each column in a random order. Values that are made here are shuffled as they come."""
+        ascending = self.ascending(root, job)
+        d, n = ascending.shape
+        return arranged(ascending, random_order(d, n, root, job), job)
+
+    def probabilities(self, values: Floats) -> Floats:
+        return values
+
+
+@dataclass
+class UnitCube(Supply):
+    layout: Layout
+    d: int
+
+    def ascending(self, root: int, job: Job) -> Floats:
+        return np.sort(self.shuffled(root, job))
+
+    def shuffled(self, root: int, job: Job) -> Floats:
+        n, d, jitter = self.layout.rows, self.d, self.layout.points == "random"
+        columns = np.empty((d, n))
+        jitter_seed = _strata.substream(root, Use.JITTER)
+        order_seed = _strata.substream(root, Use.ORDER)
+        if n * d <= TASK_SIZE:
+            _strata.latin_columns(columns, 0, d, jitter_seed, order_seed, jitter)
+            return columns
+
+        def fill(block: slice) -> None:
+            if n <= TASK_SIZE:
+                _strata.latin_columns(
+                    columns, block.start, block.stop, jitter_seed, order_seed, jitter
+                )
+                return
+            column = columns[block.start]
+            seeds = [_strata.substream(seed, block.start) for seed in (jitter_seed, order_seed)]
+            for rows in job.chunks(n, 2**14):
+                _strata.place_range(column[rows], rows.start, n, seeds[0], jitter)
+                _strata.shuffle(column, rows.start, rows.stop, seeds[1])
+
+        job.map(fill, column_blocks(d, n))
+        return columns
+
+
+@dataclass
+class Drawn(Supply):
+    layout: Layout
+    variables: Variables
+    locks: Locks | None
+
+    @property
+    def passes(self) -> int:
+        return 1 if self.layout.points == "random" else 2
+
+    def ascending(self, root: int, job: Job) -> Floats:
+        locks = self.locks or Locks.none(len(self.variables))
+        return ascending_columns(
+            self.variables, self.layout, root, job, locks.leader, locks.reversed
+        )
+
+    def shuffled(self, root: int, job: Job) -> Floats:
+        return shuffled_columns(self.variables, self.layout, root, job)
+
+    def probabilities(self, values: Floats) -> Floats:
+        return _middles(values, self.variables)
+
+
+@dataclass
+class Given(Supply):
+    values: Floats
+    variables: Variables | None = None
+    frozen: Floats | None = None
+
+    def ascending(self, root: int, job: Job) -> Floats:
+        return self.values
+
+    def probabilities(self, values: Floats) -> Floats:
+        assert self.variables
+        return _middles(values, self.variables)
+
+
+def _middles(values: Floats, variables: Variables) -> Floats:
+    return np.array([column.middle for column in place_runs(values.T, variables)])

@@ -1,1 +1,0 @@
-"""A report: its figures, which of them are shown, and their text and HTML."""

@@ -1,0 +1,57 @@
+"""What `estimate` returns, and what it raises."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lhsx._ground.storage import Stored
+from lhsx._ground.types import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Stored):
+    """Numbers for a model with one output, arrays of shape (k,) for one with k.
+
+    Attributes
+    ----------
+    mean, standard_error
+    interval : tuple
+        The low and high ends of Student's t interval.
+    replicates : ndarray, shape (replicates,) or (replicates, k)
+        Each replicate's mean.
+    confidence : float
+    """
+
+    __module__ = "lhsx"
+
+    mean: float | Floats
+    standard_error: float | Floats
+    interval: tuple[float | Floats, float | Floats]
+    replicates: Floats
+    confidence: float
+
+    def __repr__(self) -> str:
+        mean, error = (
+            np.array2string(
+                np.asarray(value), formatter={"float": f"{{:.{digits}g}}".format}, threshold=6
+            )
+            for value, digits in ((self.mean, 6), (self.standard_error, 2))
+        )
+        return f"Estimate(mean={mean}, standard_error={error}, replicates={len(self.replicates)})"
+
+
+class ModelError(ValueError):
+    """The model raised, or returned something unusable.
+
+    Attributes
+    ----------
+    replicate : int
+        The one that failed, counted from 0.
+    finished : dict
+        The means of those that did not, by their numbers.
+    """
+
+    __module__ = "lhsx"
+
+    replicate: int
+    finished: dict[int, float | Floats]

@@ -1,0 +1,177 @@
+"""The result of sampling."""
+
+import functools
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from lhsx._ground.checks import optional_module, shown
+from lhsx._ground.job import Job
+from lhsx._ground.storage import State, Stored
+from lhsx._ground.tables import NameIndex
+from lhsx._ground.types import Floats, Measure, Names
+from lhsx._marginals.recipes import can_be_pickled, restored_variables, variables_state
+from lhsx._marginals.variables import Variables, unit_cube
+from lhsx._ordering.correlation.columns import measured
+from lhsx._ordering.correlation.target import Target
+from lhsx._results.figures.sample_figure import plot_sample
+from lhsx._results.reports.report import Report
+from lhsx._results.reports.surveying import survey
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample(Stored):
+    """A table of values, with the correlations that it was asked for and those that it has.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n, d)
+        float64, with each column contiguous. `numpy.asarray` gives the same array.
+    names : tuple
+        The variables' names, or "x0", "x1", ... `sample[name]` and `sample[position]` give a
+        column, with text categories as their labels.
+    measure : {"pearson", "spearman"}
+        The measure of `target` and `corr`.
+    """
+
+    __module__ = "lhsx"
+
+    values: Floats
+    names: Names
+    measure: Measure = "pearson"
+    _variables: Variables | None = None
+    _target: Target | None = None
+    _achieved: Floats | None = None
+    # The options that were asked for, other than the target, by their arguments' names.
+    _asked: Mapping[str, Any] = field(default_factory=dict)
+
+    @functools.cached_property
+    def target(self) -> Floats:
+        """The (d, d) target after any repair; the identity if none was given."""
+        return self._target.matrix if self._target else np.eye(len(self.names))
+
+    @functools.cached_property
+    def corr(self) -> Floats:
+        """The (d, d) correlations of `values`. A constant is uncorrelated with the others."""
+        if self._achieved is not None:
+            return self._achieved
+        return measured(self.values, self.measure, Job())
+
+    @property
+    def error(self) -> float:
+        """The largest absolute difference between `corr` and `target`."""
+        return float(np.abs(self.corr - self.target).max())
+
+    @property
+    def converged(self) -> bool:
+        """Whether every pair that has a target, and weight, is within `tol` of it."""
+        return not self._target or bool(self._target.misses(self.corr).max() <= self._tol)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A copy as a DataFrame, with text categories as their labels."""
+        frame: pandas.DataFrame = optional_module("pandas", "pandas", "to_pandas()").DataFrame(
+            {name: self._column(column) for column, name in enumerate(self.names)}
+        )
+        return frame
+
+    def report(self) -> Report:
+        """Achieved against requested, for each variable and pair. See `inspect`."""
+        variables = self._variables or unit_cube(self.names)
+        given, each = self._variables is not None, self._per_stratum
+        return survey(self.values, variables, given, self.measure, self._target, each, Job())
+
+    def plot(self, variables: Iterable[Hashable] | None = None) -> "Figure":
+        """A matplotlib figure of the marginals, the most telling pairs, and `corr - target`.
+
+        `variables` picks some by name or position. Otherwise the first 40 marginals are drawn.
+        """
+        chosen = [variables] if isinstance(variables, str) else variables
+        columns = [
+            self._index.find("variables", v) for v in (self.names if chosen is None else chosen)
+        ]
+        if not columns:
+            raise ValueError("variables must name at least one variable, got none")
+        figure: Figure = plot_sample(self, columns)
+        return figure
+
+    def __getitem__(self, name: Hashable) -> NDArray[Any]:
+        if isinstance(name, slice | list | np.ndarray):
+            raise TypeError(f"the key must be one variable, got {shown(name)}; rows are in .values")
+        try:
+            return self._column(self._index.find("the key", name))
+        except ValueError as error:
+            raise KeyError(str(error)) from None
+
+    # Indexing gives columns and len() counts rows, so Python's fallback iteration would mislead.
+    __iter__ = None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        outcome = f", error={self.error:.2g}, converged={self.converged}" if self._target else ""
+        return f"Sample(n={len(self)}, names={shown(self.names)}{outcome})"
+
+    def _state(self) -> State:
+        variables = self._variables and variables_state(self._variables)
+        return {
+            "values": self.values,
+            "names": self.names,
+            "measure": self.measure,
+            # A user's own distribution may not pickle, which should not cost them the values.
+            "variables": variables if variables and can_be_pickled(variables) else None,
+            "labels": self._labels,
+            "target": self._target and self._target.state(),
+            "achieved": self._achieved,
+            "asked": dict(self._asked),
+        }
+
+    def _attributes(self, state: State) -> State:
+        return {
+            **{name: state[name] for name in ("values", "names", "measure")},
+            **{f"_{name}": state[name] for name in ("labels", "achieved", "asked")},
+            "_variables": state["variables"] and restored_variables(state["variables"]),
+            "_target": state["target"] and Target.restored(state["target"]),
+        }
+
+    def _attributes_of_0_1(self, state: State) -> State:
+        asked = {"tol": state.pop("_tol"), "per_stratum": state.pop("_per_stratum")}
+        return state | {"_asked": asked}
+
+    @property
+    def _tol(self) -> float:
+        return float(self._asked.get("tol", 0.0))
+
+    @property
+    def _per_stratum(self) -> int:
+        return int(self._asked.get("per_stratum", 1))
+
+    @functools.cached_property
+    def _index(self) -> NameIndex:
+        return NameIndex(self.names)
+
+    @functools.cached_property
+    def _labels(self) -> dict[int, tuple[Any, ...]]:
+        marginals = self._variables.marginals if self._variables else ()
+        return {at: marginal.labels for at, marginal in enumerate(marginals) if marginal.labels}
+
+    def _column(self, column: int) -> NDArray[Any]:
+        values = self.values[:, column]
+        if (labels := self._labels.get(column)) == (False, True):
+            return values.astype(bool)
+        if labels:
+            return np.fromiter(labels, dtype=object)[values.astype(np.intp)]
+        return values
