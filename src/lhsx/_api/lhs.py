@@ -1,5 +1,8 @@
 """A Latin hypercube in the unit cube."""
 
+import functools
+from typing import Any
+
 from lhsx._ground import checks
 from lhsx._ground.job import Job
 from lhsx._ground.limits import MAX_ROWS, require_memory
@@ -56,7 +59,20 @@ def lhs(
     n = checks.integer("n", n, high=MAX_ROWS)
     d = checks.integer("d", d)
     checks.choice("points", points, Points)
-    plan = Plan(n, range(d), None, strength=strength, optimize=optimize, effort=effort)
+    plan = _plan(n, d, strength, optimize, effort)
     require_memory(n * d * (1 if strength == 1 else 4), f"a design of n={n} by d={d}")
     with Job(workers, progress) as job:
         return plan.apply(UnitCube(Layout(n, points), d), root_seed(rng), job)[0].T
+
+
+def _plan(*arguments: Any) -> Plan:
+    """Making one takes a third as long as a small design, so they are kept."""
+    try:
+        return _kept_plan(*arguments)
+    except TypeError:  # an option is of a wrong type, which may be unhashable
+        return _kept_plan.__wrapped__(*arguments)
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _kept_plan(n: int, d: int, strength: int, optimize: Criterion | None, effort: float) -> Plan:
+    return Plan(n, range(d), None, strength=strength, optimize=optimize, effort=effort)

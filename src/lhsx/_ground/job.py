@@ -50,22 +50,23 @@ class Job:
     The pool lives only as long as the call, so a fork never inherits one.
     """
 
+    _bar: Any = None
+    _pool: ThreadPoolExecutor | None = None
+    _cancelled = False
+    _stage = (0.0, 0.0)
+    _step = _steps = 0
+    _done = 0.0
+
     def __init__(
         self, workers: Count = 1, progress: Progress = False, seconds: float = math.inf
     ) -> None:
         self._deadline = time.monotonic() + seconds
-        self._workers = _thread_count(workers)
-        if not (callable(progress) or progress is True or progress is False):
+        self._workers = 1 if type(workers) is int and workers == 1 else _thread_count(workers)
+        if not (progress is False or progress is True or callable(progress)):
             raise TypeError(
                 f"progress must be True, False or a callable, got {checks.shown(progress)}"
             )
         self._progress = progress
-        self._bar: Any = None
-        self._pool: ThreadPoolExecutor | None = None
-        self._cancelled = False
-        self._stage = (0.0, 0.0)
-        self._step = self._steps = 0
-        self._done = 0.0
 
     def __enter__(self) -> Self:
         if self._progress is True:
@@ -77,7 +78,7 @@ class Job:
         self._cancelled = failure is not None
         if self._pool:
             self._pool.shutdown(wait=not self._cancelled, cancel_futures=True)
-        if not self._cancelled:
+        if self._progress is not False and not self._cancelled:
             self._show(1.0)
         if self._bar is not None:
             self._bar.close()
@@ -92,6 +93,8 @@ class Job:
 
         Each of the next `steps` calls of `map` reports an equal part of it.
         """
+        if self._progress is False:
+            return
         start = self._stage[1]
         self._stage = (start, start + share * (1.0 - start))
         self._step, self._steps = 0, steps

@@ -24,7 +24,7 @@ _CHUNK = 2**15
 _DISCRETE_CHUNK = 2**17
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Layout:
     """How a column's rows are spread over its strata."""
 

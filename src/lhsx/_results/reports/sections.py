@@ -70,7 +70,8 @@ def _verdict(findings: Findings) -> str:
         return "Without their marginals it cannot be told whether it is Latin."
     where = " in the unit cube" if findings._unit_cube_assumed else ""
     if not findings.is_latin:
-        return f"Not Latin{where}: {_counted(int(np.sum(~findings.latin)), 'variable')} off the strata."
+        off = _counted(int(np.sum(~findings.latin)), "variable")
+        return f"Not Latin{where}: {off} off the strata."
     each = findings._per_stratum
     return f"Latin{where}, with {each} values a stratum." if each > 1 else f"Latin{where}."
 
