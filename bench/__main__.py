@@ -6,6 +6,7 @@ import os
 import sys
 
 SUITES = [
+    "model_runs",
     "sampling",
     "methods",
     "accuracy",

@@ -9,6 +9,7 @@ from lhsx._ground.types import (
     Count,
     Measure,
     Method,
+    Pairing,
     Pairwise,
     Progress,
     RepairMethod,
@@ -26,6 +27,7 @@ def correlate(
     *,
     measure: Measure = "pearson",
     method: Method = "auto",
+    pairing: Pairing = "random",
     tol: float = 1e-3,
     effort: float = 1.0,
     weights: Pairwise | None = None,
@@ -40,7 +42,7 @@ def correlate(
     ----------
     data : array_like, DataFrame or Sample, shape (n, d)
         Finite numbers. It is not modified, and the order that it comes in does not matter.
-    corr, measure, method, tol, effort, weights, repair, rng, workers, progress
+    corr, measure, method, pairing, tol, effort, weights, repair, rng, workers, progress
         As in `sample`.
 
     Returns
@@ -71,6 +73,7 @@ def correlate(
             n,
             names,
             constant,
+            pairing=pairing,
             corr=corr,
             measure=measure,
             method=method,
@@ -83,4 +86,12 @@ def correlate(
     earlier = sample_in(data)
     variables, asked = (earlier._variables, earlier._asked) if earlier else (None, {})
     target = plan.request.target
-    return Sample(columns.T, names, measure, variables, target, achieved, {**asked, "tol": tol})
+    return Sample(
+        columns.T,
+        names,
+        measure,
+        variables,
+        target,
+        achieved,
+        {**asked, "tol": tol, "pairing": pairing},
+    )

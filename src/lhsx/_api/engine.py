@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from lhsx._api.lhs import lhs
 from lhsx._ground import checks
 from lhsx._ground.streams import root_seed
-from lhsx._ground.types import Count, Criterion, Floats, Points, Seed
+from lhsx._ground.types import Count, Criterion, Floats, Pairing, Points, Seed
 
 Optimization = Literal["random-cd", Criterion]
 
@@ -24,7 +24,7 @@ class LatinHypercube(qmc.QMCEngine):
     d : int
     scramble : bool
         Put the points at random in their strata, or else at the centres.
-    strength : {1, 2}
+    strength, pairing
         As in `lhs`.
     optimization : {"random-cd", "discrepancy", "maximin", "maxpro"}, optional
         As `optimize` in `lhs`. "random-cd" is SciPy's name for "discrepancy".
@@ -39,6 +39,7 @@ class LatinHypercube(qmc.QMCEngine):
     """
 
     __module__ = "lhsx"
+    _pairing: Pairing = "random"
 
     def __init__(
         self,
@@ -46,6 +47,7 @@ class LatinHypercube(qmc.QMCEngine):
         *,
         scramble: bool = True,
         strength: Count = 1,
+        pairing: Pairing = "random",
         optimization: Optimization | None = None,
         rng: Seed = None,
         seed: Seed = None,
@@ -55,12 +57,19 @@ class LatinHypercube(qmc.QMCEngine):
         super().__init__(checks.integer("d", d, low=0))
         self.scramble = bool(scramble)
         self._strength = checks.integer("strength", strength, high=2)
+        checks.choice("pairing", pairing, Pairing)
+        self._pairing = pairing
         self._criterion = _criterion(optimization)
         self.rng = _own_generator(seed if rng is None else rng)
         self.rng_seed = copy.deepcopy(self.rng)  # type: ignore[misc]
         # SciPy builds further engines from these two, in `sample(rng=engine)` and in `qmc_quad`.
         self._optimization = optimization
-        self._init_quad = {"d": d, "strength": strength, "optimization": optimization}
+        self._init_quad = {
+            "d": d,
+            "strength": strength,
+            "pairing": pairing,
+            "optimization": optimization,
+        }
 
     def _random(self, n: Any = 1, *, workers: Any = 1) -> Floats:
         if checks.integer("n", n, low=0) == 0 or self.d == 0:
@@ -70,6 +79,7 @@ class LatinHypercube(qmc.QMCEngine):
             n,
             int(self.d),
             points=points,
+            pairing=self._pairing,
             optimize=self._criterion,
             strength=self._strength,
             rng=self.rng,

@@ -1,6 +1,7 @@
 """A model's mean, with an error bar from independent replicates."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future
@@ -9,6 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 import scipy
 
+from lhsx._api.lhs import lhs
 from lhsx._api.sample import SampleOptions, sample
 from lhsx._ground import checks
 from lhsx._ground.alerts import BiasWarning, warn
@@ -16,7 +18,8 @@ from lhsx._ground.job import Job, awaited
 from lhsx._ground.streams import Use, column_seed, root_seed
 from lhsx._ground.tables import as_floats
 from lhsx._ground.types import Count, Floats, Marginals, Model
-from lhsx._marginals.variables import parse_variables
+from lhsx._marginals.families import Uniform
+from lhsx._marginals.variables import Variables, parse_variables
 from lhsx._results.estimate_result import Estimate, ModelError
 
 _UNBIASED = {"points": "random", "corr": None, "optimize": None, "moments": 2}
@@ -48,7 +51,7 @@ def estimate(
     executor : concurrent.futures.Executor, optional
         Runs the model, a replicate to a task. The answer does not depend on it.
     **options
-        Those of `sample`.
+        Those of `sample`, but `pairing` is "lattice" by default.
 
     Returns
     -------
@@ -81,19 +84,33 @@ def estimate(
         raise ValueError(f"confidence must lie strictly between 0 and 1, got {confidence}")
     variables = parse_variables(marginals)
     root = root_seed(options.pop("rng", None))
+    options.setdefault("pairing", "lattice")
+    offsets = _offsets(variables, replicates, root)
     with Job(progress=options.pop("progress", False)) as job:
         job.stage(1.0)
         tally = _Tally(checks.integer("n", n), lambda done: job.report(done / replicates))
 
         def inputs(replicate: int) -> Floats:
             seed = column_seed(root, Use.REPLICATE, replicate)
-            values = sample(n, variables, **(options | {"rng": seed})).values
+            placed = dataclasses.replace(variables, offsets=offsets[replicate])
+            values = sample(n, placed, **(options | {"rng": seed})).values
             if replicate == 0:
                 _warn_of_bias(options)
             return values
 
         _run(model, map(inputs, range(replicates)), executor, tally)
     return _summarise(tally.means(), confidence)
+
+
+def _offsets(variables: Variables, replicates: int, root: int) -> Floats:
+    """Where each replicate's lattice lies in its strata; -1 to leave it to chance.
+
+    The error from a tail hangs on one value. Left to chance, all replicates often miss the far end,
+    and the interval is then both low and narrow. So these offsets are a Latin hypercube too.
+    """
+    offsets = lhs(replicates, len(variables), rng=column_seed(root, Use.JITTER, 0))
+    offsets[:, [isinstance(marginal.law, Uniform) for marginal in variables]] = -1.0
+    return offsets
 
 
 class _Tally:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lhsx._api.earlier import OWN_MEASURE, measure_for, table_and_marginals
+from lhsx._api.earlier import OWN_MEASURE, measure_for, sample_in, table_and_marginals
 from lhsx._ground import checks
 from lhsx._ground.job import Job
 from lhsx._ground.limits import MAX_ROWS, require_memory
@@ -17,6 +17,7 @@ from lhsx._ground.types import (
     Integers,
     Marginals,
     Measure,
+    Pairing,
     Pairwise,
     Points,
     Progress,
@@ -44,6 +45,7 @@ def extend(
     corr: Pairwise | None = None,
     measure: Measure = OWN_MEASURE,
     points: Points = "random",
+    pairing: Pairing | None = None,
     optimize: Criterion | None = None,
     tol: float = 1e-3,
     effort: float = 1.0,
@@ -68,6 +70,8 @@ def extend(
         target is not inherited: pass ``corr=earlier.target``.
     measure : {"pearson", "spearman"}
         By default that of an earlier result, or else "pearson".
+    pairing : {"random", "lattice"}, optional
+        Of the new rows among themselves. By default that of an earlier result, or else "random".
     time_limit : float, optional
         Seconds after which the searches stop with the best that they have. A result that was cut
         short in this way does not repeat exactly.
@@ -89,6 +93,9 @@ def extend(
     n = checks.integer("n", n, high=MAX_ROWS)
     checks.choice("points", points, Points)
     measure = measure_for(existing, measure)
+    earlier = sample_in(existing)
+    if pairing is None:
+        pairing = earlier._asked.get("pairing", "random") if earlier else "random"
     seconds = math.inf if time_limit is None else checks.non_negative("time_limit", time_limit)
     with Job(workers, progress, seconds) as job:
         old, variables, placed = _read(existing, marginals)
@@ -97,6 +104,7 @@ def extend(
             n,
             names,
             variables.constant,
+            pairing=pairing,
             corr=corr,
             measure=measure,
             tol=tol,
@@ -114,11 +122,19 @@ def extend(
         )
 
         job.stage(0.2)
-        fresh = Drawn(Layout(n, points), variables, plan.locks).ascending(root, job)
+        fresh = Drawn(Layout(n, points, 1, pairing), variables, plan.locks).ascending(root, job)
         locks, seats = plan.locks or Locks.none(d), [column[kept] for column in placed]
         new = unused_strata(seats, fresh, points, locks.leader, locks.reversed, root)
         design, achieved = plan.apply(Given(new, variables, old[kept].T), root, job)
-    whole = Sample(design.T, names, measure, variables, plan.request.target, achieved, {"tol": tol})
+    whole = Sample(
+        design.T,
+        names,
+        measure,
+        variables,
+        plan.request.target,
+        achieved,
+        {"tol": tol, "pairing": pairing},
+    )
     dropped = np.delete(np.arange(len(old)), kept)
     return Extension(whole, kept, dropped, bound, int(repeated.sum()), int(outside.sum()))
 

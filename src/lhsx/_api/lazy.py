@@ -12,11 +12,12 @@ from lhsx._ground.job import spans
 from lhsx._ground.limits import require_memory
 from lhsx._ground.storage import State, Stored
 from lhsx._ground.streams import Use, column_seed, root_seed
-from lhsx._ground.types import Count, Floats, Integers, Marginals, Names, Points, Seed
+from lhsx._ground.types import Count, Floats, Integers, Marginals, Names, Pairing, Points, Seed
 from lhsx._kernels import _strata
 from lhsx._marginals.recipes import restored_variables, variables_state
-from lhsx._marginals.values import values_at
+from lhsx._marginals.values import Layout, fill_probabilities_at, values_at
 from lhsx._marginals.variables import parse_variables
+from lhsx._ordering.lattice.folded import FoldedLattice
 
 if TYPE_CHECKING:
     import dask.array
@@ -36,7 +37,7 @@ class LazySample(Stored):
 
     Parameters
     ----------
-    n, marginals, points, rng
+    n, marginals, points, pairing, rng
         As in `sample`, though the same seed gives other values here.
 
     Examples
@@ -51,12 +52,21 @@ class LazySample(Stored):
 
     ndim = 2
     dtype = np.dtype(np.float64)
+    _pairing: Pairing = "random"
 
     def __init__(
-        self, n: Count, marginals: Marginals, *, points: Points = "random", rng: Seed = None
+        self,
+        n: Count,
+        marginals: Marginals,
+        *,
+        points: Points = "random",
+        pairing: Pairing = "random",
+        rng: Seed = None,
     ) -> None:
         self._n = checks.integer("n", n, high=MAX_LAZY_ROWS)
         checks.choice("points", points, Points)
+        checks.choice("pairing", pairing, Pairing)
+        self._pairing = pairing
         self._points, self._variables = points, parse_variables(marginals)
         self._root = root_seed(rng)
         # A marginal that fails in its tails should do so now, not hours into a run.
@@ -106,11 +116,18 @@ class LazySample(Stored):
         return np.asarray(self[:], dtype=dtype)
 
     def __repr__(self) -> str:
-        return f"LazySample(n={self._n}, names={checks.shown(self.names)}, points={self._points!r})"
+        options = f"points={self._points!r}, pairing={self._pairing!r}"
+        return f"LazySample(n={self._n}, names={checks.shown(self.names)}, {options})"
 
     def _state(self) -> State:
         variables = variables_state(self._variables)
-        return {"n": self._n, "points": self._points, "root": self._root, "variables": variables}
+        return {
+            "n": self._n,
+            "points": self._points,
+            "pairing": self._pairing,
+            "root": self._root,
+            "variables": variables,
+        }
 
     def _attributes(self, state: State) -> State:
         state["variables"] = restored_variables(state["variables"])
@@ -123,24 +140,37 @@ class LazySample(Stored):
         for span in spans(len(rows), _ROWS_AT_ONCE):
             part = rows[span]
             numbers = np.arange(part.start, part.stop, part.step)
-            for column in range(d):
-                columns[column, span] = self._values(column, self._strata(column, numbers))
+            for column, strata in enumerate(self._strata(numbers)):
+                columns[column, span] = self._values(column, strata)
         return columns.T
 
     def _seed(self, use: int, column: int) -> int:
         return column_seed(self._root, use, self._variables.stream_label(column))
 
-    def _strata(self, column: int, rows: Integers) -> Integers:
+    def _strata(self, rows: Integers) -> Iterator[Integers]:
+        """Each column's in turn."""
+        d = len(self._variables)
+        if self._pairing == "random":
+            yield from (self._permuted(rows, self._seed(Use.ORDER, at)) for at in range(d))
+            return
+        lattice = FoldedLattice(self._n, d, self._root)
+        for column in range(d):
+            if column % lattice.group_size == 0:
+                points = self._permuted(rows, self._seed(Use.ORDER, column))
+            yield lattice.strata(column, points)
+
+    def _permuted(self, rows: Integers, seed: int) -> Integers:
         if self._n <= _SHUFFLED_ROWS:
             table = np.arange(float(self._n))
-            _strata.shuffle(table, 0, self._n, self._seed(Use.ORDER, column))
+            _strata.shuffle(table, 0, self._n, seed)
             return table[rows].astype(np.int64)
-        strata = rows.copy()
-        _strata.permute(strata, self._n, self._seed(Use.ORDER, column))
-        return strata
+        images = rows.copy()
+        _strata.permute(images, self._n, seed)
+        return images
 
     def _values(self, column: int, strata: Integers) -> Floats:
-        p, jitter = np.empty(len(strata)), self._points == "random"
-        _strata.place_at(p, strata, self._n, self._seed(Use.JITTER, column), jitter, strata)
+        layout = Layout(self._n, self._points, 1, self._pairing)
+        p = np.empty(len(strata))
+        fill_probabilities_at(p, strata, layout, self._seed(Use.JITTER, column))
         with self._variables.blame(column) as marginal:
             return values_at(p, strata, self._n, marginal, self._points)

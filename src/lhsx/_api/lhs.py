@@ -7,7 +7,7 @@ from lhsx._ground import checks
 from lhsx._ground.job import Job
 from lhsx._ground.limits import MAX_ROWS, require_memory
 from lhsx._ground.streams import root_seed
-from lhsx._ground.types import Count, Criterion, Floats, Points, Progress, Seed
+from lhsx._ground.types import Count, Criterion, Floats, Pairing, Points, Progress, Seed
 from lhsx._marginals.values import Layout
 from lhsx._ordering.plan import Plan
 from lhsx._ordering.supplies import UnitCube
@@ -18,6 +18,7 @@ def lhs(
     d: Count,
     *,
     points: Points = "random",
+    pairing: Pairing = "random",
     optimize: Criterion | None = None,
     strength: Count = 1,
     effort: float = 1.0,
@@ -35,6 +36,9 @@ def lhs(
         The numbers of rows and of variables.
     points : {"random", "median", "mean", "tail-mean"}
         "random" is uniform in the interval. The others all give its centre.
+    pairing : {"random", "lattice"}
+        How the columns' strata meet. "lattice" is as Latin and as unbiased, and gives a mean a far
+        smaller error. With `optimize` it is where the search starts.
     optimize : {"maximin", "discrepancy", "maxpro"}, optional
         Order the columns so that the rows fill the cube: for the largest least distance, the least
         centred L2 discrepancy, or the best spread in all projections. n can be up to 15,000.
@@ -59,10 +63,13 @@ def lhs(
     n = checks.integer("n", n, high=MAX_ROWS)
     d = checks.integer("d", d)
     checks.choice("points", points, Points)
-    plan = _plan(n, d, strength, optimize, effort)
-    require_memory(n * d * (1 if strength == 1 else 4), f"a design of n={n} by d={d}")
+    plan = _plan(n, d, pairing, strength, optimize, effort)
+    require_memory(
+        n * d * (4 if strength == 2 else 1 if pairing == "random" else 3),
+        f"a design of n={n} by d={d}",
+    )
     with Job(workers, progress) as job:
-        return plan.apply(UnitCube(Layout(n, points), d), root_seed(rng), job)[0].T
+        return plan.apply(UnitCube(Layout(n, points, 1, pairing), d), root_seed(rng), job)[0].T
 
 
 def _plan(*arguments: Any) -> Plan:
@@ -74,5 +81,9 @@ def _plan(*arguments: Any) -> Plan:
 
 
 @functools.lru_cache(maxsize=64, typed=True)
-def _kept_plan(n: int, d: int, strength: int, optimize: Criterion | None, effort: float) -> Plan:
-    return Plan(n, range(d), None, strength=strength, optimize=optimize, effort=effort)
+def _kept_plan(
+    n: int, d: int, pairing: Pairing, strength: int, optimize: Criterion | None, effort: float
+) -> Plan:
+    return Plan(
+        n, range(d), None, pairing=pairing, strength=strength, optimize=optimize, effort=effort
+    )

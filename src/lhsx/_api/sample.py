@@ -12,6 +12,7 @@ from lhsx._ground.types import (
     Marginals,
     Measure,
     Method,
+    Pairing,
     Pairwise,
     Points,
     Progress,
@@ -29,6 +30,7 @@ class OptionsBesideCorr(TypedDict, total=False):
     measure: Measure
     method: Method
     points: Points
+    pairing: Pairing
     per_stratum: Count
     tol: float
     effort: float
@@ -55,6 +57,7 @@ def sample(
     measure: Measure = "pearson",
     method: Method = "auto",
     points: Points = "random",
+    pairing: Pairing = "random",
     per_stratum: Count = 1,
     tol: float = 1e-3,
     effort: float = 1.0,
@@ -92,6 +95,9 @@ def sample(
         Where a value lies in its stratum. Only "random" is unbiased for every model. "mean" makes
         the sample mean exact; "tail-mean" uses means in the two outer strata and medians between.
         A discrete variable always takes values of its support.
+    pairing : {"random", "lattice"}
+        How the columns' strata meet. "lattice" is as Latin and as unbiased, and gives a mean a far
+        smaller error. With `corr` or `optimize` it is where the search starts.
     per_stratum : int
         Put this many values in each of ``n / per_stratum`` strata.
     tol : float
@@ -139,13 +145,14 @@ def sample(
     >>> print(s.corr[0, 1].round(2))
     0.6
     """
-    layout = _layout(n, points, per_stratum)
+    layout = _layout(n, points, per_stratum, pairing)
     variables = parse_variables(marginals)
     n, names = layout.rows, variables.names
     plan = Plan(
         n,
         names,
         variables.constant,
+        pairing=pairing,
         corr=corr,
         measure=measure,
         method=method,
@@ -159,15 +166,15 @@ def sample(
     require_memory(n * len(names), f"a sample of n={n} by d={len(names)}")
     with Job(workers, progress) as job:
         columns, achieved = plan.apply(Drawn(layout, variables, plan.locks), root_seed(rng), job)
-    asked = {"tol": tol, "per_stratum": layout.per_stratum}
+    asked = {"tol": tol, "per_stratum": layout.per_stratum, "pairing": pairing}
     return Sample(columns.T, names, measure, variables, plan.request.target, achieved, asked)
 
 
-def _layout(n: Count, points: Points, per_stratum: Count) -> Layout:
+def _layout(n: Count, points: Points, per_stratum: Count, pairing: Pairing) -> Layout:
     n = checks.integer("n", n, high=MAX_ROWS)
     each = checks.integer("per_stratum", per_stratum)
     checks.choice("points", points, Points)
     if n % each:
         nearest = " or ".join(str(size) for size in (n - n % each, n - n % each + each) if size)
         raise ValueError(f"n must be a multiple of per_stratum={each}, got {n}; try {nearest}")
-    return Layout(n, points, each)
+    return Layout(n, points, each, pairing)

@@ -3,12 +3,13 @@
 import argparse
 from typing import Any, NoReturn, get_args
 
-from lhsx._ground.types import Criterion, Measure, Method, Points, RepairMethod
+from lhsx._ground.types import Criterion, Measure, Method, Pairing, Points, RepairMethod
 from lhsx._ground.version import VERSION
 
 # Those that go to the library under the same names, and only if given, so its defaults hold.
 OPTIONS: dict[str, dict[str, Any]] = {
     "points": {"choices": get_args(Points), "help": "where a value lies in its stratum"},
+    "pairing": {"choices": get_args(Pairing), "help": "lattice gives means a smaller error"},
     "optimize": {"choices": get_args(Criterion), "help": "fill the space; not with correlations"},
     "method": {"choices": get_args(Method), "help": "how to order to the correlations"},
     "measure": {"choices": get_args(Measure), "help": "default: the study's, or pearson"},
@@ -55,11 +56,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     sample = command("sample", "draw a sample of a study", study)
     _add_design(sample)
-    _add_options(sample, "points optimize method moments per_stratum tol effort workers repair")
+    _add_options(
+        sample, "points pairing optimize method moments per_stratum tol effort workers repair"
+    )
 
     extend = command("extend", "build a design that keeps the most earlier runs", study, runs)
     _add_design(extend)
-    _add_options(extend, "points optimize tol effort time_limit workers")
+    _add_options(extend, "points pairing optimize tol effort time_limit workers")
 
     matrix = "matrix", "a CSV or xlsx file, or - for standard input"
     repair = command("repair", "find the nearest valid correlation matrix", matrix)

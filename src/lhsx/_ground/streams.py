@@ -21,6 +21,8 @@ class Use:
     SYMBOLS = 5
     REPLICATE = 6
     LEVELS = 7
+    SHIFT = 8
+    TURN = 9
 
 
 def root_seed(rng: Seed) -> int:

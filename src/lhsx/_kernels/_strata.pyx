@@ -71,6 +71,20 @@ def place_at(
                 out[i] = (strata[i] + 0.5) / n
 
 
+def alternate_at(double[::1] out, const int64_t[::1] strata, int64_t n, uint64_t seed, double at):
+    """Probabilities at the share `at` of the even strata's width, and at 1 - `at` in the odd.
+
+    A negative share is drawn from the stream.
+    """
+    cdef Py_ssize_t i
+    cdef uint64_t draw = bits_at(seed, 0) if at < 0.0 else <uint64_t>(at * 18446744073709549568.0)
+    cdef double share = jittered(0.0, draw, _last_jitter_bit(n), 1.0), width = 1.0 / n
+    cdef double[2] shares = [share, 1.0 - share]
+    with nogil:
+        for i in range(out.shape[0]):
+            out[i] = (strata[i] + shares[strata[i] & 1]) * width
+
+
 def shuffle(double[::1] column, Py_ssize_t start, Py_ssize_t stop, uint64_t seed):
     """Deal `column[start:stop]` at random among the already shuffled `column[:start]`."""
     with nogil:

@@ -1,5 +1,7 @@
 """Every variable's values, in ascending or in random order."""
 
+import dataclasses
+
 import numpy as np
 
 from lhsx._ground.job import Job
@@ -21,9 +23,12 @@ def ascending_columns(
     def fill(column: int) -> None:
         if twin[column] == column:
             seed = column_seed(root, Use.JITTER, variables.stream_label(int(leader[column])))
+            own = layout
+            if variables.offsets is not None:
+                own = dataclasses.replace(layout, offset=variables.offsets[leader[column]])
             with variables.blame(column) as marginal:
                 for _ in fill_ascending(
-                    columns[column], marginal, layout, seed, mirrored[column], job
+                    columns[column], marginal, own, seed, mirrored[column], job
                 ):
                     pass
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lhsx._ground.job import Job
-from lhsx._ground.types import Floats, Integers, Points
+from lhsx._ground.types import Floats, Integers, Pairing, Points
 from lhsx._kernels import _strata
 from lhsx._marginals.families import Uniform
 from lhsx._marginals.interpolant import Interpolant
@@ -31,16 +31,34 @@ class Layout:
     rows: int
     points: Points
     per_stratum: int = 1
+    # With a lattice, random points lie at t and at 1 - t in their strata by turns.
+    pairing: Pairing = "random"
+    # That t, or -1 to draw it.
+    offset: float = -1.0
 
     @property
     def strata(self) -> int:
         return self.rows // self.per_stratum
 
+    @property
+    def alternates(self) -> bool:
+        return self.pairing == "lattice" and self.points == "random" and self.per_stratum == 1
+
+
+def fill_probabilities_at(out: Floats, strata: Integers, layout: Layout, seed: int) -> None:
+    """As `fill_probabilities`, for any strata that hold one row each."""
+    if layout.alternates:
+        _strata.alternate_at(out, strata, layout.rows, seed, layout.offset)
+    else:
+        _strata.place_at(out, strata, layout.rows, seed, layout.points == "random", strata)
+
 
 def fill_probabilities(out: Floats, first_row: int, layout: Layout, seed: int) -> None:
     """Ascending probabilities for whole strata; the medians' unless the points are random."""
     jitter = layout.points == "random"
-    if layout.per_stratum == 1:
+    if layout.alternates:
+        fill_probabilities_at(out, np.arange(first_row, first_row + len(out)), layout, seed)
+    elif layout.per_stratum == 1:
         _strata.place_range(out, first_row, layout.rows, seed, jitter)
     else:
         rows = np.arange(first_row, first_row + len(out))

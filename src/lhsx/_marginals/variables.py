@@ -11,7 +11,7 @@ import numpy as np
 from lhsx._ground.checks import is_number, shown
 from lhsx._ground.streams import name_label
 from lhsx._ground.tables import default_names, require_distinct
-from lhsx._ground.types import Flags, Names
+from lhsx._ground.types import Flags, Floats, Names
 from lhsx._marginals.families import UNIFORM
 from lhsx._marginals.law import Marginal, MarginalError
 from lhsx._marginals.wrapped import wrap
@@ -22,6 +22,8 @@ class Variables:
     names: Names
     marginals: tuple[Marginal, ...]
     named: bool
+    # For a lattice, where each variable lies in its strata, if that is not left to chance.
+    offsets: Floats | None = None
 
     # These two make it a collection of marginals, which is what the entry points take.
     def __iter__(self) -> Iterator[Marginal]:

@@ -41,6 +41,11 @@ class Draft:
         self.job.stage(0.15)
         return self.supply.ascending(self.root, self.job)
 
+    @property
+    def started(self) -> bool:
+        """Whether an earlier step has paired the columns."""
+        return self._order is not None or self._values is not None
+
     @functools.cached_property
     def aim(self) -> Aim:
         """The correlations that these rows must have."""

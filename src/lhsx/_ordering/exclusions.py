@@ -11,6 +11,7 @@ from lhsx._ordering.request import Request
 _NO_TARGET = "there is no target to order to; corr=0 removes chance correlation"
 
 EXCLUSIONS = {
+    ("pairing", "strength"): "each decides which strata meet",
     ("moments", "method"): "only 'auto' matches higher moments",
     ("moments", "optimize"): "each decides the order of the rows",
     ("optimize", "corr"): "each decides the order of the rows",
@@ -32,6 +33,10 @@ def refuse_exclusions(request: Request, names: Sequence[Hashable]) -> None:
 def _chosen(request: Request, names: Sequence[Hashable]) -> Iterator[tuple[str, str]]:
     """The table's words that hold, each with its value where a message should show that."""
     yield "corr=None" if request.corr is None else "corr", ""
+    if request.pairing != "random":
+        yield "pairing", f"pairing={request.pairing!r}"
+    if request.strength > 1:
+        yield "strength", f"strength={request.strength}"
     if request.method != "auto":
         yield "method", f"method={request.method!r}"
     if request.weights is not None:

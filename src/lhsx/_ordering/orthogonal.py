@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lhsx._ground.primes import is_prime
 from lhsx._ground.shuffles import random_order
 from lhsx._ground.streams import Use, column_seed
 from lhsx._ordering.draft import Draft
@@ -15,7 +16,7 @@ from lhsx._ordering.request import Request
 def check_strength_two(request: Request, n: int, d: int) -> None:
     """n must be the square of a prime p, and d at most p + 1."""
     root, least = math.isqrt(n), max(d - 1, 2)
-    if root * root == n and root >= least and _is_prime(root):
+    if root * root == n and root >= least and is_prime(root):
         return
     below = _first_prime(range(root, least - 1, -1))
     above = _first_prime(itertools.count(max(root + 1, least)))
@@ -47,9 +48,5 @@ def pair_orthogonally(draft: Draft) -> None:
     draft.order = order
 
 
-def _is_prime(number: int) -> bool:
-    return all(number % divisor for divisor in range(2, math.isqrt(number) + 1))
-
-
 def _first_prime(numbers: Iterable[int]) -> int | None:
-    return next(filter(_is_prime, numbers), None)
+    return next(filter(is_prime, numbers), None)

@@ -19,6 +19,7 @@ from lhsx._ordering.correlation.target import read_target
 from lhsx._ordering.draft import Draft
 from lhsx._ordering.exclusions import refuse_exclusions
 from lhsx._ordering.filling.spreading import check_spreading, spread
+from lhsx._ordering.lattice.lattice_pairing import pair_by_lattice
 from lhsx._ordering.moments.matching import check_moments, match_moments
 from lhsx._ordering.orthogonal import check_strength_two, pair_orthogonally
 from lhsx._ordering.random_pairing import pair_at_random
@@ -34,7 +35,8 @@ class _Step(NamedTuple):
 
 
 _STEPS = [
-    _Step(lambda r: r.corr is None and r.strength == 1, pair_at_random),
+    _Step(lambda r: r.corr is None and r.strength == 1 and r.pairing == "random", pair_at_random),
+    _Step(lambda r: r.pairing == "lattice", pair_by_lattice),
     _Step(lambda r: r.strength == 2, pair_orthogonally, check_strength_two),
     _Step(lambda r: r.method == "single-switch", single_switch, check_single_switch),
     _Step(lambda r: r.method == "iman-conover", iman_conover),
@@ -76,7 +78,7 @@ class Plan:
     def apply(self, supply: Supply, root: int, job: Job) -> tuple[Floats, Floats | None]:
         """The whole (d, n) design, and its correlations if it has a target."""
         draft = Draft(self.request, self._names, self._varying, supply, root, job)
-        if supply.frozen is not None and not draft.ascending.size:
+        if not supply.rows:
             draft.values = draft.ascending
         else:
             for step in self._steps:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lhsx._ground import checks
-from lhsx._ground.types import Criterion, Measure, Method, RepairMethod
+from lhsx._ground.types import Criterion, Measure, Method, Pairing, RepairMethod
 from lhsx._ordering.correlation.target import Target
 
 
@@ -13,6 +13,7 @@ from lhsx._ordering.correlation.target import Target
 class Request:
     """Each entry point passes those that it has, under its arguments' names."""
 
+    pairing: Pairing = "random"
     strength: int = 1
     corr: Any = None
     measure: Measure = "pearson"
@@ -39,6 +40,7 @@ def _check_repair(value: object) -> None:
 
 _DEFAULTS = Request()
 _CHECKS: dict[str, Callable[[Any], object]] = {
+    "pairing": lambda value: checks.choice("pairing", value, Pairing),
     "strength": lambda value: checks.integer("strength", value, high=2),
     "measure": lambda value: checks.choice("measure", value, Measure),
     "method": lambda value: checks.choice("method", value, Method),

@@ -1,6 +1,7 @@
 """Where the values that are to be ordered come from. All tables here are (d, rows)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +9,18 @@ import numpy as np
 from lhsx._ground.job import TASK_SIZE, Job, column_blocks
 from lhsx._ground.ranks import arranged
 from lhsx._ground.shuffles import random_order
-from lhsx._ground.streams import Use
-from lhsx._ground.types import Floats
+from lhsx._ground.streams import Use, column_seed
+from lhsx._ground.types import Floats, Integers
 from lhsx._kernels import _strata
+from lhsx._kernels._generators import gather
 from lhsx._marginals.drawing import ascending_columns, shuffled_columns
 from lhsx._marginals.runs import place_runs
-from lhsx._marginals.values import Layout
+from lhsx._marginals.values import Layout, fill_probabilities, fill_probabilities_at
 from lhsx._marginals.variables import Variables
 from lhsx._ordering.correlation.locks import Locks
+
+# Fills its last argument with a column's values of the given ranks.
+ByRank = Callable[[int, Integers, Floats], None]
 
 
 class Supply(ABC):
@@ -27,6 +32,10 @@ class Supply(ABC):
         """How often `shuffled` goes over the columns, for progress."""
         return 1
 
+    @property
+    @abstractmethod
+    def rows(self) -> int: ...
+
     @abstractmethod
     def ascending(self, root: int, job: Job) -> Floats: ...
 
@@ -35,6 +44,10 @@ class Supply(ABC):
         ascending = self.ascending(root, job)
         d, n = ascending.shape
         return arranged(ascending, random_order(d, n, root, job), job)
+
+    def by_rank(self, root: int, job: Job) -> ByRank:
+        ascending = self.ascending(root, job)
+        return lambda column, ranks, out: gather(ascending[column], ranks, out)
 
     def probabilities(self, values: Floats) -> Floats:
         return values
@@ -45,8 +58,25 @@ class UnitCube(Supply):
     layout: Layout
     d: int
 
+    @property
+    def rows(self) -> int:
+        return self.layout.rows
+
     def ascending(self, root: int, job: Job) -> Floats:
-        return np.sort(self.shuffled(root, job))
+        columns = np.empty((self.d, self.layout.rows))
+
+        def fill(column: int) -> None:
+            seed = column_seed(root, Use.JITTER, column)
+            for rows in job.chunks(self.layout.rows):
+                fill_probabilities(columns[column, rows], rows.start, self.layout, seed)
+
+        job.each_column(fill, self.d, self.layout.rows)
+        return columns
+
+    def by_rank(self, root: int, job: Job) -> ByRank:
+        return lambda column, ranks, out: fill_probabilities_at(
+            out, ranks, self.layout, column_seed(root, Use.JITTER, column)
+        )
 
     def shuffled(self, root: int, job: Job) -> Floats:
         n, d, jitter = self.layout.rows, self.d, self.layout.points == "random"
@@ -80,6 +110,10 @@ class Drawn(Supply):
     locks: Locks | None
 
     @property
+    def rows(self) -> int:
+        return self.layout.rows
+
+    @property
     def passes(self) -> int:
         return 1 if self.layout.points == "random" else 2
 
@@ -101,6 +135,10 @@ class Given(Supply):
     values: Floats
     variables: Variables | None = None
     frozen: Floats | None = None
+
+    @property
+    def rows(self) -> int:
+        return int(self.values.shape[1])
 
     def ascending(self, root: int, job: Job) -> Floats:
         return self.values

@@ -12,8 +12,7 @@ from lhsx._ordering.draft import Draft
 def start_from_copula(draft: Draft) -> None:
     aim = draft.aim
     draft.job.stage(0.4 if draft.request.moments == 2 else 0.01, steps=4)
-    n = draft.ascending.shape[1]
-    draft.order = copula_order(aim.latent, aim.target.locks, n, draft.root, draft.job)
+    draft.order = copula_order(aim.latent, draft)
 
 
 def polish_by_swaps(draft: Draft) -> None:

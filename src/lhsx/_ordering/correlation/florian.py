@@ -6,8 +6,12 @@ import zlib
 import numpy as np
 
 from lhsx._ground.ranks import arranged
-from lhsx._ground.shuffles import shuffled
-from lhsx._ordering.correlation.scores import factor, order_after_mixing, score_correlations
+from lhsx._ordering.correlation.scores import (
+    factor,
+    order_after_mixing,
+    score_correlations,
+    starting_scores,
+)
 from lhsx._ordering.draft import Draft
 
 _ROUNDS = 50
@@ -24,7 +28,7 @@ def florian(draft: Draft) -> None:
     rank_target = target.locks.among_leaders(rank_target)
     wanted, d = factor(rank_target), len(rank_target)
     ranks = np.arange(n) - (n - 1) / 2
-    scores = shuffled(ranks, d, draft.root, job)
+    scores = starting_scores(ranks, draft)
     rounds, seen = math.ceil(_ROUNDS * request.effort), set()
     job.stage(0.9, steps=0)
     present = score_correlations(scores, job)

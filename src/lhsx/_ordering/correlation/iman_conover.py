@@ -5,8 +5,8 @@ from lhsx._ordering.draft import Draft
 
 
 def iman_conover(draft: Draft) -> None:
-    aim, n = draft.aim, draft.ascending.shape[1]
+    aim = draft.aim
     # Without ties Spearman's latent correlation is 2 sin(pi rho / 6), up to 0.018 from rho.
     latent = aim.latent if draft.request.measure == "spearman" else aim.target.matrix
     draft.job.stage(0.8, steps=4)
-    draft.order = copula_order(latent, aim.target.locks, n, draft.root, draft.job)
+    draft.order = copula_order(latent, draft)

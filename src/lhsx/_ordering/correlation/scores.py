@@ -3,12 +3,12 @@
 import numpy as np
 
 from lhsx._ground.job import Job
-from lhsx._ground.ranks import order_of
+from lhsx._ground.ranks import arranged, order_of
 from lhsx._ground.shuffles import shuffled
 from lhsx._ground.types import Floats, Order
 from lhsx._kernels import _strata
-from lhsx._ordering.correlation.locks import Locks
 from lhsx._ordering.correlation.products import correlations, mix, standardisation
+from lhsx._ordering.draft import Draft
 from lhsx._repair.solve import quietly_repaired
 from lhsx._repair.spectrum import decompose
 
@@ -23,12 +23,21 @@ def normal_scores(n: int) -> Floats:
     return scores
 
 
-def copula_order(latent: Floats, locks: Locks, n: int, root: int, job: Job) -> Order:
+def starting_scores(ascending: Floats, draft: Draft) -> Floats:
+    """These scores for each leading column, paired as the draft is or else at random."""
+    leaders = draft.aim.target.locks.leaders
+    if not draft.started:
+        return shuffled(ascending, len(leaders), draft.root, draft.job)
+    order = draft.order[leaders]
+    return arranged(np.tile(ascending, (len(leaders), 1)), order, draft.job)
+
+
+def copula_order(latent: Floats, draft: Draft) -> Order:
     """The order of normal scores with these correlations."""
-    latent = locks.among_leaders(latent)
-    scores = shuffled(normal_scores(n), len(latent), root, job)
-    order = order_after_mixing(scores, score_correlations(scores, job), factor(latent), job)
-    return locks.spread(order)
+    locks, job = draft.aim.target.locks, draft.job
+    scores = starting_scores(normal_scores(draft.ascending.shape[1]), draft)
+    wanted = factor(locks.among_leaders(latent))
+    return locks.spread(order_after_mixing(scores, score_correlations(scores, job), wanted, job))
 
 
 def score_correlations(columns: Floats, job: Job) -> Floats:

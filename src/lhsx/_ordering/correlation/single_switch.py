@@ -25,7 +25,7 @@ def single_switch(draft: Draft) -> None:
     columns, target, request, job = draft.aim.columns, draft.aim.target, draft.request, draft.job
     d, n = columns.levels.shape
     leaders = target.locks.leaders
-    order = random_order(d, n, draft.root, job)
+    order = draft.order if draft.started else random_order(d, n, draft.root, job)
     z = np.empty((n, d))
     columns.write_standardised(order, z.T, job)
     order, z = order[leaders], np.ascontiguousarray(z[:, leaders])
