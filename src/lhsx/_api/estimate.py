@@ -2,14 +2,13 @@
 
 import contextlib
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future
 from typing import Any, Unpack
 
 import numpy as np
-import scipy
 
+from lhsx._analysis.intervals import student_interval
 from lhsx._api.lhs import lhs
 from lhsx._api.sample import SampleOptions, sample
 from lhsx._ground import checks
@@ -35,7 +34,7 @@ def estimate(
     executor: Executor | None = None,
     **options: Unpack[SampleOptions],
 ) -> Estimate:
-    """Estimate a model's mean from independent Latin hypercube samples of `n` rows each.
+    """Estimate a model's mean from several Latin hypercube samples of `n` rows each.
 
     The rows of one sample are not independent, so their spread gives no valid error bar.
 
@@ -99,7 +98,9 @@ def estimate(
             return values
 
         _run(model, map(inputs, range(replicates)), executor, tally)
-    return _summarise(tally.means(), confidence)
+    # A lattice leaves little error but that from the tails.
+    skewed = options["pairing"] == "lattice" and bool(offsets.max() > 0)
+    return _summarise(tally.means(), confidence, skewed)
 
 
 def _offsets(variables: Variables, replicates: int, root: int) -> Floats:
@@ -195,9 +196,8 @@ def _warn_of_bias(options: Mapping[str, Any]) -> None:
         )
 
 
-def _summarise(means: Floats, confidence: float) -> Estimate:
-    mean, error = means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(len(means))
-    reach = error * scipy.special.stdtrit(len(means) - 1, (1 + confidence) / 2)
-    parts = [mean, error, mean - reach, mean + reach]
+def _summarise(means: Floats, confidence: float, skewed: bool) -> Estimate:
+    centre = means.mean(axis=0)
+    parts = [centre, *student_interval(centre, means, confidence, skewed)]
     mean, error, low, high = map(float, parts) if means.ndim == 1 else parts
     return Estimate(mean, error, (low, high), means, confidence)

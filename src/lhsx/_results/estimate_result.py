@@ -16,7 +16,8 @@ class Estimate(Stored):
     ----------
     mean, standard_error
     interval : tuple
-        The low and high ends of Student's t interval.
+        The low and high ends of Student's t interval. With a lattice and marginals other than
+        uniform, it is longer on the side to which the replicates are skewed.
     replicates : ndarray, shape (replicates,) or (replicates, k)
         Each replicate's mean.
     confidence : float
