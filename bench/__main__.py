@@ -8,6 +8,8 @@ import sys
 SUITES = [
     "model_runs",
     "sampling",
+    "shapes",
+    "tails",
     "methods",
     "accuracy",
     "repair",

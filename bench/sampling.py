@@ -48,7 +48,7 @@ def correlated():
             lambda: pydoe.iman_conover(data, target, seed=1),
         )
         misses = f"misses {miss(ours.result, target):.1e} and {miss(theirs.result, target):.1e}"
-        versus("100,000 x 20 lognormal, tol=1e-6", ours, "pyDOE", theirs, 2, misses)
+        versus("100,000 x 20 lognormal, tol=1e-6", ours, "pyDOE", theirs, 3, misses)
 
     marginals, target = [EXPONENTIAL] * 50, np.eye(50)
     if probabilit := peer("probabilit.correlation"):
@@ -64,7 +64,7 @@ def correlated():
 
 def decorrelate(n, d, seeds=5, **options):
     """The median, over seeds, of the largest |correlation| of Exp(1) means, and of the time."""
-    with warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore"):
         run = median_of(
             lambda seed: lhsx.sample(
                 n, [EXPONENTIAL] * d, corr=0, points="mean", rng=seed, **options

@@ -1,5 +1,6 @@
 """Independent measures of a sample, from NumPy and SciPy alone."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -37,8 +38,11 @@ def banded(d, base=0.5):
     return base ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
 
 
+@contextlib.contextmanager
 def shortfall_allowed():
-    return warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning)
+    with warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning):
+        warnings.simplefilter("ignore", lhsx.BiasWarning)
+        yield
 
 
 def run_python(code, **environment):

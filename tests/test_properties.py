@@ -12,7 +12,7 @@ from scipy import stats
 import lhsx
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::lhsx.ConvergenceWarning", "ignore::lhsx.RepairWarning"
+    "ignore::lhsx.ConvergenceWarning", "ignore::lhsx.RepairWarning", "ignore::lhsx.BiasWarning"
 )
 
 LAWS = [stats.norm(1e6, 2), stats.expon(), stats.lognorm(1.5), stats.beta(0.7, 3), stats.t(3)]

@@ -25,12 +25,14 @@ PORTABLE = {
     "strength": lambda: lhsx.lhs(49, 5, strength=2, rng=1),
     "named": lambda: lhsx.sample(60, {"a": (2, 3), "b": (0, 8)}, per_stratum=3, rng=1),
     "lazy": lambda: lhsx.LazySample(10**12, UNIT, rng=1)[10**9 : 10**9 + 999],
+    "lattice": lambda: lhsx.lhs(1000, 8, pairing="lattice", rng=1),
     "single switch": lambda: lhsx.sample(99, UNIT, corr=0.3, method="single-switch", rng=1),
 }
 # These also pass through the C library's exp, log or pow.
 ON_LINUX = {
     "auto": lambda: lhsx.sample(300, UNIT, corr=banded(5), rng=1),
     "auto until it stalls": lambda: lhsx.sample(40, UNIT, corr=0, tol=0, rng=1),
+    "nudged": lambda: lhsx.sample(300, UNIT * 12, corr=banded(60), rng=1),
     "spearman": lambda: lhsx.correlate(np.round(5 * OLD), 0.3, measure="spearman", rng=1),
     "iman-conover": lambda: lhsx.sample(300, UNIT, corr=0.3, method="iman-conover", rng=1),
     "florian": lambda: lhsx.sample(300, UNIT, corr=0.3, method="florian", rng=1),

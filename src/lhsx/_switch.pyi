@@ -17,6 +17,7 @@ class SwapSearch:
         group_start: Integers,
         step: Floats,
         recent_gain: Floats,
+        spared: NDArray[np.uint8],
         seed: int,
     ) -> None: ...
     def sweep(

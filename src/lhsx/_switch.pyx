@@ -37,15 +37,16 @@ cdef class SwapSearch:
     cdef const Py_ssize_t[::1] members, group_start
     cdef double[::1] step  # for each group, the size of swap that has been paying best
     cdef double[::1] recent_gain  # for each group, per try
+    cdef const uint8_t[::1] spared  # for each row, whether it must stay as it is
     cdef uint64_t state
     cdef double window, noise, thrift, enough
 
     def __init__(
         self, z, levels, scale, tied, order, residual, weight, members, group_start, step,
-        recent_gain, seed,
+        recent_gain, spared, seed,
     ):
         self.z, self.levels, self.scale, self.tied, self.order = z, levels, scale, tied, order
-        self.residual, self.weight = residual, weight
+        self.residual, self.weight, self.spared = residual, weight, spared
         self.members, self.group_start = members, group_start
         self.step, self.recent_gain, self.state = step, recent_gain, seed
 
@@ -106,6 +107,8 @@ cdef class SwapSearch:
             bar = self.noise * next_unit(&self.state) - self.thrift * self.recent_gain[group]
             for t in range(BATCH):
                 i, j = order[here[t]], order[there[t]]
+                if self.spared[i] | self.spared[j]:
+                    continue
                 change = 0.0
                 for m in range(start, stop):
                     c = self.members[m]

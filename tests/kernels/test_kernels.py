@@ -120,6 +120,7 @@ def test_swap_search_keeps_its_residual_true_and_goes_downhill():
         each,
         np.ones(d),
         np.zeros(d),
+        np.zeros(n, dtype=np.uint8),
         1,
     )
     errors = []

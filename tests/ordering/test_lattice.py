@@ -124,12 +124,12 @@ def test_it_is_where_an_ordering_starts(method):
 
 
 def test_the_polish_keeps_the_advantage():
-    def spread(pairing):
-        options = {"corr": banded(5), "measure": "spearman", "pairing": pairing}
-        samples = [lhsx.sample(500, [(0, 1)] * 5, rng=seed, **options) for seed in range(40)]
+    def spread(pairing, method="auto"):
+        options = {"corr": banded(5), "measure": "spearman", "pairing": pairing, "method": method}
+        samples = [lhsx.sample(500, [(0, 1)] * 5, rng=seed, **options) for seed in range(100)]
         return np.std([s.values.prod(axis=1).mean() for s in samples])
 
-    assert spread("lattice") < 0.5 * spread("random")
+    assert spread("lattice") < min(1.1 * spread("lattice", "iman-conover"), 0.7 * spread("random"))
 
 
 def test_lazy_slices_are_computed_alone_at_the_largest_size():

@@ -20,7 +20,7 @@ def student_interval(
     offsets = offsets / np.where(size > 0, size, 1.0)
     spread = np.sqrt((offsets**2).sum(axis=0) / (count - 1))
     error = size * spread / math.sqrt(count)
-    below = above = t = scipy.special.stdtrit(count - 1, (1 + confidence) / 2)
+    below = above = t = np.asarray(scipy.special.stdtrit(count - 1, (1 + confidence) / 2))
     if skewed and count > 2:
         third = (offsets**3).sum(axis=0) * count / ((count - 1) * (count - 2))
         a = np.abs(third) / np.maximum(spread, 1e-30) ** 3 / (6 * math.sqrt(count)) + 1e-9

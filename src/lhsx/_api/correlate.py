@@ -82,7 +82,7 @@ def correlate(
             weights=weights,
             repair=repair,
         )
-        columns, achieved = plan.apply(Given(ascending), root_seed(rng), job)
+        columns, achieved, notes = plan.apply(Given(ascending), root_seed(rng), job)
     earlier = sample_in(data)
     variables, asked = (earlier._variables, earlier._asked) if earlier else (None, {})
     target = plan.request.target
@@ -94,4 +94,5 @@ def correlate(
         target,
         achieved,
         {**asked, "tol": tol, "pairing": pairing},
+        notes,
     )

@@ -125,7 +125,7 @@ def extend(
         fresh = Drawn(Layout(n, points, 1, pairing), variables, plan.locks).ascending(root, job)
         locks, seats = plan.locks or Locks.none(d), [column[kept] for column in placed]
         new = unused_strata(seats, fresh, points, locks.leader, locks.reversed, root)
-        design, achieved = plan.apply(Given(new, variables, old[kept].T), root, job)
+        design, achieved, notes = plan.apply(Given(new, variables, old[kept].T), root, job)
     whole = Sample(
         design.T,
         names,
@@ -134,6 +134,7 @@ def extend(
         plan.request.target,
         achieved,
         {"tol": tol, "pairing": pairing},
+        notes,
     )
     dropped = np.delete(np.arange(len(old)), kept)
     return Extension(whole, kept, dropped, bound, int(repeated.sum()), int(outside.sum()))

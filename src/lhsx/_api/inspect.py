@@ -56,5 +56,5 @@ def inspect(
     elif own is not None and (measure, variables.names) == (own.measure, own.names):
         target = own._target
     with Job(progress=progress) as job:
-        each = 1 if own is None else own._per_stratum
-        return survey(values, variables, marginals is not None, measure, target, each, job)
+        each, notes = (1, ()) if own is None else (own._per_stratum, own._notes)
+        return survey(values, variables, marginals is not None, measure, target, each, notes, job)

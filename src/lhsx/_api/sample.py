@@ -89,7 +89,7 @@ def sample(
     measure : {"pearson", "spearman"}
         What is targeted and reported. Spearman's is taken on midranks.
     method : {"auto", "single-switch", "iman-conover", "florian"}
-        "auto" starts from the Gaussian copula that gives the target, and polishes it by swaps.
+        "auto" starts from the Gaussian copula that gives the target, and polishes the result.
         The others are the published methods of those names.
     points : {"random", "median", "mean", "tail-mean"}
         Where a value lies in its stratum. Only "random" is unbiased for every model. "mean" makes
@@ -133,6 +133,8 @@ def sample(
         If the target had to be repaired.
     ConvergenceWarning
         If an iterating method ends more than ``max(tol, 0.01)`` from the target.
+    BiasWarning
+        If there are too few rows for a Pearson target to leave the tails of sums true.
 
     Examples
     --------
@@ -165,9 +167,11 @@ def sample(
     )
     require_memory(n * len(names), f"a sample of n={n} by d={len(names)}")
     with Job(workers, progress) as job:
-        columns, achieved = plan.apply(Drawn(layout, variables, plan.locks), root_seed(rng), job)
+        columns, achieved, notes = plan.apply(
+            Drawn(layout, variables, plan.locks), root_seed(rng), job
+        )
     asked = {"tol": tol, "per_stratum": layout.per_stratum, "pairing": pairing}
-    return Sample(columns.T, names, measure, variables, plan.request.target, achieved, asked)
+    return Sample(columns.T, names, measure, variables, plan.request.target, achieved, asked, notes)
 
 
 def _layout(n: Count, points: Points, per_stratum: Count, pairing: Pairing) -> Layout:

@@ -17,7 +17,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class BiasWarning(UserWarning):
-    """An estimate was made under options that can bias it."""
+    """The options asked for can bias what is estimated from the sample."""
 
     __module__ = "lhsx"
 

@@ -19,6 +19,8 @@ TASK_SIZE = 2**16
 
 def spans(count: int, size: int) -> list[slice]:
     """Cut range(count) into slices of `size`, or of 1 if that is less."""
+    if 0 < count <= size:
+        return [slice(0, count)]
     size = max(size, 1)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 

@@ -21,9 +21,9 @@ def order_of(scores: Floats, job: Job) -> Order:
     return order
 
 
-def arranged(ascending: Floats, order: Order, job: Job) -> Floats:
+def arranged(ascending: Floats, order: Order, job: Job, out: Floats | None = None) -> Floats:
     """Each column's k-th smallest value, in the row that its order has in place k."""
-    out = np.empty(order.shape)
+    out = np.empty(order.shape) if out is None else out
     job.map(
         lambda block: _scatter.scatter(ascending[block], order[block], out[block]),
         column_blocks(*order.shape),

@@ -62,6 +62,10 @@ cdef double _solve_pair(
     cdef double low = 0.0, high = 1.0, r = fabs(target), missing = 0.0
     cdef double slope, miss, power
     cdef int _
+    if r < 1e-18:  # products of such numbers would underflow, which is slow
+        return 0.0
+    if r < 1e-7:  # the first term is then all of it
+        return target / max(first[0] * second[0], 1e-3)
     if limit != 0.0:
         if fabs(target) >= fabs(limit):
             return sign

@@ -1,7 +1,14 @@
 """Rank rearrangement. An `order` lists a column's rows from its smallest value to its largest."""
 from libc.stdint cimport int32_t, int64_t
 
-from lhsx._kernels._common cimport prefetch
+from lhsx._kernels._common cimport choose_instructions, prefetch
+
+
+cdef extern from "tagging.h" nogil:
+    void tag_run(int64_t *keys, Py_ssize_t count, int64_t mask)
+    void read_run(const int64_t *keys, Py_ssize_t count, int64_t mask, int32_t *rows)
+
+choose_instructions()
 
 
 def tag_rows(int64_t[:, ::1] keys):
@@ -9,24 +16,20 @@ def tag_rows(int64_t[:, ::1] keys):
 
     Sorting these is several times faster than an argsort, and no two are equal.
     """
-    cdef Py_ssize_t c, i
-    cdef int64_t key, mask = _row_mask(keys.shape[1])
+    cdef Py_ssize_t c
+    cdef int64_t mask = _row_mask(keys.shape[1])
     with nogil:
         for c in range(keys.shape[0]):
-            for i in range(keys.shape[1]):
-                key = keys[c, i]
-                key = key ^ 0x7FFFFFFFFFFFFFFFLL if key < 0 else key
-                keys[c, i] = (key & ~mask) | i
+            tag_run(&keys[c, 0], keys.shape[1], mask)
 
 
 def read_rows(const int64_t[:, ::1] keys, int32_t[:, ::1] order):
     """The row numbers that `tag_rows` put in the keys."""
-    cdef Py_ssize_t c, k
+    cdef Py_ssize_t c
     cdef int64_t mask = _row_mask(keys.shape[1])
     with nogil:
         for c in range(keys.shape[0]):
-            for k in range(keys.shape[1]):
-                order[c, k] = <int32_t>(keys[c, k] & mask)
+            read_run(&keys[c, 0], keys.shape[1], mask, &order[c, 0])
 
 
 def scatter(const double[:, ::1] ascending, const int32_t[:, ::1] order, double[:, ::1] out):
@@ -50,6 +53,36 @@ def scatter_standardised(
             for k in range(n):
                 prefetch(&out[c, order[c, min(k + 32, n - 1)]])
                 out[c, order[c, k]] = (ascending[c, k] - centre[c]) * scale[c]
+
+
+def take_rows(
+    const int32_t[:, ::1] order, const int32_t[::1] position, const double[:, ::1] ascending,
+    int32_t[:, ::1] own_order, int32_t[:, ::1] ranks, double[:, ::1] own_ascending,
+):
+    """The order, ranks and values of the rows whose new `position` is not negative."""
+    cdef Py_ssize_t c, k, taken
+    with nogil:
+        for c in range(order.shape[0]):
+            taken = 0
+            for k in range(order.shape[1]):
+                if taken < ranks.shape[1]:
+                    own_order[c, taken], ranks[c, taken] = position[order[c, k]], <int32_t>k
+                    own_ascending[c, taken] = ascending[c, k]
+                    taken += position[order[c, k]] >= 0
+
+
+def nudged_scores(
+    const int32_t[:, ::1] order, const int32_t[:, ::1] ranks, const double[::1] scores,
+    const int32_t[::1] bins, const double[:, ::1] gain, const float[:, ::1] change,
+    double[:, ::1] out,
+):
+    """Each row's score, moved by its change times the gain of its rank's bin, but at most by 1."""
+    cdef Py_ssize_t c, k, row, rank
+    with nogil:
+        for c in range(order.shape[0]):
+            for k in range(order.shape[1]):
+                row, rank = order[c, k], ranks[c, k]
+                out[c, row] = scores[rank] + max(min(gain[c, bins[rank]] * change[c, row], 1), -1)
 
 
 def midranks(const double[:, ::1] ascending, double[:, ::1] out):

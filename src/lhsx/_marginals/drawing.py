@@ -50,9 +50,14 @@ def shuffled_columns(variables: Variables, layout: Layout, root: int, job: Job) 
         else ascending_columns(variables, layout, root, job, np.arange(d), np.zeros(d, dtype=bool))
     )
 
+    jitter_root, order_root = (_strata.substream(root, use) for use in (Use.JITTER, Use.ORDER))
+
     def shuffle(column: int) -> None:
         label, out = variables.stream_label(column), columns[column]
-        jitter_seed, seed = (column_seed(root, use, label) for use in (Use.JITTER, Use.ORDER))
+        jitter_seed, seed = (
+            _strata.substream(jitter_root, label),
+            _strata.substream(order_root, label),
+        )
         with variables.blame(column) as marginal:
             made = fill_ascending(out, marginal, layout, jitter_seed, False, job)
             for rows in made if fused else job.chunks(n):

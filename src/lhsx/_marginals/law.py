@@ -46,6 +46,10 @@ class Law(ABC):
     def ppf_in_place(self, p: Floats) -> None:
         p[:] = self.ppf(p)
 
+    def by_shortcut(self, p: Floats) -> bool:
+        """As `ppf_in_place` for ascending `p`, if the law has a quicker way. Returns whether."""
+        return False
+
     def partial_mean(self, mass: Floats, upper: bool) -> Floats | None:
         """E[X; X in the lowest, or highest, `mass` of probability], if it has a closed form."""
         return None

@@ -119,9 +119,20 @@ def _points_for(law: Law, points: Points) -> Points:
 def _ascending_quantiles(law: Law, layout: Layout) -> Callable[[Floats], None]:
     if layout.rows >= _SHORTCUT_ROWS and law.discrete:
         return functools.partial(step_quantiles, law)
-    if layout.rows >= _SHORTCUT_ROWS and not law.cheap:
-        return Interpolant(law, layout.rows, layout.strata)
-    return law.ppf_in_place
+    if law.cheap:
+        return law.ppf_in_place
+    fitted: list[Interpolant] = []
+
+    def quantiles(p: Floats) -> None:
+        if law.by_shortcut(p):
+            return
+        if layout.rows < _SHORTCUT_ROWS:
+            return law.ppf_in_place(p)
+        if not fitted:
+            fitted.append(Interpolant(law, layout.rows, layout.strata))
+        fitted[0](p)
+
+    return quantiles
 
 
 def _means(law: Law, strata: slice, n: int, quantiles: Callable[[Floats], None]) -> Floats:
@@ -133,7 +144,9 @@ def _means(law: Law, strata: slice, n: int, quantiles: Callable[[Floats], None])
 def _finish(standard: Floats, marginal: Marginal, ends_only: bool = False) -> Floats:
     """Rescale in place, and check. An ascending closed form can go wrong only at its ends."""
     values = marginal.rescale(standard)
-    if not (math.isfinite(values[-1] - values[0]) and ends_only) and not np.isfinite(values).all():
+    if not (math.isfinite(values[-1] - values[0]) and ends_only) and not (
+        math.isfinite(values.dot(values)) or np.isfinite(values).all()
+    ):
         raise MarginalError(
             f"has a value that is not finite, {values[~np.isfinite(values)][0]}; "
             "its parameters are invalid, or too extreme for double precision"

@@ -1,8 +1,7 @@
 """The `marginals` argument, parsed."""
 
-import contextlib
 import math
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Hashable, Iterable, Iterator, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,13 +42,22 @@ class Variables:
         """A named variable's stream follows its name, so others can come and go around it."""
         return name_label(self.names[column]) if self.named else column
 
-    @contextlib.contextmanager
-    def blame(self, column: int) -> Iterator[Marginal]:
-        """Give a column's marginal, and name the variable in what goes wrong with it."""
-        try:
-            yield self.marginals[column]
-        except MarginalError as error:
-            raise ValueError(f"variable {self.names[column]!r} {error}") from None
+    def blame(self, column: int) -> "_Blame":
+        """A context that gives a column's marginal, and names the variable in what goes wrong."""
+        return _Blame(self.names[column], self.marginals[column])
+
+
+@dataclass(slots=True)
+class _Blame:
+    name: Hashable
+    marginal: Marginal
+
+    def __enter__(self) -> Marginal:
+        return self.marginal
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, MarginalError):
+            raise ValueError(f"variable {self.name!r} {error}") from None
 
 
 def unit_cube(names: Names) -> Variables:
@@ -97,13 +105,15 @@ def parse_marginal(subject: str, source: Any) -> Marginal:
 def _as_marginal(source: Any) -> Marginal:
     if isinstance(own := getattr(source, "_marginal", source), Marginal):
         return own
+    if hasattr(source, "ppf") and not isinstance(source, type):
+        return wrap(source)
     if is_number(source):
         return _uniform(source, source, source)
     if isinstance(source, tuple) and len(source) == 2 and all(map(is_number, source)):
         return _uniform(source[0], source[1], source)
     if isinstance(source, type):
         raise TypeError(f"must be a distribution, got the class {source.__name__}; call it first")
-    if hasattr(source, "ppf") or hasattr(source, "icdf"):
+    if hasattr(source, "icdf"):
         return wrap(source)
     raise TypeError(
         "must be a distribution with ppf or icdf, a tuple (low, high) or a number, "

@@ -3,6 +3,7 @@
 They are told apart by their attributes, so that `scipy.stats` need not be imported.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from lhsx._marginals.families import CLOSED_FORMS, NORMAL, UNIFORM
 from lhsx._marginals.finite import Finite
 from lhsx._marginals.inversion import invert
 from lhsx._marginals.law import Law, Marginal, MarginalError
+from lhsx._marginals.shortcuts import SHORTCUTS, plain_support
 from lhsx._marginals.tabulated import Tabulated
 
 _NEW_STYLE_NAMES = {
@@ -43,6 +45,11 @@ class Wrapped(Law):
     def __init__(self, source: Any, shapes: Sequence[Any] = ()) -> None:
         self._source, self._shapes = source, tuple(shapes)
         self._new_style = not hasattr(source, "ppf")
+        if all(isinstance(shape, float | int) for shape in shapes) and (
+            bounds := plain_support(_catalogue_name(source), shapes)
+        ):
+            self.low, self.high = map(float, bounds)
+            return
         self.discrete = _inherits(source, "DiscreteDistribution") or (
             hasattr(source, "pmf") and not hasattr(source, "pdf")
         )
@@ -56,6 +63,10 @@ class Wrapped(Law):
 
     def ppf(self, p: Floats) -> Floats:
         return self._call("ppf", p)
+
+    def by_shortcut(self, p: Floats) -> bool:
+        shortcut = SHORTCUTS.get(_catalogue_name(self._source))
+        return shortcut is not None and shortcut(p, *map(float, self._shapes))
 
     def isf(self, q: Floats) -> Floats:
         return self._call("isf", q) if self._has("isf") else super().isf(q)
@@ -153,7 +164,7 @@ def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> 
     given = dict(zip([*shape_names, "loc", "scale"], args, strict=False)) | keywords
     shapes = [given[name] for name in shape_names]
     loc, scale = given.get("loc", 0.0), given.get("scale", 1.0)
-    closed_form = CLOSED_FORMS.get(family.name) if type(family).__module__ in _CATALOGUE else None
+    closed_form = CLOSED_FORMS.get(_catalogue_name(family))
     own_checks = [scale, *shapes] if closed_form else [scale]
     _require_scalars(loc, *own_checks)
     if not (math.isfinite(loc) and all(0 < value < math.inf for value in own_checks)):
@@ -161,6 +172,8 @@ def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> 
         raise MarginalError(f"has invalid parameters, got {family.name}({listed})")
     if closed_form:
         law = closed_form(*map(float, shapes))
+    elif _catalogue_name(family) in SHORTCUTS:
+        law = Wrapped(family, shapes)
     elif _inherits(family, "rv_sample"):
         law = Finite(np.asarray(family.xk, np.float64), np.asarray(family.pk, np.float64))
     elif _defines(family, "_ppf") or _inherits(family, "rv_discrete"):
@@ -172,8 +185,24 @@ def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> 
     return Marginal(law, float(loc), float(scale))
 
 
+def _catalogue_name(family: object) -> str:
+    """Of exactly one of SciPy's own families; else empty."""
+    return _lineage(family)[0]
+
+
+def _lineage(source: object) -> tuple[str, frozenset[str]]:
+    kind: Any = type(source)
+    return _lineage_of_kind(kind)
+
+
+@functools.lru_cache(maxsize=256)
+def _lineage_of_kind(kind: Any) -> tuple[str, frozenset[str]]:
+    name = kind.__name__.removesuffix("_gen") if kind.__module__ in _CATALOGUE else ""
+    return name, frozenset(base.__name__ for base in kind.__mro__)
+
+
 def _inherits(source: object, *class_names: str) -> bool:
-    return any(base.__name__ in class_names for base in type(source).__mro__)
+    return not _lineage(source)[1].isdisjoint(class_names)
 
 
 def _defines(family: object, method: str) -> bool:

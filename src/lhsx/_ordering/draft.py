@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from lhsx._ground.alerts import warn
 from lhsx._ground.job import Job
 from lhsx._ground.ranks import arranged
 from lhsx._ground.types import Flags, Floats, Order
@@ -20,6 +21,12 @@ class Draft:
     is worked out only if a later step asks for it.
     """
 
+    # Set by a step that has met the target, or never claimed to. The result measures itself on use.
+    needs_no_check = False
+
+    # A (d, rows) array that a step is done with. Fresh memory costs as much as filling it.
+    scratch: Floats | None = None
+
     def __init__(
         self,
         request: Request,
@@ -31,6 +38,8 @@ class Draft:
     ) -> None:
         self.request, self.names, self.varying = request, names, varying
         self.supply, self.root, self.job = supply, root, job
+        # What the report should repeat.
+        self.notes: list[str] = []
         self._order: Order | None = None
         self._values: Floats | None = None
 
@@ -67,12 +76,17 @@ class Draft:
     def values(self) -> Floats:
         if self._values is None:
             assert self._order is not None
-            self._values = arranged(self.ascending, self._order, self.job)
+            self._values = arranged(self.ascending, self._order, self.job, self.scratch)
+            self.scratch = None
         return self._values
 
     @values.setter
     def values(self, values: Floats) -> None:
         self._order, self._values = None, values
+
+    def warn(self, message: str, category: type[Warning]) -> None:
+        self.notes.append(message)
+        warn(message, category)
 
     def with_frozen(self, rows: Floats) -> Floats:
         return rows if self.supply.frozen is None else np.hstack([self.supply.frozen, rows])

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from lhsx._ground.job import Job
 from lhsx._ground.limits import require_memory
 from lhsx._ground.types import Flags, Floats
-from lhsx._ordering.correlation.auto import polish_by_swaps, start_from_copula
+from lhsx._ordering.correlation.auto import close_the_gap, start_from_copula
 from lhsx._ordering.correlation.florian import florian
 from lhsx._ordering.correlation.iman_conover import iman_conover
 from lhsx._ordering.correlation.locks import Locks
 from lhsx._ordering.correlation.shortfall import measure_and_warn
 from lhsx._ordering.correlation.single_switch import check_single_switch, single_switch
 from lhsx._ordering.correlation.target import read_target
+from lhsx._ordering.correlation.thinning import warn_of_thin_tails
 from lhsx._ordering.draft import Draft
 from lhsx._ordering.exclusions import refuse_exclusions
 from lhsx._ordering.filling.spreading import check_spreading, spread
@@ -34,6 +35,18 @@ class _Step(NamedTuple):
     check: Callable[[Request, int, int], None] | None = None
 
 
+def _is_auto(request: Request) -> bool:
+    return request.corr is not None and request.method == "auto"
+
+
+class Ordered(NamedTuple):
+    # (d, n): the whole design.
+    columns: Floats
+    # Its correlations, if they had to be measured.
+    achieved: Floats | None
+    notes: list[str]
+
+
 _STEPS = [
     _Step(lambda r: r.corr is None and r.strength == 1 and r.pairing == "random", pair_at_random),
     _Step(lambda r: r.pairing == "lattice", pair_by_lattice),
@@ -41,9 +54,10 @@ _STEPS = [
     _Step(lambda r: r.method == "single-switch", single_switch, check_single_switch),
     _Step(lambda r: r.method == "iman-conover", iman_conover),
     _Step(lambda r: r.method == "florian", florian),
-    _Step(lambda r: r.corr is not None and r.method == "auto", start_from_copula),
+    _Step(_is_auto, start_from_copula),
     _Step(lambda r: r.moments > 2, match_moments, check_moments),
-    _Step(lambda r: r.corr is not None and r.method == "auto", polish_by_swaps),
+    _Step(_is_auto, close_the_gap),
+    _Step(lambda r: _is_auto(r) and r.measure == "pearson" and r.moments == 2, warn_of_thin_tails),
     _Step(lambda r: r.optimize, spread, check_spreading),
 ]
 
@@ -75,13 +89,14 @@ class Plan:
     def locks(self) -> Locks | None:
         return self.request.target.locks if self.request.target else None
 
-    def apply(self, supply: Supply, root: int, job: Job) -> tuple[Floats, Floats | None]:
-        """The whole (d, n) design, and its correlations if it has a target."""
+    def apply(self, supply: Supply, root: int, job: Job) -> Ordered:
         draft = Draft(self.request, self._names, self._varying, supply, root, job)
         if not supply.rows:
             draft.values = draft.ascending
         else:
             for step in self._steps:
                 step.run(draft)
-        achieved = measure_and_warn(draft) if self.request.target else None
-        return draft.with_frozen(draft.values), achieved
+        achieved = (
+            measure_and_warn(draft) if self.request.target and not draft.needs_no_check else None
+        )
+        return Ordered(draft.with_frozen(draft.values), achieved, draft.notes)

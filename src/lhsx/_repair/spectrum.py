@@ -18,7 +18,9 @@ def rounding_allowance(order: int) -> float:
 
 def is_semidefinite(matrix: Floats, floor: float = 0.0) -> bool:
     """Whether no eigenvalue is below `floor` by more than rounding can explain."""
-    shifted = matrix.copy()
+    # This rounds tiny entries to 0. Their products would underflow, which is slow.
+    shifted = np.add(matrix, 1e-9, order="C")
+    shifted -= 1e-9
     shifted.ravel()[:: len(matrix) + 1] += rounding_allowance(len(matrix)) - floor
     return not scipy.linalg.lapack.dpotrf(shifted.T, 1, 0, 1)[1]
 

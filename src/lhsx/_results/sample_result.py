@@ -1,7 +1,7 @@
 """The result of sampling."""
 
 import functools
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +51,8 @@ class Sample(Stored):
     _achieved: Floats | None = None
     # The options that were asked for, other than the target, by their arguments' names.
     _asked: Mapping[str, Any] = field(default_factory=dict)
+    # What the report should repeat.
+    _notes: Sequence[str] = ()
 
     @functools.cached_property
     def target(self) -> Floats:
@@ -85,7 +87,9 @@ class Sample(Stored):
         """Achieved against requested, for each variable and pair. See `inspect`."""
         variables = self._variables or unit_cube(self.names)
         given, each = self._variables is not None, self._per_stratum
-        return survey(self.values, variables, given, self.measure, self._target, each, Job())
+        return survey(
+            self.values, variables, given, self.measure, self._target, each, self._notes, Job()
+        )
 
     def plot(self, variables: Iterable[Hashable] | None = None) -> "Figure":
         """A matplotlib figure of the marginals, the most telling pairs, and `corr - target`.
@@ -136,13 +140,14 @@ class Sample(Stored):
             "labels": self._labels,
             "target": self._target and self._target.state(),
             "achieved": self._achieved,
+            "notes": list(self._notes),
             "asked": dict(self._asked),
         }
 
     def _attributes(self, state: State) -> State:
         return {
             **{name: state[name] for name in ("values", "names", "measure")},
-            **{f"_{name}": state[name] for name in ("labels", "achieved", "asked")},
+            **{f"_{name}": state[name] for name in ("labels", "achieved", "asked", "notes")},
             "_variables": state["variables"] and restored_variables(state["variables"]),
             "_target": state["target"] and Target.restored(state["target"]),
         }

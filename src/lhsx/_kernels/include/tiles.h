@@ -1,5 +1,5 @@
-/* Matrix products on a tile: d rows of TILE values. BLAS is not used, because its rounding
- * depends on the processor and on its thread count. */
+/* Matrix products on a tile: d rows of TILE values. Unlike BLAS, they round alike on
+ * every processor and with any number of threads. */
 #include "simd.h"
 
 #define TILE 128

@@ -55,6 +55,13 @@ class Aim:
         """The target, cut to what each pair can reach."""
         return self._latent_and_reachable[1]
 
+    @property
+    def is_whole_target(self) -> bool:
+        """Whether to meet `reachable` is to meet all that was asked."""
+        unlocked = len(self.target.locks.leaders) == len(self.reachable)
+        plain = self.whole is self.columns and unlocked and bool(self.columns.scale.all())
+        return plain and np.array_equal(self.reachable, self.target.matrix)
+
     @functools.cached_property
     def _latent_and_reachable(self) -> tuple[Floats, Floats]:
         return latent_matrix(self.columns, self.target.matrix)

@@ -1,5 +1,6 @@
 """The values to be ordered, as the chosen measure of correlation sees them."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -36,6 +37,15 @@ class Columns:
     def pair_range(self, first: int, second: int) -> tuple[float, float]:
         """The least and the greatest correlation that any order can give two columns."""
         return _nataf.pair_range(self.levels, self.centre, self.scale, first, second)
+
+    @functools.cached_property
+    def coarseness(self) -> Floats:
+        """Each tied column's least step; else 0. A pair's correlation moves by their product."""
+        steps = np.zeros(len(self.levels))
+        for column in np.flatnonzero(self.tied & (self.scale > 0)):
+            gaps = np.diff(self.levels[column])
+            steps[column] = gaps[gaps > 0].min() * self.scale[column]
+        return steps
 
     def write_standardised(self, order: Order, out: Floats, job: Job) -> None:
         """Fill a (d, n) array of any strides with the standardised columns, in that order."""

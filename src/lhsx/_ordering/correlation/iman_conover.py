@@ -1,6 +1,6 @@
 """Iman and Conover (1982): give the data the ranks of normal scores with the target correlation."""
 
-from lhsx._ordering.correlation.scores import copula_order
+from lhsx._ordering.correlation.scores import copula_order, factor
 from lhsx._ordering.draft import Draft
 
 
@@ -9,4 +9,5 @@ def iman_conover(draft: Draft) -> None:
     # Without ties Spearman's latent correlation is 2 sin(pi rho / 6), up to 0.018 from rho.
     latent = aim.latent if draft.request.measure == "spearman" else aim.target.matrix
     draft.job.stage(0.8, steps=4)
-    draft.order = copula_order(latent, draft)
+    draft.order = copula_order(factor(aim.target.locks.among_leaders(latent)), draft)
+    draft.needs_no_check = True

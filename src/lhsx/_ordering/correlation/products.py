@@ -5,6 +5,7 @@ import numpy as np
 from lhsx._ground.job import Job, spans
 from lhsx._ground.types import Floats
 from lhsx._kernels import _tiles
+from lhsx._ordering.correlation.exact_blas import MANY_COLUMNS, Whole
 
 _MULTIPLICATIONS_PER_TASK = 2**23
 
@@ -41,6 +42,10 @@ def gram(columns: Floats, centre: Floats, scale: Floats, job: Job) -> Floats:
 def mix(columns: Floats, matrix: Floats, job: Job) -> None:
     """Replace `columns` by `matrix @ columns`."""
     d, n = columns.shape
+    if d >= MANY_COLUMNS:
+        product = Whole.of(matrix, 1, np.float64).times(Whole.of(columns, 0, np.float64))
+        np.multiply(product.numbers, product.step, out=columns)
+        return
     job.map(
         lambda rows: _tiles.mix(columns, matrix, rows.start, rows.stop, _tile(d)),
         _row_blocks(d, n),

@@ -1,5 +1,7 @@
 """Scores in random order, and the linear mix that gives them a correlation matrix."""
 
+import math
+
 import numpy as np
 
 from lhsx._ground.job import Job
@@ -32,12 +34,15 @@ def starting_scores(ascending: Floats, draft: Draft) -> Floats:
     return arranged(np.tile(ascending, (len(leaders), 1)), order, draft.job)
 
 
-def copula_order(latent: Floats, draft: Draft) -> Order:
-    """The order of normal scores with these correlations."""
-    locks, job = draft.aim.target.locks, draft.job
-    scores = starting_scores(normal_scores(draft.ascending.shape[1]), draft)
-    wanted = factor(locks.among_leaders(latent))
-    return locks.spread(order_after_mixing(scores, score_correlations(scores, job), wanted, job))
+def copula_order(wanted_factor: Floats, draft: Draft, exact: bool = True) -> Order:
+    """The order of normal scores mixed by this factor. `exact` removes their chance correlation."""
+    job = draft.job
+    scores = starting_scores(normal_scores(draft.supply.rows), draft)
+    present = score_correlations(scores, job) if exact else None
+    order = order_after_mixing(scores, present, wanted_factor, job)
+    if len(scores) == len(draft.names):
+        draft.scratch = scores
+    return draft.aim.target.locks.spread(order)
 
 
 def score_correlations(columns: Floats, job: Job) -> Floats:
@@ -47,12 +52,14 @@ def score_correlations(columns: Floats, job: Job) -> Floats:
     return correlations(columns, np.zeros(d), np.full(d, scale[0]), job)
 
 
-def order_after_mixing(columns: Floats, present: Floats, wanted_factor: Floats, job: Job) -> Order:
+def order_after_mixing(
+    columns: Floats, present: Floats | None, wanted_factor: Floats, job: Job
+) -> Order:
     """The order of scores once mixed from correlations `present` to those of `wanted_factor`.
 
     The scores are overwritten.
     """
-    matrix = wanted_factor @ _inverse_factor(present)
+    matrix = wanted_factor if present is None else wanted_factor @ _inverse_factor(present)
     # LAPACK's last digits vary with the processor. Rounding keeps that from reaching the ranks.
     mix(columns, np.rint(matrix * 2.0**26), job)
     return order_of(columns, job)
@@ -66,6 +73,32 @@ def factor(matrix: Floats) -> Floats:
     """
     lower = _cholesky(matrix)
     return _symmetric_power(quietly_repaired(matrix), 0.5) if lower is None else lower
+
+
+def _main_axis(matrix: Floats) -> Floats:
+    """About the eigenvector of the largest eigenvalue, rounded so that it repeats exactly."""
+    # Uneven, so that no pattern of signs leaves it at right angles to the answer.
+    axis = np.linspace(2, 1, len(matrix))
+    for _ in range(8):
+        axis = matrix @ axis + axis / 2**20
+        axis /= np.abs(axis).max()
+    axis = np.rint(axis * 4096)
+    return np.asarray(axis / math.sqrt(np.square(axis).sum()))
+
+
+def principal_factor(matrix: Floats) -> Floats:
+    """A `factor` whose first column is about the first principal component.
+
+    That direction is then stratified too, and it is the one in which a sum varies most.
+    """
+    plain = factor(matrix)
+    if np.count_nonzero(matrix) == len(matrix):
+        return plain
+    direction = _main_axis(matrix) @ plain
+    direction /= np.linalg.norm(direction)
+    # Householder's reflection exchanges that direction with the first axis.
+    direction[0] += math.copysign(1.0, direction[0])
+    return np.asarray(np.outer(plain @ direction, direction / abs(direction[0])) - plain)
 
 
 def _inverse_factor(matrix: Floats) -> Floats:

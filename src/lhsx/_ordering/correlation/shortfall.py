@@ -30,8 +30,7 @@ def measure_and_warn(draft: Draft) -> Floats:
         achieved = correlations(draft.values, whole.centre, whole.scale, job)
     else:
         achieved = whole.correlations(draft.order, job)
-    if request.method != "iman-conover":
-        _warn_of_shortfall(achieved, whole, tuple(draft.names), request.target, request, cause)
+    _warn_of_shortfall(achieved, whole, tuple(draft.names), request.target, request, cause)
     return achieved
 
 
@@ -57,13 +56,19 @@ def _warn_of_shortfall(
     warn(
         f"the {request.measure.title()} correlation of {names[first]!r} and {names[second]!r} is "
         f"{achieved[first, second]:.4f}, for a target of {wanted:.4g}; "
-        f"{cause or _likely_cause(columns, first, second, request)}",
+        f"{cause or _likely_cause(columns, first, second, miss.max(), request)}",
         ConvergenceWarning,
     )
 
 
-def _likely_cause(columns: Columns, first: int, second: int, request: Request) -> str:
+def _likely_cause(columns: Columns, first: int, second: int, miss: float, request: Request) -> str:
     d, n = columns.levels.shape
+    step = columns.coarseness[first] * columns.coarseness[second]
+    if step > max(request.tol, miss / 8):
+        return (
+            f"their values are too coarse: with n={n} rows it moves in steps of {step:.2g}, "
+            "which more rows would shrink"
+        )
     coarse = columns.tied[[first, second]].any()
     if n < max(3 * d, 200 if coarse else 30):
         return f"n={n} is probably too few rows for {d} variables{' with ties' * bool(coarse)}"

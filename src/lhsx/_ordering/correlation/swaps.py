@@ -1,15 +1,17 @@
 """The swap search that polishes an order: when to look harder, and when to stop."""
 
+import functools
 import math
 
 import numpy as np
 
-from lhsx._ground.job import Job, spans
-from lhsx._ground.types import Floats, Order
-from lhsx._ordering.correlation.columns import Columns
-from lhsx._ordering.correlation.locks import Locks
+from lhsx._ground.job import spans
+from lhsx._ground.streams import Use, column_seed
+from lhsx._ground.types import Floats, Integers, Order
+from lhsx._ordering.correlation.exact_blas import GRAM_ERROR, MANY_COLUMNS, UNIT, gram_of_units
 from lhsx._ordering.correlation.products import correlations
-from lhsx._ordering.request import Request
+from lhsx._ordering.draft import Draft
+from lhsx._repair.spectrum import decompose
 from lhsx._switch import SwapSearch
 
 # Work is counted in multiplications, and drawing a pair of rows costs as much as this many.
@@ -18,51 +20,36 @@ _DRAW_COST = 100
 _BASE_BUDGET = 1e9
 _TRIES_PER_VALUE = 24
 _WORK_PER_CALL = 2**25
+# What is left of that once little more can be had.
+_LAST_BUDGET = 1e8
+# Above this tolerance, the search's running sums can be trusted to tell that it is met.
+_SURE = 1e-7
 # Sweeps without a real gain before an escape is given up, at effort 1.
 _PATIENCE = 150
 # With more rows than this, swaps are fine enough that no uphill move is needed.
 _COARSE_ROWS = 64
 
 
-def polish(
-    order: Order,
-    columns: Columns,
-    target: Floats,
-    weights: Floats,
-    locks: Locks,
-    request: Request,
-    seed: int,
-    job: Job,
-) -> Order:
-    """Improve `order` by swaps until the pairs that have weight are within tolerance."""
-    d, n = order.shape
-    z = np.empty((n + 3, d))
-    z[n:] = 0.0
-    columns.write_standardised(order, z[:n].T, job)
-    miss = correlations(z[:n].T, np.zeros(d), np.ones(d), job) - target
-    if np.abs(miss).max() <= request.goal:
-        return order
-    search = _Search(order, columns, z, miss, weights, locks, request, seed, job)
-    search.descend()
-    best = search.escape()
-    return best if len(locks.leaders) == len(best) else locks.spread(best[locks.leaders])
+class Swaps:
+    """A search on the draft's order, until the pairs that have weight are within `goal`."""
 
-
-class _Search:
-    def __init__(
-        self,
-        order: Order,
-        columns: Columns,
-        z: Floats,
-        miss: Floats,
-        weights: Floats,
-        locks: Locks,
-        request: Request,
-        seed: int,
-        job: Job,
-    ) -> None:
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._job, self._effort = draft, draft.job, draft.aim.request.effort
+        aim, order = draft.aim, draft.order
+        columns, weights, locks = aim.columns, aim.target.weights, aim.target.locks
         d, n = self._d, self._n = order.shape
-        self._order, self._request, self._job = order, request, job
+        draft.scratch = None
+        z = np.empty((n + 3, d))
+        z[n:] = 0.0
+        columns.write_standardised(order, z[:n].T, self._job)
+        goal = aim.request.goal
+        if d >= MANY_COLUMNS and goal >= 1000 * GRAM_ERROR:
+            present, goal = gram_of_units(np.rint(z[:n].T * UNIT)), goal - GRAM_ERROR
+        else:
+            present = correlations(z[:n].T, np.zeros(d), np.ones(d), self._job)
+            goal *= 1 - 1e-6
+        self._z, self._order, self.goal, miss = z, order, goal, present - aim.reachable
+        self._spared = np.zeros(n, dtype=np.uint8)
         residual, weight = np.zeros((2, d, -(-d // 4) * 4))
         residual[:, :d] = miss
 
@@ -89,15 +76,33 @@ class _Search:
             starts,
             np.full(self._groups, 1 / math.sqrt(n)),
             np.zeros(self._groups),
-            seed,
+            self._spared,
+            column_seed(draft.root, Use.SEARCH, 0),
         )
-        self._largest, self._worst, self._total = self._kernel.misses(self._importance)
-        self._first_miss = self._largest
+        self.largest, self._worst, self._total = self._kernel.misses(self._importance)
+        self._first_miss = self.largest
         self._work = 0
-        self._budget = request.effort * (_BASE_BUDGET + _TRIES_PER_VALUE * n * d * (d + _DRAW_COST))
+        self._budget = self._effort * (_BASE_BUDGET + _TRIES_PER_VALUE * n * d * (d + _DRAW_COST))
 
-    def descend(self) -> None:
+        self._residual = residual[:, :d]
+        if columns.tied.all():
+            self._spend_less_near_floor()
+
+    @property
+    def surely_met(self) -> bool:
+        return _SURE < self.goal >= self.largest
+
+    def has_outlier(self, factor: float) -> bool:
+        """Whether the worst pair misses by so many times the median pair, or the goal."""
+        misses = np.abs(self._residual[self._importance > 0])
+        typical = max(np.median(misses) * (self._d > 3), self.goal / 8) if len(misses) else 0.0
+        return bool(self.largest > factor * typical)
+
+    def descend(self, spared: Integers | None = None) -> None:
         """Go downhill, by swaps that are as few and as near in rank as will do."""
+        self._spared[:] = 0
+        if spared is not None:
+            self._spared[spared] = 1
         most_tries = max(2 * self._n, 64)
         tries, window = min(3 * self._d + 32, most_tries), 1.0
         while self._unfinished():
@@ -111,27 +116,35 @@ class _Search:
             elif remaining > 0.97:
                 return
 
-    def escape(self) -> Order:
+    def finish(self, escape: bool = True) -> None:
+        """Give the draft the best order."""
+        best, locks = self._escape() if escape else self._order, self._draft.aim.target.locks
+        self._draft.scratch = self._z[: self._n].reshape(best.shape)
+        self._draft.order = (
+            best if len(locks.leaders) == self._d else locks.spread(best[locks.leaders])
+        )
+
+    def _escape(self) -> Order:
         """Leave local minima by shifting weight to the worst pairs. Returns the best order seen."""
         if not self._unfinished():
             return self._order
         best, least, idle = self._order.copy(), self._worst, 0
-        while self._unfinished() and idle < _PATIENCE * self._request.effort:
+        while self._unfinished() and idle < _PATIENCE * self._effort:
             typical = self._total / self._pairs
             self._kernel.reweigh(self._importance, typical)
             shake = self._n <= _COARSE_ROWS and idle % 4 == 3
             self._sweep(max(2 * self._n, 64), self._n, noise=24 * typical if shake else 0.0)
             idle = 0 if self._worst < 0.98 * least else idle + 1
-            if self._worst < least or self._largest <= self._request.goal:
+            if self._worst < least or self.largest <= self.goal:
                 best[:], least = self._order, self._worst
         return best
 
     def _unfinished(self) -> bool:
         affordable = self._work < self._budget and self._job.seconds_left > 0
-        return affordable and self._largest > self._request.goal and self._total > 0
+        return affordable and self.largest > self.goal and self._total > 0
 
     def _sweep(self, tries: int, window: float, thrift: float = 0.0, noise: float = 0.0) -> None:
-        cost, goal = self._d + _DRAW_COST, self._request.goal
+        cost, goal = self._d + _DRAW_COST, self.goal
         enough = goal if thrift else 0.0
         for groups in spans(self._groups, _WORK_PER_CALL // (tries * cost)):
             for part in spans(tries, _WORK_PER_CALL // cost):
@@ -139,6 +152,34 @@ class _Search:
                 self._kernel.sweep(groups.start, groups.stop, count, window, thrift, noise, enough)
                 self._work += count * cost * (groups.stop - groups.start)
                 self._job.report(self._work / self._budget)
-        self._largest, self._worst, self._total = self._kernel.misses(self._importance)
-        left = math.log(max(self._largest / goal, 1)) / math.log1p(self._first_miss / goal)
+        self.largest, self._worst, self._total = self._kernel.misses(self._importance)
+        if self._work > _WORK_PER_CALL:
+            self._spend_less_near_floor()
+        left = math.log(max(self.largest / goal, 1)) / math.log1p(self._first_miss / goal)
         self._job.report(1 - left)
+
+    @functools.cached_property
+    def _floor(self) -> float:
+        return _least_total(self._draft.aim.reachable, self._importance, self._n)
+
+    @functools.cached_property
+    def _steps(self) -> Floats:
+        coarseness = self._draft.aim.columns.coarseness
+        return np.maximum(np.outer(coarseness, coarseness), self.goal)
+
+    def _spend_less_near_floor(self) -> None:
+        """Too few rows, or values that are too coarse, may leave little to gain."""
+        within_a_step = (np.abs(self._residual) <= self._steps) | (self._importance == 0)
+        if self._total <= 1.04 * self._floor or within_a_step.all():
+            self._budget = min(self._budget, self._work + self._effort * _LAST_BUDGET)
+
+
+def _least_total(target: Floats, importance: Floats, n: int) -> float:
+    """A floor for the sum of squared misses, since n rows have a rank under n."""
+    d = len(target)
+    if not 1 < n <= d or importance.sum() < d * (d - 1):
+        return 0.0
+    lost = (
+        np.ones(d - n + 1) if np.count_nonzero(target) == d else decompose(target)[0][: d - n + 1]
+    )
+    return float(np.square(lost).sum() + lost.sum() ** 2 / (n - 1)) / 2

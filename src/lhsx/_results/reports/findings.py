@@ -28,6 +28,7 @@ class Findings:
     _unit_cube_assumed: bool
     # (d, n) probabilities of the variables that vary, if the scores can be had from them.
     _unit: Floats | None
+    _notes: tuple[str, ...] = ()
 
     @property
     def is_latin(self) -> bool | None:

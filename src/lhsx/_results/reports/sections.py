@@ -15,6 +15,8 @@ _QUICK_SCORES = 2e8
 
 def sections(findings: Findings, most: int | None) -> Iterator[Section]:
     yield _variables(findings, most)
+    for note in findings._notes:
+        yield Section(f"Note: {note}.")
     if findings.shares:
         yield _categories(findings, most)
     if np.count_nonzero(findings.sd) > 1 or findings.error:

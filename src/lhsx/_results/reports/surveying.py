@@ -1,6 +1,6 @@
 """Measure a table of runs against what was requested."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -23,6 +23,7 @@ def survey(
     measure: Measure,
     target: Target | None,
     each: int,
+    notes: Sequence[str],
     job: Job,
 ) -> Report:
     """Unless the marginals were `given`, they are the unit cube's, and count if the values fit."""
@@ -44,6 +45,7 @@ def survey(
         corr=measured(values, measure, job),
         target=target.matrix if target else None,
         requested=target.requested if target else None,
+        _notes=tuple(notes),
         _per_stratum=each,
         _unit_cube_assumed=not given,
         _unit=_probabilities(values, variables) if known else None,

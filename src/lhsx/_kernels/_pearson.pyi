@@ -1,0 +1,3 @@
+from lhsx._kernels.arrays import Floats
+
+def march(p: Floats, density: Floats, anchors: Floats) -> bool: ...
