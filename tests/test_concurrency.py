@@ -41,3 +41,32 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 print(seeded == before, len({*fresh, draw(None)}))
 """
     assert run_python(code) == "True 3"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this platform cannot fork")
+def test_a_fork_after_highs_ran_on_several_threads():
+    code = """
+import multiprocessing, warnings
+import numpy as np
+from scipy import optimize
+import lhsx
+
+milp, calls = optimize.milp, []
+
+def threaded(*arguments, options, **rest):
+    calls.append(1)
+    return milp(*arguments, options=options | {"threads": 4}, **rest)
+
+def grow():
+    for seed in range(12):
+        lhsx.extend(np.random.default_rng(seed).random((60, 5)), 60, rng=1)
+
+warnings.simplefilter("ignore")
+optimize.milp = threaded
+grow()
+child = multiprocessing.get_context("fork").Process(target=grow, daemon=True)
+child.start()
+child.join(60)
+print(bool(calls), child.exitcode)
+"""
+    assert run_python(code) == "True 0"

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import linalg, stats
 
 import lhsx
 
@@ -98,7 +98,10 @@ def test_multivariate_normal(n, factor, seed):
     varies, sd = cov.diagonal() > 0, np.sqrt(cov.diagonal())
     centred = result.values - np.arange(4)
     assert not centred[:, ~varies].any()
-    assert is_latin(stats.norm.cdf(centred[:, varies] / sd[varies]))
+    ranks = [np.linalg.matrix_rank(factor[:count]) if count else 0 for count in range(5)]
+    free = np.diff(ranks) > 0
+    assert is_latin(stats.norm.cdf(centred[:, free] / sd[free]))
+    assert_allclose(centred @ linalg.null_space(cov.astype(float), 1e-12), 0, atol=1e-9)
 
 
 @given(

@@ -7,8 +7,8 @@ from scipy.stats._distr_params import distcont
 
 import lhsx
 
-# SciPy's own functions for these take minutes, are good to only 1e-8, or are circular.
-LEFT_OUT = {"levy_stable", "studentized_range", "kstwo", "ksone", "vonmises"}
+# SciPy's own functions for these take minutes, or are good to only 1e-8.
+LEFT_OUT = {"levy_stable", "studentized_range", "kstwo", "ksone"}
 
 
 def ascending(n, law, points="mean", **options):

@@ -72,7 +72,7 @@ def test_multivariate_normal_with_a_singular_covariance():
     assert s.converged
     assert set(s[4]) == {7}
     assert_allclose(s[3], 3 * s[0])
-    assert np.std(s[0] + s[1] - s[2]) < 0.12
+    assert_allclose(s[0] + s[1], s[2], atol=1e-13)
 
 
 def test_multivariate_normal_aligns_labels():

@@ -65,7 +65,7 @@ def test_subsets_numbers_and_integers():
         ({("a", "c"): 1.2}, r"corr\[0, 2\] \('a', 'c'\) must lie between -1 and 1, got 1.2"),
         ({("a", "z"): 0.2}, "unknown variable, 'z'"),
         ({("a", "b"): 0.2, ("b", "a"): 0.3}, "given twice"),
-        ({("a", "b"): np.nan}, "finite"),
+        ({("a", "b"): np.inf}, "finite"),
         (labelled(FULL, "aab"), "'a' more than once"),
         (labelled(FULL, "abz"), "unknown variable"),
         (np.eye(2), "3 x 3"),

@@ -159,6 +159,7 @@ def test_a_valid_matrix_is_unchanged(matrix, method):
 
 
 @pytest.mark.parametrize("method", [*NEAREST, "spectral"])
+@pytest.mark.filterwarnings("ignore:.*like a covariance")
 def test_any_diagonal(method):
     assert nearest_correlation([[4.0]], method=method).matrix.tolist() == [[1]]
     assert_allclose(nearest_correlation(banded(3) + np.eye(3), method=method).matrix, banded(3))

@@ -10,6 +10,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from lhsx._ground import checks
+from lhsx._ground.frames import plain
 from lhsx._ground.tables import as_vector, require_distinct
 from lhsx._ground.types import Distribution, MarginalLike
 from lhsx._marginals.finite import Finite
@@ -111,6 +112,8 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Dist
     numeric = all(map(checks.is_number, given))
     truth = all(isinstance(value, bool) for value in given)
     levels = as_vector("values", given if numeric or truth else range(len(given)))
+    if hasattr(weights := plain(weights), "keys") and set(weights.keys()) == set(given):
+        weights = [weights[value] for value in given]
     masses = np.ones(len(given)) if weights is None else as_vector("weights", weights)
     if len(masses) != len(given):
         raise ValueError(f"weights must be {len(given)} numbers, one a value, got {len(masses)}")

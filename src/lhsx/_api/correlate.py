@@ -1,6 +1,9 @@
 """Reorder given data to a target correlation."""
 
-from lhsx._api.earlier import sample_in
+import dataclasses
+from typing import Any
+
+from lhsx._api.earlier import materialised, sample_in
 from lhsx._ground.job import Job
 from lhsx._ground.ranks import sorted_columns
 from lhsx._ground.streams import root_seed
@@ -59,7 +62,8 @@ def correlate(
     >>> s.converged, np.array_equal(np.sort(s.values, axis=0), np.sort(data, axis=0))
     (True, True)
     """
-    values, names = as_table("data", data)
+    earlier = sample_in(materialised(data))
+    values, names = as_table("data", earlier or data)
     n, d = values.shape
     names = names or default_names(d)
     if corr is None:
@@ -82,17 +86,18 @@ def correlate(
             weights=weights,
             repair=repair,
         )
-        columns, achieved, notes = plan.apply(Given(ascending), root_seed(rng), job)
-    earlier = sample_in(data)
-    variables, asked = (earlier._variables, earlier._asked) if earlier else (None, {})
-    target = plan.request.target
-    return Sample(
-        columns.T,
-        names,
-        measure,
-        variables,
-        target,
-        achieved,
-        {**asked, "tol": tol, "pairing": pairing},
-        notes,
+        columns, achieved, notes = plan.apply(
+            Given(ascending, earlier._variables if earlier else None), root_seed(rng), job
+        )
+    own = (
+        {key: value for key, value in earlier._asked.items() if key in ("points", "per_stratum")}
+        if earlier
+        else {}
     )
+    parts: dict[str, Any] = {"_target": plan.request.target, "_achieved": achieved, "_notes": notes}
+    parts["_asked"] = own | {"tol": tol, "pairing": pairing}
+    if not earlier:
+        return Sample(columns.T, names, measure, **parts)
+    result = dataclasses.replace(earlier, values=columns.T, measure=measure, **parts)
+    vars(result).update(_labels=earlier._labels, _whole=earlier._whole)
+    return result

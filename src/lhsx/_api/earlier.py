@@ -2,16 +2,34 @@
 
 from typing import Any, cast
 
+import numpy as np
+
+from lhsx._api.lazy import LazySample
 from lhsx._ground.tables import default_names
-from lhsx._ground.types import Measure
+from lhsx._ground.types import Floats, Measure, Points
+from lhsx._marginals.variables import Variables
 from lhsx._results.sample_result import Sample
 
 
-class _Unspecified(str):
-    """A default that can be told from the same word given by the caller."""
+class _Unspecified:
+    """A default that can be told from the same value given by the caller."""
 
 
-OWN_MEASURE = cast(Measure, _Unspecified("pearson"))
+class _OwnWord(str, _Unspecified):
+    pass
+
+
+class _OwnNumber(float, _Unspecified):
+    pass
+
+
+OWN_MEASURE = cast(Measure, _OwnWord("pearson"))
+OWN_POINTS = cast(Points, _OwnWord("random"))
+OWN_TOL: float = _OwnNumber(1e-3)
+
+
+def materialised(data: Any) -> Any:
+    return data._whole_sample() if isinstance(data, LazySample) else data
 
 
 def sample_in(data: Any) -> Sample | None:
@@ -35,3 +53,40 @@ def table_and_marginals(data: Any, marginals: Any) -> tuple[Any, Any]:
     unnamed = earlier.names == default_names(len(earlier.names))
     table = {at if unnamed else name: earlier._column(at) for at, name in enumerate(earlier.names)}
     return table, earlier._variables if marginals is None else marginals
+
+
+def own_options(earlier: Sample | None, **given: Any) -> dict[str, Any]:
+    """Each option as given or, where it was left out, as an earlier result was asked for."""
+    asked = earlier._asked if earlier else {}
+    for name, value in given.items():
+        if value is None:
+            given[name] = asked.get(name)
+        elif isinstance(value, _Unspecified):
+            given[name] = asked.get(name, type(value).__bases__[0](value))
+    return given
+
+
+def own_target(earlier: Sample, variables: Variables) -> dict[str, Floats]:
+    """Its `corr` and `weights` for these variables, which may be fewer or in another order."""
+    if not (target := earlier._target):
+        return {}
+    named = variables.named and earlier.names != default_names(len(earlier.names))
+    columns = (
+        [earlier._index.find("marginals", name) for name in variables.names]
+        if named
+        else range(len(variables))
+    )
+    block = np.ix_(columns, columns)
+    return (
+        {"corr": target.matrix[block], "weights": target.weights[block]}
+        if target.weights[block].any()
+        else {}
+    )
+
+
+def require_marginals(earlier: Sample | None) -> None:
+    """Where None would wrongly be taken for the unit cube."""
+    if earlier and earlier._lost:
+        raise ValueError(
+            "marginals must be given, because this sample's own were lost when it was pickled"
+        )

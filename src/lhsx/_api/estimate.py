@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future
-from typing import Any, Unpack
+from typing import Any, Protocol, Unpack, runtime_checkable
 
 import numpy as np
 
@@ -24,6 +24,11 @@ from lhsx._results.estimate_result import Estimate, ModelError
 _UNBIASED = {"points": "random", "corr": None, "optimize": None, "moments": 2}
 
 
+@runtime_checkable
+class _Client(Protocol):
+    def get_executor(self, **options: Any) -> Executor: ...
+
+
 def estimate(
     model: Model,
     n: Count,
@@ -31,7 +36,7 @@ def estimate(
     *,
     replicates: Count = 10,
     confidence: float = 0.95,
-    executor: Executor | None = None,
+    executor: Executor | _Client | None = None,
     **options: Unpack[SampleOptions],
 ) -> Estimate:
     """Estimate a model's mean from several Latin hypercube samples of `n` rows each.
@@ -47,7 +52,7 @@ def estimate(
     replicates : int
         At least 2. The model sees ``replicates * n`` rows in all.
     confidence : float
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or Dask Client, optional
         Runs the model, a replicate to a task. The answer does not depend on it.
     **options
         Those of `sample`, but `pairing` is "lattice" by default.
@@ -78,6 +83,8 @@ def estimate(
         raise TypeError(f"model must be callable, got {checks.shown(model)}")
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be an Executor or None, got {checks.shown(executor)}")
+    if isinstance(executor, _Client):  # a Dask client
+        executor = executor.get_executor(pure=False)
     replicates = checks.integer("replicates", replicates, low=2)
     if not 0 < checks.finite("confidence", confidence) < 1:
         raise ValueError(f"confidence must lie strictly between 0 and 1, got {confidence}")

@@ -1,12 +1,24 @@
 """A strict Latin hypercube that keeps as many earlier runs as it can."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from lhsx._api.earlier import OWN_MEASURE, measure_for, sample_in, table_and_marginals
+from lhsx._api.earlier import (
+    OWN_MEASURE,
+    OWN_POINTS,
+    OWN_TOL,
+    materialised,
+    measure_for,
+    own_options,
+    own_target,
+    require_marginals,
+    sample_in,
+    table_and_marginals,
+)
 from lhsx._ground import checks
+from lhsx._ground.alerts import warn
 from lhsx._ground.job import Job
 from lhsx._ground.limits import MAX_ROWS, require_memory
 from lhsx._ground.streams import Use, column_seed, root_seed
@@ -29,6 +41,7 @@ from lhsx._marginals.runs import place_runs, read_runs
 from lhsx._marginals.values import Layout
 from lhsx._marginals.variables import Variables
 from lhsx._ordering.correlation.locks import Locks
+from lhsx._ordering.filling.spreading import MAX_OPTIMIZED_ROWS
 from lhsx._ordering.plan import Plan
 from lhsx._ordering.supplies import Drawn, Given
 from lhsx._results.extend_result import Extension
@@ -44,10 +57,10 @@ def extend(
     *,
     corr: Pairwise | None = None,
     measure: Measure = OWN_MEASURE,
-    points: Points = "random",
+    points: Points = OWN_POINTS,
     pairing: Pairing | None = None,
     optimize: Criterion | None = None,
-    tol: float = 1e-3,
+    tol: float = OWN_TOL,
     effort: float = 1.0,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -66,16 +79,14 @@ def extend(
     marginals : sequence or mapping, optional
         As in `sample`. By default those of an earlier result, or else the unit cube.
     corr, optimize : optional
-        As in `sample`, for the whole design. Only the new rows are ordered. An earlier result's
-        target is not inherited: pass ``corr=earlier.target``.
-    measure : {"pearson", "spearman"}
-        By default that of an earlier result, or else "pearson".
-    pairing : {"random", "lattice"}, optional
-        Of the new rows among themselves. By default that of an earlier result, or else "random".
+        As in `sample`, for the whole design. Only the new rows are ordered.
+    measure, points, pairing, tol
+        As in `sample`. For these, and for `corr` and `optimize`, the default is what an earlier
+        result was asked for, its weights included. To start afresh, pass its `values`.
     time_limit : float, optional
         Seconds after which the searches stop with the best that they have. A result that was cut
         short in this way does not repeat exactly.
-    points, tol, effort, rng, workers, progress
+    effort, rng, workers, progress
         As in `sample`.
 
     Returns
@@ -91,31 +102,34 @@ def extend(
     Extension(n=90, kept=29, new=61, dropped=11, optimal=True)
     """
     n = checks.integer("n", n, high=MAX_ROWS)
-    checks.choice("points", points, Points)
+    earlier = sample_in(existing := materialised(existing))
     measure = measure_for(existing, measure)
-    earlier = sample_in(existing)
-    if pairing is None:
-        pairing = earlier._asked.get("pairing", "random") if earlier else "random"
+    asked = own_options(earlier, points=points, pairing=pairing, optimize=optimize, tol=tol)
+    points, pairing = asked.pop("points"), cast(Pairing, asked.pop("pairing") or "random")
+    checks.choice("points", points, Points)
     seconds = math.inf if time_limit is None else checks.non_negative("time_limit", time_limit)
     with Job(workers, progress, seconds) as job:
         old, variables, placed = _read(existing, marginals)
         d, names = len(variables), variables.names
+        aim = own_target(earlier, variables) if earlier and corr is None else {"corr": corr}
+        # An earlier target holds in its own measure, whichever is to be reported.
+        aimed = earlier.measure if earlier and aim and corr is None else measure
+        _settle_conflicts(earlier, asked, optimize is None, n)
         plan = Plan(
             n,
             names,
             variables.constant,
             pairing=pairing,
-            corr=corr,
-            measure=measure,
-            tol=tol,
+            measure=aimed,
             effort=effort,
-            optimize=optimize,
+            **asked,
+            **aim,
         )
         require_memory(d * (6 * n + 16 * len(old)), f"extending to n={n} by d={d}")
         # With the seed that made `existing`, the new rows would else be paired like the old.
         root = column_seed(root_seed(rng), Use.PACKING, n)
 
-        job.stage(0.8 if corr is None and optimize is None else 0.4, steps=0)
+        job.stage(0.4 if plan.request.target or asked["optimize"] else 0.8, steps=0)
         outside, repeated = outsiders_and_repeats(old, placed)
         kept, bound = choose_rows(
             placed, np.flatnonzero(~outside & ~repeated), n, effort, root, job
@@ -126,14 +140,18 @@ def extend(
         locks, seats = plan.locks or Locks.none(d), [column[kept] for column in placed]
         new = unused_strata(seats, fresh, points, locks.leader, locks.reversed, root)
         design, achieved, notes = plan.apply(Given(new, variables, old[kept].T), root, job)
+    target, asked = plan.request.target, asked | {"points": points, "pairing": pairing}
+    if aimed != measure:
+        checks.choice("measure", measure, Measure)
+        target, achieved, asked["not extended"] = None, None, [f"{aimed.title()} target"]
     whole = Sample(
         design.T,
         names,
         measure,
         variables,
-        plan.request.target,
+        target,
         achieved,
-        {"tol": tol, "pairing": pairing},
+        asked,
         notes,
     )
     dropped = np.delete(np.arange(len(old)), kept)
@@ -155,14 +173,31 @@ def extension_sizes(
     """
     up_to = checks.integer("up_to", up_to, high=MAX_ROWS)
     require_memory(2 * up_to, f"listing the sizes up to {up_to}")
-    old, _, placed = _read(existing, marginals)
+    old, _, placed = _read(materialised(existing), marginals)
     outside, repeated = outsiders_and_repeats(old, placed)
     with Job(progress=progress) as job:
         job.stage(1.0)
         return sizes_without_conflict(placed, 0 if (outside | repeated).any() else up_to, job)
 
 
+def _settle_conflicts(
+    earlier: Sample | None, asked: dict[str, Any], own_optimize: bool, n: int
+) -> None:
+    """Drop what an earlier result was asked for but cannot be had here, and say so."""
+    dropped = list(earlier._asked.get("not extended", ())) if earlier else []
+    if asked["optimize"] and own_optimize and n > MAX_OPTIMIZED_ROWS:
+        dropped.append(f"optimize={asked['optimize']!r}")
+        asked["optimize"] = None
+    if dropped:
+        warn(
+            f"the earlier result's {' and '.join(dropped)} cannot be carried over to the new rows",
+            UserWarning,
+        )
+
+
 def _read(existing: Any, marginals: Any) -> tuple[Floats, Variables, list[Placed]]:
+    if marginals is None:
+        require_marginals(sample_in(existing))
     table, marginals = table_and_marginals(existing, marginals)
     old, variables = read_runs("existing", table, marginals)
     placed = place_runs(old, variables)

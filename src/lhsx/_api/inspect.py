@@ -1,6 +1,13 @@
 """What a table of runs achieves, against what was requested."""
 
-from lhsx._api.earlier import OWN_MEASURE, measure_for, sample_in, table_and_marginals
+from lhsx._api.earlier import (
+    OWN_MEASURE,
+    materialised,
+    measure_for,
+    own_target,
+    sample_in,
+    table_and_marginals,
+)
 from lhsx._ground import checks
 from lhsx._ground.job import Job
 from lhsx._ground.types import Marginals, Measure, Pairwise, Progress, Table
@@ -22,7 +29,7 @@ def inspect(
 
     Parameters
     ----------
-    data : array_like, DataFrame, Sample or Extension, shape (n, d)
+    data : array_like, DataFrame, Sample, Extension or LazySample, shape (n, d)
         A result of this package brings its own marginals, target and measure, unless others are
         given.
     marginals : sequence or mapping, optional
@@ -41,6 +48,7 @@ def inspect(
     >>> lhsx.inspect(qmc.LatinHypercube(3).random(50)).is_latin
     True
     """
+    data = materialised(data)
     measure = measure_for(data, measure)
     checks.choice("measure", measure, Measure)
     own = sample_in(data)
@@ -53,8 +61,15 @@ def inspect(
     target: Target | None = None
     if corr is not None:
         target = read_target(corr, variables.names, variables.constant, None, True)
-    elif own is not None and (measure, variables.names) == (own.measure, own.names):
-        target = own._target
+    elif own is not None and measure == own.measure and (carried := own_target(own, variables)):
+        target = (
+            own._target
+            if variables.names == own.names
+            else read_target(
+                carried["corr"], variables.names, variables.constant, carried["weights"], True
+            )
+        )
+    given = None if marginals is None and own is not None and own._lost else marginals is not None
     with Job(progress=progress) as job:
-        each, notes = (1, ()) if own is None else (own._per_stratum, own._notes)
-        return survey(values, variables, marginals is not None, measure, target, each, notes, job)
+        each, notes = (1, ()) if own is None else (own._per_stratum, own._all_notes)
+        return survey(values, variables, given, measure, target, each, notes, job)

@@ -18,6 +18,7 @@ from lhsx._marginals.recipes import restored_variables, variables_state
 from lhsx._marginals.values import Layout, fill_probabilities_at, values_at
 from lhsx._marginals.variables import parse_variables
 from lhsx._ordering.lattice.folded import FoldedLattice
+from lhsx._results.sample_result import Sample
 
 if TYPE_CHECKING:
     import dask.array
@@ -118,6 +119,10 @@ class LazySample(Stored):
     def __repr__(self) -> str:
         options = f"points={self._points!r}, pairing={self._pairing!r}"
         return f"LazySample(n={self._n}, names={checks.shown(self.names)}, {options})"
+
+    def _whole_sample(self) -> Sample:
+        asked = {"points": self._points, "pairing": self._pairing}
+        return Sample(self[:], self.names, "pearson", self._variables, _asked=asked)
 
     def _state(self) -> State:
         variables = variables_state(self._variables)

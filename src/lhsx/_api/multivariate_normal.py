@@ -7,11 +7,16 @@ import numpy as np
 
 from lhsx._api.sample import OptionsBesideCorr, sample
 from lhsx._ground import checks
+from lhsx._ground.frames import plain
 from lhsx._ground.matrices import cell_name, read_symmetric, rounding_of
 from lhsx._ground.tables import aligned_vector, default_names, labels_of
 from lhsx._ground.types import Count, Floats, Names, Table
 from lhsx._marginals.families import NORMAL
 from lhsx._marginals.law import Marginal
+from lhsx._marginals.variables import Variables
+from lhsx._ordering.correlation.target import read_target
+from lhsx._repair.solve import quietly_repaired
+from lhsx._repair.spectrum import independent_columns
 from lhsx._results.sample_result import Sample
 
 
@@ -27,7 +32,8 @@ def multivariate_normal(
     mean : array_like, Series or mapping, shape (d,)
         Labels, here or on `cov`, become the variables' names.
     cov : array_like or DataFrame, shape (d, d)
-        Full or one triangle. It may be singular, and a variance of 0 gives a constant.
+        Full or one triangle. A variance of 0 gives a constant. If it is singular, a variable that
+        is a combination of earlier ones is computed from them, and so is not Latin itself.
     **options
         Those of `sample`, except `corr`. `tol` applies to the correlations. With
         ``measure="spearman"`` the target is the rank correlation that `cov` implies.
@@ -46,15 +52,34 @@ def multivariate_normal(
     if "corr" in options:
         raise checks.conflict("corr", "cov", "the covariance already fixes the correlations")
     matrix, names = read_symmetric("cov", cov, diagonal=math.nan)
+    mean = plain(mean)
     if names is None and hasattr(mean, "keys") and len(mean.keys()) == len(matrix):
         names = labels_of(mean.keys())
     centre = aligned_vector("mean", mean, names or default_names(len(matrix)))
-    sd, corr = _split_covariance(matrix, names, rounding_of(cov))
-    if options.get("measure") == "spearman":
-        corr = 6 / math.pi * np.arcsin(corr / 2)
-    marginals = list(map(Marginal, [NORMAL] * len(sd), centre.tolist(), sd.tolist()))
-    named = dict(zip(names, marginals, strict=True)) if names else marginals
-    return sample(n, named, corr=corr, **options)
+    sd, corr = _split_covariance(matrix, names, rounding_of(matrix))
+    target = 6 / math.pi * np.arcsin(corr / 2) if options.get("measure") == "spearman" else corr
+    marginals = tuple(map(Marginal, [NORMAL] * len(sd), centre.tolist(), sd.tolist()))
+    variables = Variables(names or default_names(len(sd)), marginals, named=bool(names))
+    free, mix = independent_columns(corr, 100 * rounding_of(matrix))
+    # A variable that is a multiple of one other needs no help: their ranks are locked.
+    if (np.abs(mix) > 1e-7).sum(axis=1).max() < 2:
+        return sample(n, variables, corr=target, **options)
+    whole = read_target(
+        quietly_repaired(target), variables.names, variables.constant, options.get("weights"), True
+    )
+    if options.get("weights") is not None:
+        options["weights"] = whole.weights[np.ix_(free, free)]
+    # The others' misses are sums of these.
+    tol = checks.non_negative("tol", options.get("tol", 1e-3))
+    options["tol"] = tol / 4
+    drawn = sample(n, variables.among(free), corr=target[np.ix_(free, free)], **options)
+    scores = (drawn.values - centre[free]) / np.where(sd[free] > 0, sd[free], 1.0)
+    values = np.asfortranarray(centre + scores @ mix.T * sd)
+    values[:, free] = drawn.values
+    asked = {**drawn._asked, "tol": tol, "not extended": ["linear relations"]}
+    return Sample(
+        values, variables.names, drawn.measure, variables, whole, None, asked, drawn._notes
+    )
 
 
 def _split_covariance(cov: Floats, names: Names | None, rounding: float) -> tuple[Floats, Floats]:

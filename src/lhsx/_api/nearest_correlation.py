@@ -6,11 +6,14 @@ from typing import Any, Protocol, TypedDict, TypeVar, Unpack, overload
 import numpy as np
 
 from lhsx._ground import checks
+from lhsx._ground.alerts import RepairWarning, warn
+from lhsx._ground.frames import as_frame, plain
 from lhsx._ground.job import Job
 from lhsx._ground.limits import require_memory
-from lhsx._ground.matrices import cell_name, pair_matrix, read_symmetric, read_weights, rounding_of
-from lhsx._ground.tables import aligned_vector, is_frame
+from lhsx._ground.matrices import cell_name, pair_matrix, read_symmetric, read_weights
+from lhsx._ground.tables import aligned_vector
 from lhsx._ground.types import Count, Flags, Floats, Names, Pairwise, Progress, RepairMethod, Table
+from lhsx._repair.completion import completed
 from lhsx._repair.solve import Repair, entry_weights
 from lhsx._repair.spectrum import is_semidefinite
 from lhsx._results.repair_result import NearestCorrelation
@@ -19,6 +22,7 @@ from lhsx._results.repair_result import NearestCorrelation
 _LARGEST_ENTRY = 1e6
 # The same, for the ratio of two variables' weights.
 _WIDEST_WEIGHTS = 1e8
+_FAR_FROM_ONE = 0.05
 
 
 class _Options(TypedDict, total=False):
@@ -63,7 +67,8 @@ def nearest_correlation(
     Parameters
     ----------
     matrix : array_like or DataFrame, shape (d, d)
-        Symmetric, or one triangle. Entries may lie beyond 1. A DataFrame keeps its labels.
+        Symmetric, or one triangle. Entries may lie beyond 1. A DataFrame keeps its labels. An
+        entry that is NaN on both sides is unknown, and is filled for the largest determinant.
     method : {"auto", "newton", "projections", "hypersphere", "spectral"}
         "auto" picks the fastest that honours the options. "spectral" takes one step, and its
         result is valid but not the nearest.
@@ -88,6 +93,8 @@ def nearest_correlation(
 
     Warns
     -----
+    RepairWarning
+        If the matrix looks like a covariance.
     ConvergenceWarning
         If `max_iter` runs out. The result is valid all the same.
 
@@ -101,7 +108,7 @@ def nearest_correlation(
     checks.choice("method", method, RepairMethod)
     if (floor := checks.non_negative("min_eigenvalue", min_eigenvalue)) >= 1:
         raise ValueError(f"min_eigenvalue must be below 1, the eigenvalues' mean, got {floor}")
-    given, labels = read_symmetric("matrix", matrix)
+    given, labels = read_symmetric("matrix", matrix, unknowns=True)
     d = len(given)
     names = labels or tuple(range(d))
     require_memory((8 if weights is None else 32) * d * d, f"repairing a matrix of order {d}")
@@ -114,23 +121,55 @@ def nearest_correlation(
         None if max_iter is None else checks.integer("max_iter", max_iter),
         names,
     )
+    if has_unknowns := np.isnan(np.vdot(given, given)):
+        unknown = np.isnan(given)
+        given = _completed(given, unknown, repair, labels)
     _refuse_huge_entries(given, labels)
+    unit_diagonal = _has_unit_diagonal(given, labels)
     with Job(1, progress) as job:
         job.stage(1.0)
-        if is_semidefinite(given, floor) and _has_unit_diagonal(given, rounding_of(matrix)):
+        if unit_diagonal and is_semidefinite(given, floor):
             x, iterations, converged, method = given.clip(-1, 1), 0, True, repair.choose(d)
             np.fill_diagonal(x, 1.0)
         else:
             (x, iterations, converged), method = repair.run(given, job)
     given -= x
+    if has_unknowns:
+        given[unknown] = 0.0
     distance = math.sqrt(np.vdot(given, given))
     return NearestCorrelation(
         _labelled_like(matrix, x, labels), distance, iterations, converged, method
     )
 
 
-def _has_unit_diagonal(matrix: Floats, rounding: float) -> bool:
-    return bool(np.abs(matrix.diagonal() - 1).max() <= min(rounding, 1e-14))
+def _has_unit_diagonal(matrix: Floats, labels: Names | None) -> bool:
+    """And a warning if it has not, because the matrix is a covariance."""
+    off = np.abs(matrix.diagonal() - 1)
+    if off.max() > _FAR_FROM_ONE and matrix.diagonal().min() > 0:
+        sd, at = np.sqrt(matrix.diagonal()), int(off.argmax())
+        if (np.abs(matrix) <= 1.05 * np.outer(sd, sd)).all():
+            warn(
+                f"{cell_name('matrix', labels, at, at)} is {matrix[at, at]:.6g}, not 1, so this "
+                "looks like a covariance, whose entries are no correlations; to scale it, take "
+                "sd = np.sqrt(np.diag(matrix)) and matrix / np.outer(sd, sd)",
+                RepairWarning,
+            )
+    return bool(off.max() <= 1e-14)
+
+
+def _completed(matrix: Floats, unknown: Flags, repair: Repair, labels: Names | None) -> Floats:
+    """Also frees the unknown entries in `repair`, if its method can weigh entries."""
+    if repair.fixed is not None and (both := unknown & repair.fixed).any():
+        row, column = np.argwhere(both)[0]
+        raise ValueError(
+            f"{cell_name('matrix', labels, row, column)} is unknown, so it cannot be fixed"
+        )
+    if repair.method not in ("newton", "spectral"):
+        weights = np.ones(len(matrix)) if repair.weights is None else repair.weights
+        repair.weights = entry_weights(
+            (weights if weights.ndim == 2 else np.outer(weights, weights)) * ~unknown
+        )
+    return completed(matrix, unknown, repair.floor)
 
 
 def _refuse_huge_entries(matrix: Floats, labels: Names | None) -> None:
@@ -143,8 +182,9 @@ def _refuse_huge_entries(matrix: Floats, labels: Names | None) -> None:
 
 
 def _read_weights(weights: Any, names: Names) -> Floats | None:
+    weights = plain(weights)
     items = list(weights.keys() if hasattr(weights, "keys") else np.array(weights, object, ndmin=1))
-    by_pair = is_frame(weights) or checks.is_number(weights) or any(map(np.ndim, items))
+    by_pair = as_frame(weights) or checks.is_number(weights) or any(map(np.ndim, items))
     if by_pair:
         return entry_weights(read_weights(weights, names))
     each = aligned_vector("weights", weights, names)
@@ -158,7 +198,7 @@ def _read_weights(weights: Any, names: Names) -> Floats | None:
 
 
 def _read_mask(fixed: Any, names: Names) -> Flags | None:
-    if hasattr(fixed, "items") and not is_frame(fixed):
+    if hasattr(fixed, "items") and not as_frame(fixed):
         fixed = {pair: float(value) for pair, value in fixed.items()}
     mask = pair_matrix("fixed", fixed, names, default=0.0, diagonal=1.0)
     if (odd := (mask != 0) & (mask != 1)).any():
@@ -170,7 +210,8 @@ def _read_mask(fixed: Any, names: Names) -> Flags | None:
 
 
 def _labelled_like(source: Any, matrix: Floats, labels: Names | None) -> Any:
-    if not (is_frame(source) and hasattr(source, "index")):
+    source = plain(source)
+    if not (hasattr(source, "iloc") and hasattr(source, "index")):
         return matrix
     in_order = labels is None or tuple(source.index) == labels
     return type(source)(matrix, source.index if in_order else source.columns, source.columns)

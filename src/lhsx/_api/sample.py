@@ -1,6 +1,6 @@
 """A Latin hypercube sample of any marginals, with any correlations."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from lhsx._ground import checks
 from lhsx._ground.job import Job
@@ -80,12 +80,14 @@ def sample(
         The number of rows.
     marginals : sequence or mapping
         One for each variable, by position or by name: a frozen or new-style SciPy distribution,
-        one from `lhsx.distributions`, any object with a `ppf`, a tuple ``(low, high)`` for a
-        uniform variable, or a number for a constant.
+        one from `lhsx.distributions`, OpenTURNS, chaospy or torch, any object with a `ppf`, a pair
+        ``(low, high)`` for a uniform variable, or a number for a constant. A (d, 2) array of
+        bounds and a SALib problem will also do.
     corr : array_like, DataFrame, mapping or float, optional
         The target: a matrix (full or one triangle), a DataFrame labelled with some or all of the
         names, a mapping from pairs of names or positions, or one number for all pairs. Pairs not
-        given have target 0. By default the columns are paired at random.
+        given have target 0, and those given as NaN are free. By default
+        the columns are paired at random.
     measure : {"pearson", "spearman"}
         What is targeted and reported. Spearman's is taken on midranks.
     method : {"auto", "single-switch", "iman-conover", "florian"}
@@ -170,7 +172,14 @@ def sample(
         columns, achieved, notes = plan.apply(
             Drawn(layout, variables, plan.locks), root_seed(rng), job
         )
-    asked = {"tol": tol, "per_stratum": layout.per_stratum, "pairing": pairing}
+    asked: dict[str, Any] = {
+        "tol": tol,
+        "per_stratum": layout.per_stratum,
+        "pairing": pairing,
+        "points": points,
+        "optimize": optimize,
+    }
+    asked["not extended"] = [f"moments={moments}"] if moments > 2 else []
     return Sample(columns.T, names, measure, variables, plan.request.target, achieved, asked, notes)
 
 

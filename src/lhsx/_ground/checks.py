@@ -78,11 +78,10 @@ def conflict(first: str, second: str, reason: str) -> ValueError:
     return ValueError(f"{first} cannot be combined with {second}: {reason}")
 
 
-def optional_module(module: str, extra: str, purpose: str) -> ModuleType:
+def optional_module(module: str, extra: str | None, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise ImportError(
-            f"{purpose} needs {package}: pip install {package}, or the extra 'lhsx[{extra}]'"
-        ) from error
+        other = f", or the extra 'lhsx[{extra}]'" if extra else ""
+        raise ImportError(f"{purpose} needs {package}: pip install {package}{other}") from error

@@ -31,7 +31,7 @@ def column_blocks(d: int, n: int) -> list[slice]:
 
 def awaited(future: Future[Result]) -> Result:
     # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
-    while not future.done():
+    while isinstance(future, Future) and not future.done():
         wait([future], timeout=0.1)
     return future.result()
 

@@ -1,7 +1,8 @@
 """Pickles that outlive the package's layout."""
 
+import copy
 import dataclasses
-from typing import Any
+from typing import Any, Self
 
 _FORMAT = 1
 
@@ -25,6 +26,18 @@ class Stored:
                 "which needs a newer version of lhsx"
             )
         vars(self).update(self._attributes(state) if version else self._attributes_of_0_1(state))
+
+    def __copy__(self) -> Self:
+        return self._with(vars(self))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Not by way of the state, which can hold only what pickles."""
+        return self._with(copy.deepcopy(vars(self), memo))
+
+    def _with(self, attributes: State) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(attributes)
+        return twin
 
     def _state(self) -> State:
         assert dataclasses.is_dataclass(self)

@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 
 from lhsx._ground.checks import is_number, shown, suggestion
+from lhsx._ground.frames import Frame, as_columns, cells_of, plain
 from lhsx._ground.types import Floats, Names
 
 
 def default_names(d: int) -> Names:
     return tuple(f"x{column}" for column in range(d))
-
-
-def is_frame(value: object) -> bool:
-    return hasattr(value, "columns") and hasattr(value, "to_numpy")
 
 
 def labels_of(axis: Iterable[Hashable]) -> Names | None:
@@ -26,8 +23,10 @@ def labels_of(axis: Iterable[Hashable]) -> Names | None:
 
 def as_floats(name: str, value: Any) -> Floats:
     """An array of any shape, with NaN for what is missing. It may share memory with `value`."""
-    if isinstance(value, np.ma.MaskedArray):
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
         value = np.ma.filled(value.astype(np.float64), np.nan)
+    elif isinstance(value, np.ma.MaskedArray) or _has_masked_items(value):
+        value = cells_of(value)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -37,10 +36,10 @@ def as_floats(name: str, value: Any) -> Floats:
     cells = np.asarray(value, dtype=object)
     floats = np.full(cells.shape, np.nan)
     for index, cell in np.ndenumerate(cells):
-        if array.dtype.kind in "mM" or not (_is_missing(cell) or _is_real(cell)):
+        if array.dtype.kind in "mM" or not (is_missing(cell) or _is_real(cell)):
             place = f" at {list(index)}" if index else ""
             raise TypeError(f"{name} must hold real numbers, got {shown(cell)}{place}")
-        if not _is_missing(cell):
+        if not is_missing(cell):
             floats[index] = cell
     return floats
 
@@ -58,7 +57,7 @@ def as_vector(name: str, value: Any) -> Floats:
 
 def aligned_vector(name: str, value: Any, names: Names) -> Floats:
     """A number for each variable: by label from a Series or a mapping, or else by position."""
-    labels = None
+    labels, value = None, plain(value)
     if hasattr(value, "keys"):
         labels, value = tuple(value.keys()), [number for _, number in value.items()]
     vector = as_vector(name, value)
@@ -76,10 +75,9 @@ def aligned_vector(name: str, value: Any, names: Names) -> Floats:
 
 def as_table(name: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names | None]:
     """Finite (rows, columns) values, and the columns' names if they have any."""
-    if is_frame(data):
-        names = labels_of(data.columns)
-    elif hasattr(data, "keys"):
-        names, data = labels_of(data), _stacked(name, data)
+    data = plain(data)
+    if frame := as_columns(data):
+        names, data = labels_of(frame.labels), stacked(name, frame)
     else:
         names = getattr(data, "names", None)
     values = as_floats(name, data)
@@ -125,15 +123,25 @@ class NameIndex:
         raise ValueError(f"{argument} names an unknown variable, {shown(label)}{hint}")
 
 
-def _stacked(name: str, columns: Any) -> Floats:
-    arrays = [as_floats(f"{name}[{key!r}]", columns[key]) for key in columns]
+def stacked(name: str, frame: Frame) -> Floats:
+    arrays = [
+        as_floats(f"{name}[{key!r}]", x) for key, x in zip(frame.labels, frame.columns, strict=True)
+    ]
     if len(shapes := {array.shape for array in arrays}) > 1:
         raise ValueError(f"{name} must have columns of equal length, got {sorted(shapes)}")
     return np.array(arrays).T
 
 
-def _is_missing(cell: object) -> bool:
-    return cell is None or type(cell).__name__ == "NAType"
+def _has_masked_items(value: object) -> bool:
+    return isinstance(value, list | tuple) and any(isinstance(x, np.ma.MaskedArray) for x in value)
+
+
+def is_missing(cell: object) -> bool:
+    return (
+        cell is None
+        or type(cell).__name__ == "NAType"
+        or (isinstance(cell, float | np.floating) and cell != cell)
+    )
 
 
 def _is_real(cell: object) -> bool:

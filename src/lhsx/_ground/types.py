@@ -70,7 +70,12 @@ class Distribution(Protocol):
     def var(self) -> float: ...
 
 
-MarginalLike: TypeAlias = _HasPpf | _HasIcdf | tuple[Real, Real] | Real
+class _HasComputeQuantile(Protocol):
+    @property
+    def computeQuantile(self) -> Callable[..., Any]: ...
+
+
+MarginalLike: TypeAlias = _HasPpf | _HasIcdf | _HasComputeQuantile | Sequence[Real] | Real
 # The items are not checked, because type checkers take a mix of marginals for plain objects.
 Marginals: TypeAlias = _Collection | Iterator[MarginalLike]
 Table: TypeAlias = _Collection | _HasArray | _HasArrowStream

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lhsx._ground.caching import cached
 from lhsx._ground.types import Floats
 from lhsx._marginals.law import Law
 
@@ -20,6 +21,10 @@ class Finite(Law):
         self.masses = totals / running[-1]
         self._below = running / running[-1]
         self.low, self.high = float(self.levels[0]), float(self.levels[-1])
+
+    @cached
+    def on_integers(self) -> bool:
+        return not (self.levels % 1).any()
 
     def ppf(self, p: Floats) -> Floats:
         return self.levels[np.searchsorted(self._below[1:-1], p)]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lhsx._ground.caching import cached
 from lhsx._ground.types import Floats
 
 
@@ -22,6 +23,11 @@ class Law(ABC):
     discrete = False
     # Whether `ppf` is as fast as any approximation of it.
     cheap = False
+
+    @cached
+    def on_integers(self) -> bool:
+        """Whether it takes only whole numbers."""
+        return False
 
     @abstractmethod
     def ppf(self, p: Floats) -> Floats: ...
@@ -74,6 +80,15 @@ class Marginal:
     @property
     def constant(self) -> bool:
         return self.scale == 0.0 or self.law.low == self.law.high
+
+    @property
+    def whole(self) -> bool:
+        """Whether it takes only whole numbers, which are not the codes of labels."""
+        return self.law.on_integers and not (self.labels or self.loc % 1 or self.scale % 1)
+
+    def __deepcopy__(self, memo: object) -> "Marginal":
+        """It never changes, and SciPy's copies can lose their parameters."""
+        return self
 
     def rescale(self, standard: Floats) -> Floats:
         """From the law's units to the variable's, in place."""

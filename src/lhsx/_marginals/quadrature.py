@@ -16,6 +16,7 @@ _COARSE = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
 _TOLERANCE = 1e-11
 # Relative errors below this that halving does not reduce are the function's own noise.
 _NOISE = 1e-7
+_COARSE_NOISE, _CROWD = 1e-3, 32
 _MAX_HALVINGS = 48
 _MAX_PANELS = 2**20
 
@@ -66,6 +67,13 @@ def _adaptive(
             # A kink spoils one half and leaves the other smooth. Noise spoils both.
             better_half = np.minimum(*error.reshape(2, -1))
             noisy = np.tile(better_half > parent_error / 8, 2) & (error < _NOISE * size[owner])
+            # Coarser noise shows as panels that keep doubling while their errors do not fall.
+            crowded = np.bincount(owner, minlength=count)[owner] >= _CROWD
+            noisy |= (
+                crowded
+                & (error < _COARSE_NOISE * size[owner])
+                & (error.sum() > 1.5 * parent_error.sum())
+            )
             rough &= ~noisy & (level < _MAX_HALVINGS) & (len(owner) < _MAX_PANELS)
         total += np.bincount(owner[~rough], mean[~rough] * share, count)
         if not rough.any():

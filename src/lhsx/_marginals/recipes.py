@@ -1,10 +1,15 @@
 """Marginals as plain data, for pickles. The tags and the fields' names are a stored format."""
 
+import copy
 import pickle
 from typing import Any
 
-from lhsx._marginals import families, finite, tabulated, truncation, wrapped
+import numpy as np
+
+from lhsx._ground.types import Floats
+from lhsx._marginals import families, finite, foreign, tabulated, truncation, wrapped
 from lhsx._marginals.law import Marginal
+from lhsx._marginals.travel import packed
 from lhsx._marginals.variables import Variables
 
 Recipe = dict[str, Any]
@@ -20,6 +25,9 @@ _KINDS: dict[str, type] = {
     "truncated": truncation._Truncated,
     "wrapped": wrapped.Wrapped,
     "inverted": wrapped._Inverted,
+    "openturns": foreign.OpenTurns,
+    "chaospy": foreign.Chaospy,
+    "torch": foreign.Torch,
 }
 _TAGS = {kind: tag for tag, kind in _KINDS.items()}
 
@@ -27,6 +35,8 @@ _TAGS = {kind: tag for tag, kind in _KINDS.items()}
 def recipe_of(thing: object) -> Recipe:
     parts = {name: recipe_of(value) for name, value in vars(thing).items() if type(value) in _TAGS}
     fields = {name: value for name, value in vars(thing).items() if name not in parts}
+    if isinstance(thing, wrapped.Wrapped) and not wrapped.catalogue_name(thing._source):
+        fields["_source"] = packed(thing._source, lambda source: _probed(thing, source))
     return {"kind": _TAGS[type(thing)], "fields": fields, "parts": parts}
 
 
@@ -34,7 +44,15 @@ def from_recipe(recipe: Recipe) -> Any:
     thing: Any = object.__new__(_KINDS[recipe["kind"]])
     parts = {name: from_recipe(part) for name, part in recipe["parts"].items()}
     vars(thing).update(recipe["fields"], **parts)
+    if isinstance(source := vars(thing).get("_source"), bytes):
+        thing._source = pickle.loads(source)
     return thing
+
+
+def _probed(law: wrapped.Wrapped, source: Any) -> Floats:
+    twin = copy.copy(law)
+    twin._source = source
+    return twin.ppf(np.array([0.03, 0.4, 0.9]))
 
 
 def variables_state(variables: Variables) -> Recipe:
@@ -50,11 +68,3 @@ def restored_variables(state: Recipe) -> Variables:
     built = {key: from_recipe(recipe) for key, recipe in distinct.items()}
     marginals = tuple(built[id(recipe)] for recipe in state["marginals"])
     return Variables(state["names"], marginals, state["named"])
-
-
-def can_be_pickled(state: Recipe) -> bool:
-    try:
-        pickle.dumps(state)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True

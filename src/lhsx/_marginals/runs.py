@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from lhsx._ground.checks import is_number, shown, suggestion
+from lhsx._ground.frames import as_columns, cells_of, plain
 from lhsx._ground.tables import (
     as_table,
     default_names,
-    is_frame,
+    is_missing,
     labels_of,
     require_distinct,
     trimmed,
@@ -29,9 +30,10 @@ def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variabl
     Named variables are found by name, if the table has names, and its other columns are left out.
     """
     variables = None if marginals is None else parse_variables(marginals)
-    names, columns = _columns_of(data)
+    frame = as_columns(data := plain(data))
+    names, columns = (labels_of(frame.labels), frame.columns) if frame else (None, [])
+    require_distinct(argument, names or ())
     if variables and variables.named and names:
-        require_distinct(argument, names)
         columns = [columns[_position(argument, name, names)] for name in variables.names]
         names = variables.names
     if variables and any(marginal.labels for marginal in variables.marginals):
@@ -39,7 +41,7 @@ def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variabl
             variables.names, columns, variables.marginals, strict=False
         ):
             _refuse_numbers_for_numerals(argument, name, column, marginal.labels or ())
-        columns = columns or list(np.array(data, dtype=object, ndmin=2).T)
+        columns = columns or list(np.atleast_2d(cells_of(data)).T)
         _require_width(argument, len(columns), variables)
         columns = [
             _codes(column, marginal.labels) if marginal.labels else column
@@ -50,7 +52,6 @@ def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variabl
     variables = variables or unit_cube(default_names(values.shape[1]))
     _require_width(argument, values.shape[1], variables)
     if names and not variables.named:
-        require_distinct(argument, names)
         variables = Variables(names, variables.marginals, named=False)
     return values, variables
 
@@ -61,15 +62,6 @@ def place_runs(values: Floats, variables: Variables) -> list[Placed]:
         with variables.blame(column) as marginal:
             placed.append(Placed.of(np.ascontiguousarray(values[:, column]), marginal))
     return placed
-
-
-def _columns_of(data: Any) -> tuple[Names | None, list[Any]]:
-    if is_frame(data):
-        require_distinct("the table", data.columns)
-        return labels_of(data.columns), [data[name].to_numpy() for name in data.columns]
-    if hasattr(data, "keys"):
-        return labels_of(data.keys()), [data[name] for name in data]
-    return None, []
 
 
 def _position(argument: str, name: Any, names: Names) -> int:
@@ -92,9 +84,13 @@ def _codes(column: Any, labels: tuple[Any, ...]) -> list[Any]:
     code = {trimmed(label): position for position, label in enumerate(labels)}
     only_text = all(isinstance(label, str) for label in labels)
     return [
-        code.get(trimmed(cell), _UNKNOWN if isinstance(cell, str) or not only_text else cell)
-        for cell in column
+        code.get(trimmed(cell), _UNKNOWN if _is_label(cell, only_text) else cell)
+        for cell in cells_of(column)
     ]
+
+
+def _is_label(cell: Any, only_text: bool) -> bool:
+    return not is_missing(cell) and (isinstance(cell, str) or not only_text)
 
 
 def _refuse_numbers_for_numerals(

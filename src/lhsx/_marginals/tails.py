@@ -48,8 +48,16 @@ def _excess_by_density(law: Law, mass: float, edge: float, step: float) -> float
     This comes first because a density stays accurate far out, where many quantile functions fail.
     """
 
+    # Some densities take milliseconds a point, and the two series share most of theirs.
+    known: dict[float, float] = {}
+
     def density(t: Floats) -> Floats:
-        value = np.asarray(law.density(edge + step * t))
+        points = t.ravel().tolist()
+        if new := [point for point in dict.fromkeys(points) if point not in known]:
+            known.update(
+                zip(new, np.asarray(law.density(edge + step * np.array(new))), strict=True)
+            )
+        value = np.reshape([known[point] for point in points], t.shape)
         # Close to underflow a density has lost its digits, which matters in a heavy tail.
         return np.where((t > 1e60) & (value < 1e-280), np.nan, value) * (abs(step) / mass)
 

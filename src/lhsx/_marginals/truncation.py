@@ -4,8 +4,11 @@ Probabilities are always measured from the nearer end of the whole law, where th
 digits, and through logarithms where they would underflow.
 """
 
+from typing import Any
+
 import numpy as np
 
+from lhsx._ground.caching import cached
 from lhsx._ground.types import Floats
 from lhsx._marginals.finite import Finite
 from lhsx._marginals.inversion import invert
@@ -30,10 +33,10 @@ def truncate(law: Law, low: float, high: float) -> Law:
 class _Truncated(Law):
     def __init__(self, law: Law, low: float, high: float) -> None:
         self._law, self.discrete = law, law.discrete
-        if law.discrete:
+        if law.on_integers:
             low, high = float(np.ceil(low)), float(np.floor(high))
         self.low, self.high = low, high
-        ends = np.array([low - law.discrete, high])
+        ends = np.array([self._before(low), high])
         self._upper = bool(law.cdf(ends)[0] > 0.5)
         # Probabilities are in units of exp(shift), which is 1 unless they would underflow.
         deepest = float(law.log_tail(ends, self._upper).max())
@@ -49,6 +52,18 @@ class _Truncated(Law):
             self._invertible = False
             if not self._round_trips(1e-6):
                 raise MarginalError(_NO_PROBABILITY)
+        if self.discrete and not self.on_integers:
+            self.low, self.high = self.ppf(np.array([1e-12, 1 - 1e-12])).tolist()
+
+    @cached
+    def on_integers(self) -> bool:
+        return self._law.on_integers
+
+    def _before(self, x: Any) -> Any:
+        """Where the CDF does not yet count a level at x."""
+        if self.on_integers:
+            return x - 1
+        return x - 1e-9 * np.maximum(np.abs(x), 1e-3) if self.discrete else x
 
     def ppf(self, p: Floats) -> Floats:
         return self._quantiles(p, 1.0 - p)
@@ -74,13 +89,13 @@ class _Truncated(Law):
             return self._law.sf(x) if upper else self._law.cdf(x)
 
     def _share(self, x: Floats, upper: bool) -> Floats:
-        tail = self._tail(np.floor(x) if self.discrete else x, upper)
+        tail = self._tail(np.floor(x) if self.on_integers else x, upper)
         return np.clip((tail - (self._above if upper else self._below)) / self._mass, 0.0, 1.0)
 
     def _round_trips(self, tolerance: float) -> bool:
         x = self.ppf(_PROBES)
-        step = 1.0 if self.discrete else 4 * np.spacing(np.abs(x))
-        before, after = self.cdf(x - step), self.cdf(x if self.discrete else x + step)
+        step = 0.0 if self.discrete else 4 * np.spacing(np.abs(x))
+        before, after = self.cdf(self._before(x) - step), self.cdf(x + step)
         resolved = self.discrete or np.abs(after - before).max() < 1e-3
         return bool(resolved and (np.maximum(before - _PROBES, _PROBES - after) < tolerance).all())
 

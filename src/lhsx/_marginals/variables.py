@@ -12,8 +12,10 @@ from lhsx._ground.streams import name_label
 from lhsx._ground.tables import default_names, require_distinct
 from lhsx._ground.types import Flags, Floats, Names
 from lhsx._marginals.families import UNIFORM
+from lhsx._marginals.foreign import foreign_law
 from lhsx._marginals.law import Marginal, MarginalError
-from lhsx._marginals.wrapped import wrap
+from lhsx._marginals.salib import is_problem, problem_marginals
+from lhsx._marginals.wrapped import is_frozen, wrap
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class Variables:
     @property
     def constant(self) -> Flags:
         return np.array([marginal.constant for marginal in self.marginals])
+
+    def among(self, columns: list[int]) -> "Variables":
+        names = tuple(self.names[at] for at in columns)
+        marginals = tuple(self.marginals[at] for at in columns)
+        return Variables(names, marginals, self.named)
 
     def stream_label(self, column: int) -> int:
         """A named variable's stream follows its name, so others can come and go around it."""
@@ -72,6 +79,8 @@ def parse_variables(marginals: Any) -> Variables:
             f"marginals must be a sequence of variables, got the range {shown(marginals)}; "
             f"for one uniform variable write [{shown(marginals)}]"
         )
+    if is_problem(marginals):
+        marginals = problem_marginals(marginals)
     if named := hasattr(marginals, "keys"):
         names = tuple(marginals.keys())
         require_distinct("marginals", names)
@@ -105,15 +114,23 @@ def parse_marginal(subject: str, source: Any) -> Marginal:
 def _as_marginal(source: Any) -> Marginal:
     if isinstance(own := getattr(source, "_marginal", source), Marginal):
         return own
-    if hasattr(source, "ppf") and not isinstance(source, type):
+    if is_frozen(source):
         return wrap(source)
     if is_number(source):
         return _uniform(source, source, source)
-    if isinstance(source, tuple) and len(source) == 2 and all(map(is_number, source)):
-        return _uniform(source[0], source[1], source)
+    listed = isinstance(source, tuple | list) or (isinstance(source, np.ndarray) and source.ndim)
+    if listed and not hasattr(source, "ppf"):
+        if len(source) == 2 and all(map(is_number, source)):
+            return _uniform(source[0], source[1], source)
+        raise TypeError(
+            f"must be a distribution or a range (low, high) of two numbers, got {shown(source)}; "
+            "for a choice among values, use lhsx.distributions.categorical"
+        )
     if isinstance(source, type):
         raise TypeError(f"must be a distribution, got the class {source.__name__}; call it first")
-    if hasattr(source, "icdf"):
+    if law := foreign_law(source):
+        return Marginal(law)
+    if hasattr(source, "ppf") or hasattr(source, "icdf"):
         return wrap(source)
     raise TypeError(
         "must be a distribution with ppf or icdf, a tuple (low, high) or a number, "

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from lhsx._ground.caching import cached
 from lhsx._ground.checks import shown, suggestion
 from lhsx._ground.types import Floats
 from lhsx._marginals.families import CLOSED_FORMS, NORMAL, UNIFORM
@@ -46,7 +47,7 @@ class Wrapped(Law):
         self._source, self._shapes = source, tuple(shapes)
         self._new_style = not hasattr(source, "ppf")
         if all(isinstance(shape, float | int) for shape in shapes) and (
-            bounds := plain_support(_catalogue_name(source), shapes)
+            bounds := plain_support(catalogue_name(source), shapes)
         ):
             self.low, self.high = map(float, bounds)
             return
@@ -61,11 +62,15 @@ class Wrapped(Law):
                 raise MarginalError(f"has invalid parameters, got {_described(source, shapes)}")
             self.low, self.high = float(low), float(high)
 
+    @cached
+    def on_integers(self) -> bool:
+        return self.discrete and not (self.ppf(np.linspace(0.001, 0.999, 41)) % 1).any()
+
     def ppf(self, p: Floats) -> Floats:
         return self._call("ppf", p)
 
     def by_shortcut(self, p: Floats) -> bool:
-        shortcut = SHORTCUTS.get(_catalogue_name(self._source))
+        shortcut = SHORTCUTS.get(catalogue_name(self._source))
         return shortcut is not None and shortcut(p, *map(float, self._shapes))
 
     def isf(self, q: Floats) -> Floats:
@@ -100,13 +105,42 @@ class Wrapped(Law):
     def _call(self, method: str, at: Floats) -> Floats:
         name = self._name(method)
         with np.errstate(all="ignore"):
-            result = np.asarray(getattr(self._source, name)(at.ravel(), *self._shapes), np.float64)
+            try:
+                result = np.asarray(self._ask(name, at.ravel()), np.float64)
+            except (TypeError, ValueError, NotImplementedError) as error:
+                result = self._ask_one_by_one(name, at.ravel(), error)
         if result.size != at.size:
             raise MarginalError(
                 f"must have a {name} that returns one number for each of an array's, "
                 f"got shape {result.shape} for {at.size} numbers"
             )
         return result.reshape(at.shape)
+
+    def _ask(self, name: str, at: Any) -> Any:
+        return getattr(self._source, name)(at, *self._shapes)
+
+    def _ask_one_by_one(self, name: str, at: Floats, error: Exception) -> Floats:
+        """For code that was written for single numbers. SciPy's fronts would hand it arrays."""
+        inner = name in ("pdf", "pmf", "cdf", "ppf") and _is_family(self._source)
+
+        def ask(x: float) -> float:
+            if not inner:
+                return float(self._ask(name, x))
+            if name != "ppf" and not self.low <= x <= self.high:
+                return float(name == "cdf" and x > self.high)
+            try:
+                return float(self._ask(f"_{name}", x))
+            except ArithmeticError:
+                return math.nan
+
+        if name == self._name("sf"):
+            return Law.sf(self, at)
+        if name == self._name("isf"):
+            return Law.isf(self, at)
+        try:
+            return np.array(list(map(ask, at.tolist())))
+        except (TypeError, ValueError, NotImplementedError):
+            raise MarginalError(f"has a {name} that raised {error!r}") from error
 
     def _cdf_by_bisection(self, x: Floats) -> Floats:
         p = np.zeros(x.shape)
@@ -117,6 +151,15 @@ class Wrapped(Law):
 
 class _Inverted(Wrapped):
     """A family without a quantile function of its own, for which SciPy solves point by point."""
+
+    def __init__(self, source: Any, shapes: Sequence[Any] = ()) -> None:
+        super().__init__(source, shapes)
+        # A circular law's density repeats for ever, and its CDF runs on past 0 and 1.
+        if catalogue_name(source) == "vonmises" and math.isinf(self.low):
+            self.low, self.high = -math.pi, math.pi
+
+    def cdf(self, x: Floats) -> Floats:
+        return super().cdf(x).clip(0.0, 1.0)
 
     def ppf(self, p: Floats) -> Floats:
         return invert(self, p, 1.0 - p)
@@ -130,7 +173,9 @@ class _Inverted(Wrapped):
 
 
 def wrap(source: Any) -> Marginal:
-    if _is_family(getattr(source, "dist", None)):
+    if is_frozen(source):
+        if _overrides(source.dist, "ppf"):
+            return Marginal(Wrapped(source))
         return _from_family(source.dist, source.args, source.kwds)
     if _is_family(source):
         in_catalogue = type(source).__module__ in _CATALOGUE
@@ -139,7 +184,9 @@ def wrap(source: Any) -> Marginal:
                 f"must be a frozen distribution, got the family {source.name} itself; "
                 f"call it with its parameters, as in {source.name}({source.shapes or ''})"
             )
-        return _from_family(source, (), {})
+        return (
+            Marginal(Wrapped(source)) if _overrides(source, "ppf") else _from_family(source, (), {})
+        )
     law = Wrapped(source)
     if type(source).__module__ == "scipy.stats._new_distributions":
         if type(source).__name__ in ("Normal", "StandardNormal"):
@@ -147,6 +194,17 @@ def wrap(source: Any) -> Marginal:
         if type(source).__name__ == "Uniform":
             return Marginal(UNIFORM, law.low, law.high - law.low)
     return Marginal(law)
+
+
+def is_frozen(source: object) -> bool:
+    """Whether it is exactly one of SciPy's frozen distributions, with its own quantile function."""
+    exact = type(source).__module__ == "scipy.stats._distn_infrastructure"
+    return exact and type(source).__name__.endswith("_frozen") and "ppf" not in vars(source)
+
+
+def _overrides(family: object, method: str) -> bool:
+    """Whether someone other than SciPy gave a family this method."""
+    return not getattr(getattr(family, method), "__module__", "").startswith("scipy.stats.")
 
 
 def scipy_family(name: str, also_known: Sequence[str] = ()) -> Any:
@@ -164,7 +222,9 @@ def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> 
     given = dict(zip([*shape_names, "loc", "scale"], args, strict=False)) | keywords
     shapes = [given[name] for name in shape_names]
     loc, scale = given.get("loc", 0.0), given.get("scale", 1.0)
-    closed_form = CLOSED_FORMS.get(_catalogue_name(family))
+    for name, value in given.items():
+        _require_number(name, value)
+    closed_form = CLOSED_FORMS.get(catalogue_name(family))
     own_checks = [scale, *shapes] if closed_form else [scale]
     _require_scalars(loc, *own_checks)
     if not (math.isfinite(loc) and all(0 < value < math.inf for value in own_checks)):
@@ -172,9 +232,9 @@ def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> 
         raise MarginalError(f"has invalid parameters, got {family.name}({listed})")
     if closed_form:
         law = closed_form(*map(float, shapes))
-    elif _catalogue_name(family) in SHORTCUTS:
+    elif catalogue_name(family) in SHORTCUTS:
         law = Wrapped(family, shapes)
-    elif _inherits(family, "rv_sample"):
+    elif _inherits(family, "rv_sample") and not _overrides(family, "_ppf"):
         law = Finite(np.asarray(family.xk, np.float64), np.asarray(family.pk, np.float64))
     elif _defines(family, "_ppf") or _inherits(family, "rv_discrete"):
         law = Wrapped(family, shapes)
@@ -185,7 +245,7 @@ def _from_family(family: Any, args: Sequence[Any], keywords: dict[str, Any]) -> 
     return Marginal(law, float(loc), float(scale))
 
 
-def _catalogue_name(family: object) -> str:
+def catalogue_name(family: object) -> str:
     """Of exactly one of SciPy's own families; else empty."""
     return _lineage(family)[0]
 
@@ -213,6 +273,17 @@ def _defines(family: object, method: str) -> bool:
 
 def _is_family(source: object) -> bool:
     return _inherits(source, "rv_continuous", "rv_discrete")
+
+
+def _require_number(name: str, value: Any) -> None:
+    if not isinstance(value, float | int) and np.asarray(value).dtype.kind not in "fiub":
+        nested = hasattr(value, "ppf") or hasattr(value, "icdf")
+        raise MarginalError(
+            f"has a distribution as its parameter {name}; sample that as a variable of its own, "
+            "and combine the two in the model"
+            if nested
+            else f"must have a number as its parameter {name}, got {shown(value)}"
+        )
 
 
 def _require_scalars(*parameters: Any) -> None:

@@ -1,11 +1,11 @@
 """A design on its way through the steps of a plan."""
 
-import functools
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from lhsx._ground.alerts import warn
+from lhsx._ground.caching import cached
 from lhsx._ground.job import Job
 from lhsx._ground.ranks import arranged
 from lhsx._ground.types import Flags, Floats, Order
@@ -43,7 +43,7 @@ class Draft:
         self._order: Order | None = None
         self._values: Floats | None = None
 
-    @functools.cached_property
+    @cached
     def ascending(self) -> Floats:
         if self._values is not None:
             return np.sort(self._values)
@@ -55,7 +55,7 @@ class Draft:
         """Whether an earlier step has paired the columns."""
         return self._order is not None or self._values is not None
 
-    @functools.cached_property
+    @cached
     def aim(self) -> Aim:
         """The correlations that these rows must have."""
         return Aim.of(self.ascending, self.supply.frozen, self.request, self.job)

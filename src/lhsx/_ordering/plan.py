@@ -96,7 +96,5 @@ class Plan:
         else:
             for step in self._steps:
                 step.run(draft)
-        achieved = (
-            measure_and_warn(draft) if self.request.target and not draft.needs_no_check else None
-        )
+        achieved = measure_and_warn(draft) if self.request.target else None
         return Ordered(draft.with_frozen(draft.values), achieved, draft.notes)

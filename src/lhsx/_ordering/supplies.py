@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,6 +26,7 @@ ByRank = Callable[[int, Integers, Floats], None]
 class Supply(ABC):
     # Rows that come before the supplied ones in the design, and cannot move.
     frozen: Floats | None = None
+    variables: Variables | None = None
 
     @property
     def passes(self) -> int:
@@ -106,8 +107,8 @@ class UnitCube(Supply):
 @dataclass
 class Drawn(Supply):
     layout: Layout
-    variables: Variables
-    locks: Locks | None
+    variables: Variables = field()
+    locks: Locks | None = None
 
     @property
     def rows(self) -> int:

@@ -30,6 +30,25 @@ def decompose(matrix: Floats) -> tuple[Floats, Floats]:
     return interruptible(len(matrix) > SLOW_ORDER, np.linalg.eigh, matrix)
 
 
+def independent_columns(matrix: Floats, rounding: float) -> tuple[list[int], Floats]:
+    """The variables that are no combination of earlier ones, and every variable as a mix of those.
+
+    In a matrix that is invalid beyond `rounding`, all count as independent.
+    """
+    d = len(matrix)
+    if is_semidefinite(matrix, rounding) or not is_semidefinite(matrix, -rounding):
+        return list(range(d)), np.eye(d)
+    lower, free = np.zeros((d, d)), []
+    for at in range(d):
+        rest = matrix[:, at] - lower @ lower[at]
+        if rest[at] > rounding:
+            lower[:, at] = rest / np.sqrt(rest[at])
+            free.append(at)
+    return free, np.asarray(
+        np.linalg.solve(lower[np.ix_(free, free)].T, lower[:, free].T).T, np.float64
+    )
+
+
 def positive_part(values: Floats, vectors: Floats) -> Floats:
     first = np.searchsorted(values, 0.0, side="right")
     factor = vectors[:, first:] * np.sqrt(values[first:])

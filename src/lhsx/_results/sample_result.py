@@ -1,6 +1,6 @@
 """The result of sampling."""
 
-import functools
+import pickle
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from lhsx._ground.caching import cached
 from lhsx._ground.checks import optional_module, shown
 from lhsx._ground.job import Job
 from lhsx._ground.storage import State, Stored
 from lhsx._ground.tables import NameIndex
 from lhsx._ground.types import Floats, Measure, Names
-from lhsx._marginals.recipes import can_be_pickled, restored_variables, variables_state
+from lhsx._marginals.recipes import restored_variables, variables_state
 from lhsx._marginals.variables import Variables, unit_cube
 from lhsx._ordering.correlation.columns import measured
 from lhsx._ordering.correlation.target import Target
@@ -24,6 +25,9 @@ from lhsx._results.reports.surveying import survey
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
+
+_PLAIN_PARTS = ("labels", "whole", "achieved", "asked", "notes", "lost")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,13 +57,15 @@ class Sample(Stored):
     _asked: Mapping[str, Any] = field(default_factory=dict)
     # What the report should repeat.
     _notes: Sequence[str] = ()
+    # Whether it had marginals, which did not survive pickling.
+    _lost: bool = False
 
-    @functools.cached_property
+    @cached
     def target(self) -> Floats:
         """The (d, d) target after any repair; the identity if none was given."""
         return self._target.matrix if self._target else np.eye(len(self.names))
 
-    @functools.cached_property
+    @cached
     def corr(self) -> Floats:
         """The (d, d) correlations of `values`. A constant is uncorrelated with the others."""
         if self._achieved is not None:
@@ -68,18 +74,19 @@ class Sample(Stored):
 
     @property
     def error(self) -> float:
-        """The largest absolute difference between `corr` and `target`."""
-        return float(np.abs(self.corr - self.target).max())
+        """The largest absolute difference between `corr` and `target`, free pairs aside."""
+        misses = self._target.misses(self.corr) if self._target else self.corr - self.target
+        return float(np.abs(misses).max())
 
     @property
     def converged(self) -> bool:
         """Whether every pair that has a target, and weight, is within `tol` of it."""
-        return not self._target or bool(self._target.misses(self.corr).max() <= self._tol)
+        return not self._target or self.error <= self._tol
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A copy as a DataFrame, with text categories as their labels."""
+        """A copy as a DataFrame, with text categories as their labels and counts as integers."""
         frame: pandas.DataFrame = optional_module("pandas", "pandas", "to_pandas()").DataFrame(
-            {name: self._column(column) for column, name in enumerate(self.names)}
+            {name: self._typed_column(column) for column, name in enumerate(self.names)}
         )
         return frame
 
@@ -88,7 +95,14 @@ class Sample(Stored):
         variables = self._variables or unit_cube(self.names)
         given, each = self._variables is not None, self._per_stratum
         return survey(
-            self.values, variables, given, self.measure, self._target, each, self._notes, Job()
+            self.values,
+            variables,
+            None if self._lost else given,
+            self.measure,
+            self._target,
+            each,
+            self._all_notes,
+            Job(),
         )
 
     def plot(self, variables: Iterable[Hashable] | None = None) -> "Figure":
@@ -130,31 +144,43 @@ class Sample(Stored):
         return f"Sample(n={len(self)}, names={shown(self.names)}{outcome})"
 
     def _state(self) -> State:
-        variables = self._variables and variables_state(self._variables)
-        return {
-            "values": self.values,
-            "names": self.names,
-            "measure": self.measure,
-            # A user's own distribution may not pickle, which should not cost them the values.
-            "variables": variables if variables and can_be_pickled(variables) else None,
-            "labels": self._labels,
-            "target": self._target and self._target.state(),
-            "achieved": self._achieved,
-            "notes": list(self._notes),
-            "asked": dict(self._asked),
-        }
+        state = {name: getattr(self, name) for name in ("values", "names", "measure")}
+        state |= {name: getattr(self, f"_{name}") for name in _PLAIN_PARTS}
+        state["target"], state["variables"] = self._target and self._target.state(), None
+        # A user's own distribution may not pickle, which should not cost them the values.
+        try:
+            state["variables"] = self._variables and variables_state(self._variables)
+        except pickle.PicklingError:
+            state["lost"] = True
+        return state
 
     def _attributes(self, state: State) -> State:
-        return {
-            **{name: state[name] for name in ("values", "names", "measure")},
-            **{f"_{name}": state[name] for name in ("labels", "achieved", "asked", "notes")},
-            "_variables": state["variables"] and restored_variables(state["variables"]),
-            "_target": state["target"] and Target.restored(state["target"]),
-        }
+        found = {name: state[name] for name in ("values", "names", "measure")}
+        found |= {f"_{name}": state[name] for name in _PLAIN_PARTS}
+        found["_target"], found["_variables"] = (
+            state["target"] and Target.restored(state["target"]),
+            None,
+        )
+        try:
+            found["_variables"] = state["variables"] and restored_variables(state["variables"])
+        except (ImportError, AttributeError, pickle.UnpicklingError):
+            found["_lost"] = True
+        return found
 
     def _attributes_of_0_1(self, state: State) -> State:
         asked = {"tol": state.pop("_tol"), "per_stratum": state.pop("_per_stratum")}
-        return state | {"_asked": asked}
+        # It left no mark of a loss, but a result of `correlate` in the unit cube has none to lose.
+        strata = np.sort(np.floor(state["values"] * len(state["values"])), axis=0)
+        in_unit_cube = (strata == np.arange(len(strata))[:, None]).all()
+        lost = state["_variables"] is None and "_labels" in state and not in_unit_cube
+        return state | {"_asked": asked, "_lost": lost}
+
+    @property
+    def _all_notes(self) -> list[str]:
+        return [
+            *self._notes,
+            *["the marginals were lost when this sample was pickled"] * self._lost,
+        ]
 
     @property
     def _tol(self) -> float:
@@ -164,14 +190,23 @@ class Sample(Stored):
     def _per_stratum(self) -> int:
         return int(self._asked.get("per_stratum", 1))
 
-    @functools.cached_property
+    @cached
     def _index(self) -> NameIndex:
         return NameIndex(self.names)
 
-    @functools.cached_property
+    @cached
     def _labels(self) -> dict[int, tuple[Any, ...]]:
         marginals = self._variables.marginals if self._variables else ()
         return {at: marginal.labels for at, marginal in enumerate(marginals) if marginal.labels}
+
+    @cached
+    def _whole(self) -> set[int]:
+        return {at for at, marginal in enumerate(self._variables or ()) if marginal.whole}
+
+    def _typed_column(self, column: int) -> NDArray[Any]:
+        values = self._column(column)
+        whole = column in self._whole and np.abs(values).max() <= 2**53 and not (values % 1).any()
+        return values.astype(np.int64) if whole else values
 
     def _column(self, column: int) -> NDArray[Any]:
         values = self.values[:, column]

@@ -1,8 +1,11 @@
 """Cores that can be solved with proof."""
 
+import functools
+
 import numpy as np
 import scipy
 
+from lhsx._ground.job import interruptible
 from lhsx._ground.types import Flags, Integers
 from lhsx._reuse.core import Core
 
@@ -35,7 +38,8 @@ def by_branching(
     claims, ones = core.claims[rows], np.ones(len(rows), dtype=np.int64)
     cells = np.unique(claims.indices)
     limits = scipy.sparse.csc_matrix(claims[:, cells].T.toarray())
-    result = scipy.optimize.milp(
+    solve = functools.partial(
+        scipy.optimize.milp,
         -ones,
         integrality=ones,
         bounds=scipy.optimize.Bounds(0, 1),
@@ -45,5 +49,7 @@ def by_branching(
         ],
         options={"node_limit": nodes, "mip_rel_gap": 0.0, "time_limit": seconds},
     )
+    # HiGHS keeps its workers for the life of the calling thread, and a fork would not copy them.
+    result = interruptible(True, solve)
     better = None if result.x is None else result.x > 0.5
     return better, result.status in (_OPTIMAL, _INFEASIBLE)

@@ -1,11 +1,11 @@
 """What the rows that can move must achieve, for the whole design to meet its target."""
 
 import dataclasses
-import functools
 from typing import Self
 
 import numpy as np
 
+from lhsx._ground.caching import cached
 from lhsx._ground.job import Job
 from lhsx._ground.types import Floats
 from lhsx._ordering.correlation.columns import Columns
@@ -62,7 +62,7 @@ class Aim:
         plain = self.whole is self.columns and unlocked and bool(self.columns.scale.all())
         return plain and np.array_equal(self.reachable, self.target.matrix)
 
-    @functools.cached_property
+    @cached
     def _latent_and_reachable(self) -> tuple[Floats, Floats]:
         return latent_matrix(self.columns, self.target.matrix)
 

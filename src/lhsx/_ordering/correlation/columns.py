@@ -1,11 +1,11 @@
 """The values to be ordered, as the chosen measure of correlation sees them."""
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from lhsx._ground.caching import cached
 from lhsx._ground.job import Job, column_blocks
 from lhsx._ground.ranks import arranged, midranks
 from lhsx._ground.types import Flags, Floats, Measure, Order
@@ -38,7 +38,7 @@ class Columns:
         """The least and the greatest correlation that any order can give two columns."""
         return _nataf.pair_range(self.levels, self.centre, self.scale, first, second)
 
-    @functools.cached_property
+    @cached
     def coarseness(self) -> Floats:
         """Each tied column's least step; else 0. A pair's correlation moves by their product."""
         steps = np.zeros(len(self.levels))

@@ -1,11 +1,11 @@
 """Variables whose target is 1 or -1. Their ranks are tied together, not searched for."""
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from lhsx._ground.caching import cached
 from lhsx._ground.types import Flags, Floats, Integers, Order
 
 
@@ -29,7 +29,7 @@ class Locks:
     def none(cls, d: int) -> Self:
         return cls(np.arange(d), np.zeros(d, dtype=bool))
 
-    @functools.cached_property
+    @cached
     def leaders(self) -> Integers:
         return np.flatnonzero(self.leader == np.arange(len(self.leader)))
 

@@ -1,10 +1,10 @@
 """The swap search that polishes an order: when to look harder, and when to stop."""
 
-import functools
 import math
 
 import numpy as np
 
+from lhsx._ground.caching import cached
 from lhsx._ground.job import spans
 from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Floats, Integers, Order
@@ -158,11 +158,11 @@ class Swaps:
         left = math.log(max(self.largest / goal, 1)) / math.log1p(self._first_miss / goal)
         self._job.report(1 - left)
 
-    @functools.cached_property
+    @cached
     def _floor(self) -> float:
         return _least_total(self._draft.aim.reachable, self._importance, self._n)
 
-    @functools.cached_property
+    @cached
     def _steps(self) -> Floats:
         coarseness = self._draft.aim.columns.coarseness
         return np.maximum(np.outer(coarseness, coarseness), self.goal)

@@ -11,7 +11,8 @@ from lhsx._ground.matrices import named_cell, pair_matrix, read_weights, roundin
 from lhsx._ground.storage import State
 from lhsx._ground.types import Flags, Floats, Names, RepairMethod
 from lhsx._ordering.correlation.locks import Locks
-from lhsx._repair.solve import Repair, entry_weights
+from lhsx._repair.completion import completed
+from lhsx._repair.solve import Repair, entry_weights, quietly_repaired
 from lhsx._repair.spectrum import decompose, is_semidefinite
 
 
@@ -37,15 +38,15 @@ class Target:
 
 
 def read_corr(corr: Any, names: Names) -> Floats:
-    """Any form of `corr` as a matrix whose entries are each possible."""
-    matrix = pair_matrix("corr", corr, names, default=0.0, diagonal=1.0)
-    rounding = rounding_of(corr)
+    """Any form of `corr` as a matrix whose entries are each possible, or NaN if unknown."""
+    matrix = pair_matrix("corr", corr, names, default=0.0, diagonal=1.0, unknowns=True)
+    rounding = rounding_of(matrix)
     if (off := np.abs(matrix.diagonal() - 1) > rounding).any():
         at = int(off.argmax())
         cell = named_cell("corr", names, at, at)
         raise ValueError(f"{cell} is on the diagonal and must be 1, got {matrix[at, at]}")
     size = np.abs(matrix)
-    if size.max() > 1 + rounding:
+    if np.nanmax(size) > 1 + rounding:
         row, column = np.argwhere(size > 1 + rounding)[0]
         raise ValueError(
             f"{named_cell('corr', names, row, column)} must lie between -1 and 1, "
@@ -58,19 +59,27 @@ def read_corr(corr: Any, names: Names) -> Floats:
 def read_target(
     corr: Any, names: Names, constant: Flags, weights: Any, repair: bool | RepairMethod
 ) -> Target:
-    requested = read_corr(corr, names)
+    requested, importance = read_corr(corr, names), read_weights(weights, names)
+    importance[np.isnan(requested)] = 0.0
+    free = (importance == 0) & ~np.eye(len(names), dtype=bool)
     for column in np.flatnonzero(constant):
+        requested[column, free[column]] = requested[free[column], column] = 0.0
+        free[column] = free[:, column] = False
         for other in np.flatnonzero(requested[column]):
             if other != column:
                 raise ValueError(
                     f"variable {names[column]!r} is constant, so its correlation with "
                     f"{names[other]!r} must be 0, got {requested[column, other]}"
                 )
-    importance = read_weights(weights, names)
-    matrix = requested
+    matrix = requested = completed(requested, free) if free.any() else requested
     if not is_semidefinite(requested):
-        matrix = _repair(requested, names, constant, importance, repair)
-    return Target(matrix, requested, importance, Locks.of(matrix))
+        rounding = len(names) * (1e-9 if free.any() else rounding_of(requested) / 8)
+        if is_semidefinite(requested, -rounding):
+            matrix = requested = quietly_repaired(requested)
+        else:
+            matrix = _repair(requested, names, constant, importance, repair)
+            requested = np.where(free, matrix, requested)
+    return Target(matrix, requested, importance / (importance.max() or 1.0), Locks.of(matrix))
 
 
 def _repair(
@@ -90,7 +99,7 @@ def _repair(
     matrix = requested.copy()
     settings = Repair("auto" if repair is True else repair, entry_weights(weights[varying]))
     matrix[varying] = settings.run(requested[varying], Job())[0].matrix
-    moved = np.abs(matrix - requested)
+    moved = np.abs(matrix - requested) * (weights > 0)
     row, column = np.unravel_index(moved.argmax(), moved.shape)
     warn(
         f"{fault}. The repaired target is at Frobenius distance {np.linalg.norm(moved):.4g}; "

@@ -1,12 +1,12 @@
 """What a report has found."""
 
-import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lhsx._analysis.spacing import Scores, filling_scores
+from lhsx._ground.caching import cached
 from lhsx._ground.types import Flags, Floats, Measure, Names
 
 
@@ -29,6 +29,8 @@ class Findings:
     # (d, n) probabilities of the variables that vary, if the scores can be had from them.
     _unit: Floats | None
     _notes: tuple[str, ...] = ()
+    # The pairs that have a target, where that is not all of them.
+    _counted: Flags | None = None
 
     @property
     def is_latin(self) -> bool | None:
@@ -66,8 +68,9 @@ class Findings:
 
     @property
     def _misses(self) -> Floats:
-        return self.corr - (np.eye(len(self.names)) if self.target is None else self.target)
+        misses = self.corr - (np.eye(len(self.names)) if self.target is None else self.target)
+        return misses if self._counted is None else misses * self._counted
 
-    @functools.cached_property
+    @cached
     def _scores(self) -> Scores | None:
         return None if self._unit is None else filling_scores(self._unit)

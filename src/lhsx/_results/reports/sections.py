@@ -97,6 +97,10 @@ def _pairs(findings: Findings, most: int | None) -> Section:
     columns = {"achieved": (findings.corr, "z.4f")}
     if not free:
         columns |= {"target": (target, "z.4f"), "miss": (misses, "+z.1e")}
+    if findings._counted is not None and not free:
+        for heading in ("target", "miss"):
+            matrix, style = columns[heading]
+            columns[heading] = np.where(findings._counted, matrix, np.nan), style
     # A constant has no correlation to speak of.
     varying = np.flatnonzero((findings.sd > 0) | (np.count_nonzero(target, axis=0) > 1))
     block = np.ix_(varying, varying)
@@ -120,7 +124,10 @@ def _pair_table(
     """`columns` maps each heading to a matrix and its format."""
     table = [["pair", "", *columns]]
     for pair in pairs:
-        cells = [format(matrix[pair], style) for matrix, style in columns.values()]
+        cells = [
+            "free" if np.isnan(matrix[pair]) else format(matrix[pair], style)
+            for matrix, style in columns.values()
+        ]
         table.append([*(str(names[at]) for at in pair), *cells])
     return Section(summary, table, 2, math.comb(len(names), 2) - len(pairs))
 

@@ -19,15 +19,18 @@ from lhsx._results.reports.report import Report
 def survey(
     values: Floats,
     variables: Variables,
-    given: bool,
+    given: bool | None,
     measure: Measure,
     target: Target | None,
     each: int,
     notes: Sequence[str],
     job: Job,
 ) -> Report:
-    """Unless the marginals were `given`, they are the unit cube's, and count if the values fit."""
-    known = given or bool(values.min() >= 0 and values.max() <= 1)
+    """Unless the marginals were `given`, they are the unit cube's, and count if the values fit.
+
+    None means that they are known to be others.
+    """
+    known = given is not None and bool(given or (values.min() >= 0 and values.max() <= 1))
     job.stage(0.8, steps=1 + known)
     mean, sd = np.transpose(job.map(_mean_and_sd, list(values.T)))
     latin = _latin(values, variables, each, job) if known else None
@@ -46,6 +49,7 @@ def survey(
         target=target.matrix if target else None,
         requested=target.requested if target else None,
         _notes=tuple(notes),
+        _counted=target.weights > 0 if target else None,
         _per_stratum=each,
         _unit_cube_assumed=not given,
         _unit=_probabilities(values, variables) if known else None,

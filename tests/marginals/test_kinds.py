@@ -1,0 +1,135 @@
+"""Marginals as users bring them."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import lhsx
+from lhsx import distributions
+
+MEDIANS = (np.arange(20) + 0.5) / 20
+
+
+def ascending(law, points="median"):
+    return np.sort(lhsx.sample(20, [law], points=points)[0])
+
+
+class Doubled:
+    def __init__(self):
+        self.dist, self.args, self.kwds = stats.norm, (), {}
+
+    def ppf(self, p):
+        return 2 * self.dist.ppf(p)
+
+
+class Shifted(type(stats.norm)):
+    def ppf(self, p, *args, **kwds):
+        return 5 + super().ppf(p, *args, **kwds)
+
+
+class Halves:
+    """Poisson(3) / 2 + 0.25."""
+
+    def ppf(self, p):
+        return stats.poisson.ppf(p, 3) / 2 + 0.25
+
+    def cdf(self, x):
+        return stats.poisson.cdf(2 * x - 0.5, 3)
+
+    def pmf(self, x):
+        return stats.poisson.pmf(2 * x - 0.5, 3)
+
+
+def test_an_objects_own_quantile_function_counts():
+    patched = stats.norm()
+    patched.ppf = lambda p: 3 * stats.norm.ppf(p)
+    for law in (Doubled(), Shifted(name="norm")(), patched):
+        assert_allclose(ascending(law), law.ppf(MEDIANS))
+
+
+def test_code_for_single_numbers():
+    class Decay(stats.rv_continuous):
+        def _pdf(self, x):
+            return math.exp(-x) if x > 0 else 0.0
+
+    own = type("Own", (), {"ppf": lambda self, p: -math.log(1 - p)})()
+    for law in (Decay(a=0)(), own):
+        assert_allclose(ascending(law), stats.expon.ppf(MEDIANS), rtol=1e-8)
+        assert ascending(law, "mean").mean() == pytest.approx(1, rel=1e-6)
+
+
+def test_a_circular_law_has_interval_means():
+    assert ascending(stats.vonmises(2, loc=1), "mean").mean() == pytest.approx(1, abs=1e-9)
+
+
+def test_truncating_levels_that_are_not_whole():
+    levels = np.arange(2, 7)
+    masses = stats.poisson.pmf(levels, 3)
+    expected = stats.rv_discrete(values=(levels, masses / masses.sum())).ppf(MEDIANS)
+    for low, high in ((1.25, 3.25), (1.1, 3.4)):
+        assert_array_equal(
+            ascending(distributions.truncated(Halves(), low, high)), expected / 2 + 0.25
+        )
+    shifted = distributions.truncated(stats.poisson(3, loc=0.3), 2.3, 6.3)
+    assert_allclose(ascending(shifted), expected + 0.3)
+
+
+def test_openturns():
+    ot = pytest.importorskip("openturns")
+    assert_allclose(ascending(ot.Gamma(2.5, 1)), stats.gamma(2.5).ppf(MEDIANS))
+    assert ascending(ot.LogNormal(0, 0.5), "mean").mean() == pytest.approx(math.exp(0.125))
+    s = lhsx.sample(20, [ot.Poisson(3), ot.Triangular(0, 1, 3)], corr=0.3, tol=0.05, rng=0)
+    assert s.report().is_latin
+    assert len(lhsx.extend(pickle.loads(pickle.dumps(s)), 40).kept) == 20
+    with pytest.raises(ValueError, match="'x0' must be one distribution, got 2"):
+        ascending(ot.Normal(2))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_chaospy():
+    chaospy = pytest.importorskip("chaospy")
+    assert_allclose(ascending(chaospy.Normal(2, 3)), stats.norm(2, 3).ppf(MEDIANS))
+    assert_array_equal(ascending(chaospy.DiscreteUniform(1, 4)), np.repeat([1, 2, 3, 4], 5))
+    assert lhsx.sample(20, [chaospy.Gamma(2)], points="mean").report().is_latin
+
+
+def test_torch():
+    torch = pytest.importorskip("torch")
+    law = torch.distributions.LogNormal(0.0, 0.5)
+    assert_allclose(ascending(law), stats.lognorm(0.5).ppf(MEDIANS))
+    assert lhsx.sample(20, [law]).report().is_latin
+    with pytest.raises(ValueError, match="'x0' has a icdf that raised NotImplementedError"):
+        ascending(torch.distributions.Gamma(2.0, 1.0))
+
+
+def test_bounds_in_other_forms():
+    expected = lhsx.sample(9, [(0, 1), (2, 5), (3, 4)], rng=0).values
+    for bounds in ([[0, 1], [2, 5], [3, 4]], np.array([[0, 1], [2, 5], [3, 4]])):
+        assert_array_equal(lhsx.sample(9, bounds, rng=0), expected)
+    with pytest.raises(TypeError, match=r"'a'.*categorical"):
+        lhsx.sample(9, {"a": [1, 2, 3]})
+
+
+def test_a_salib_problem():
+    problem = {"num_vars": 2, "names": ["a", "b"], "bounds": [[0, 2], [1, 0.5]]}
+    s = lhsx.sample(20, problem | {"dists": ["unif", "lognorm"]}, points="median")
+    assert_allclose(np.sort(s["a"]), 2 * MEDIANS)
+    assert_allclose(np.sort(s["b"]), stats.lognorm(0.5, scale=math.e).ppf(MEDIANS))
+    with pytest.raises(ValueError, match="'b' must be one of unif"):
+        lhsx.sample(20, problem | {"dists": ["unif", "cauchy"]})
+
+
+@pytest.mark.parametrize("family", [stats.norm, stats.expon])
+def test_a_distribution_as_a_parameter(family):
+    with pytest.raises(ValueError, match="'a' has a distribution as its parameter loc"):
+        lhsx.sample(9, {"a": family(stats.uniform())})
+
+
+def test_counts_are_integers_in_pandas():
+    marginals = [stats.poisson(3), distributions.categorical([1, 2.5], [1, 0.001]), (0, 1)]
+    s = lhsx.sample(9, [*marginals, distributions.truncated(stats.randint(0, 9), 2)])
+    assert [kind.kind for kind in s.to_pandas().dtypes] == ["i", "f", "f", "i"]
