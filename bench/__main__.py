@@ -17,6 +17,7 @@ SUITES = [
     "filling",
     "moments",
     "streaming",
+    "tables",
     "scaling",
 ]
 

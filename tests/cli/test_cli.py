@@ -97,7 +97,7 @@ def test_extend_marks_rows_and_carries_other_columns(shell):
     header, *rows = shell.run("extend s.toml four.csv -n 8 --seed 1")
     assert header == ["'=x", "größe", "lhsx_status", "id", "status", "result"]
     assert rows[0] == ["-0.9", "ü", "kept", "007", "ok", "-1.50"]
-    assert rows[1] == ["-0.1", "'-1", "kept", "9", "'=bad()", ""]
+    assert rows[1] == ["-0.1", "'-1", "new", "9", "'=bad()", ""]
     assert [row[2:] for row in rows[4:]] == [["new", "", "", ""]] * 4
     assert shell.run("inspect four.csv --study s.toml")[1][-1] == "yes"
     assert "4 rows of 2 variables. Latin." in shell.log

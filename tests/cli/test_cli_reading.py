@@ -75,6 +75,50 @@ FORMS = {
         [[str(x).replace(".", ",") for x in row] for row in rows]
     ),
 }
+RCORR = """\
+     a    b    c
+a 1.00 0.50 0.25
+b 0.50 1.00 0.00
+c 0.25 0.00 1.00
+
+n= 20
+
+P
+  a      b      c
+a        0.0248 0.2878
+b 0.0248        1.0000
+c 0.2878 1.0000
+"""
+SPSS = """\
+Correlations,,,,
+,,a,b,c
+a,Pearson Correlation,1,.500*,.250
+,Sig. (2-tailed),,.025,.288
+,N,20,20,20
+b,Pearson Correlation,.500*,1,.000
+,Sig. (2-tailed),.025,,1.000
+,N,20,20,20
+c,Pearson Correlation,.250,.000,1
+,Sig. (2-tailed),.288,1.000,
+,N,20,20,20
+*. Correlation is significant at the 0.05 level (2-tailed).,,,,
+"""
+STATA = """\
+(obs=20)
+
+             |        a        b        c
+-------------+---------------------------
+           a |   1.0000
+           b |   0.5000   1.0000
+           c |   0.2500   0.0000   1.0000
+"""
+JOURNAL = """\
+Variable,M,SD,1,2,3
+1. a,3.1,0.4,\u2014,,
+2. b,52.0,8.1,.50**,\u2014,
+3. c,0.7,1.2,.25*,.00,\u2014
+Note. N = 200. *p < .05. **p < .01.
+"""
 EXTEND = "extend s.toml t.csv -n 8 --seed 1"
 
 
@@ -121,6 +165,21 @@ def test_the_clean_result_is_right(shell):
         ("  a b c\na 1 .5 .25\nb   1 0\nc     1", "abc"),
         (",0,1,2\n0,1,.5,.25\n1,.5,1,0\n2,.25,0,1", "012"),
         ("3,a,b,c\na,1,.5,.25\nb,.5,1,0\nc,.25,0,1", "abc"),
+        (",A,B,C\na,,,\nb,.5,,\nc,.25,0,", "abc"),
+        (",x1,x2,x3\na,1,.5,.25\nb,.5,1,0\nc,.25,0,1", "abc"),
+        ("a\nb,.5\nc,.25,0", "abc"),
+        ("   a b\nb .5\nc .25 0", "abc"),
+        ("100,50,25\n50,100,0\n25,0,100", ""),
+        (",a,b,c\na\nb,50\nc,25,0", "abc"),
+        (RCORR, "abc"),
+        (SPSS, "abc"),
+        (STATA, "abc"),
+        (JOURNAL, "abc"),
+        (JOURNAL.replace(",", " ").replace("M SD", "M  SD"), "abc"),
+        ('"","a","b","c"\n"1",1,.5,.25\n"2",.5,1,0\n"3",.25,0,1', "abc"),
+        (",name,a,b,c\n1,a,1,.5,.25\n2,b,.5,1,0\n3,c,.25,0,1", "abc"),
+        ("     [,1] [,2] [,3]\n[1,] 1 .5 .25\n[2,] .5 1 0\n[3,] .25 0 1", "123"),
+        ("| |a|b|c|\n|---|---|---|---|\n|a|1|||\n|b|.5|1||\n|c|.25|0|1|", "abc"),
         ("1,2,3\n1,.5,.25\n.5,1,0\n.25,0,1", "123"),
     ],
 )
@@ -144,6 +203,12 @@ def test_layouts_of_a_matrix(shell, content, labels):
         ("dead load\n1,5\n2,5\n", {"dead load": 2}),
         ("a;b\n1.000,5;1.000\n2 000,5;2.000\n", {"a": 1500.5, "b": 1500}),
         ("a;b\n1,125;2\n1,375;4\n", {"a": 1.25, "b": 3}),
+        ("a,b,y\n1,2,\n3,4,5\n5,6,NaN\n7,8,9\n", {"a": 4, "b": 5}),
+        ("a,b,y\n,kN,mm\n1,2,3\n3,4,5\n", {"a": 2, "b": 3, "y": 4}),
+        ("a;b\n[m];kg/s\n1;2\n3;4\n", {"a": 2, "b": 3}),
+        ("# a b y\n1,2,3\n3,4,5\n", {"a": 2, "b": 3, "y": 4}),
+        ("# a,b\n1,2\n3,4\n", {"a": 2, "b": 3}),
+        ("% eval_id interface x\n1 NO_ID 0.5\n2 NO_ID 1.5\n", {"eval_id": 1.5, "x": 1}),
         ("a,status,result\n1,kept,5\n2,new,\n", {"a": 1.5}),
     ],
 )
@@ -161,7 +226,7 @@ def test_layouts_of_runs(shell, content, means):
         ("inspect", b"\xd0\xcf\x11\xe0", ": is an old or encrypted Excel file"),
         ("inspect", workbook(RUNS, RUNS), ": has several sheets"),
         ("inspect", "a,b\n\n1,2\n3,x\n5,6", r", row 4, column 2 \(b\): expected a number, got 'x'"),
-        ("inspect", "a,b\n1,\n3,4\n5,6", ", row 2, column 2 .*empty cell"),
+        ("extend s.toml", "dead load,größe,soil\n1,,sand", ", row 2, column 2 .*empty cell"),
         ("inspect", "a,b\n1,2\n3,1e999\n5,6", ", row 3, column 2 .*1e999"),
         ("inspect", "a,a\n1,2", ", row 1, column 2: .* more than once"),
         ("inspect", 'a,b\n1,"x\n2,y\n', ", row 2, column 2: a quotation mark"),

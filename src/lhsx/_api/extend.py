@@ -27,6 +27,7 @@ from lhsx._ground.types import (
     Criterion,
     Floats,
     Integers,
+    Keep,
     Marginals,
     Measure,
     Pairing,
@@ -55,6 +56,7 @@ def extend(
     n: Count,
     marginals: Marginals | None = None,
     *,
+    keep: Keep = "latin",
     corr: Pairwise | None = None,
     measure: Measure = OWN_MEASURE,
     points: Points = OWN_POINTS,
@@ -78,6 +80,9 @@ def extend(
         The rows of the whole new design.
     marginals : sequence or mapping, optional
         As in `sample`. By default those of an earlier result, or else the unit cube.
+    keep : {"latin", "all"}
+        "all" keeps every row that is no repeat and lies inside the marginals, and puts the new rows
+        in the emptiest strata. The result's `is_latin` says whether it is still strict.
     corr, optimize : optional
         As in `sample`, for the whole design. Only the new rows are ordered.
     measure, points, pairing, tol
@@ -106,6 +111,7 @@ def extend(
     measure = measure_for(existing, measure)
     asked = own_options(earlier, points=points, pairing=pairing, optimize=optimize, tol=tol)
     points, pairing = asked.pop("points"), cast(Pairing, asked.pop("pairing") or "random")
+    checks.choice("keep", keep, Keep)
     checks.choice("points", points, Points)
     seconds = math.inf if time_limit is None else checks.non_negative("time_limit", time_limit)
     with Job(workers, progress, seconds) as job:
@@ -131,9 +137,19 @@ def extend(
 
         job.stage(0.4 if plan.request.target or asked["optimize"] else 0.8, steps=0)
         outside, repeated = outsiders_and_repeats(old, placed)
-        kept, bound = choose_rows(
-            placed, np.flatnonzero(~outside & ~repeated), n, effort, root, job
-        )
+        kept = np.flatnonzero(~outside & ~repeated)
+        placed = [
+            column
+            if marginal.decimals is None or column[kept].distinct_strata(n) is not None
+            else column.narrow_as_points(n)
+            for column, marginal in zip(placed, variables, strict=True)
+        ]
+        if keep == "latin":
+            kept, bound = choose_rows(placed, kept, n, effort, root, job)
+        elif (bound := len(kept)) > n:
+            raise ValueError(
+                f"with keep='all', n must be at least the {bound} usable rows, got {n}"
+            )
 
         job.stage(0.2)
         fresh = Drawn(Layout(n, points, 1, pairing), variables, plan.locks).ascending(root, job)
@@ -154,8 +170,9 @@ def extend(
         asked,
         notes,
     )
+    is_latin = keep == "latin" or all(column.distinct_strata(n) is not None for column in seats)
     dropped = np.delete(np.arange(len(old)), kept)
-    return Extension(whole, kept, dropped, bound, int(repeated.sum()), int(outside.sum()))
+    return Extension(whole, kept, dropped, bound, int(repeated.sum()), int(outside.sum()), is_latin)
 
 
 def extension_sizes(

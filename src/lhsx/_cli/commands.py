@@ -1,7 +1,7 @@
-"""The four commands."""
+"""The commands."""
 
-import itertools
 import math
+import os
 import secrets
 import sys
 from argparse import Namespace
@@ -13,37 +13,57 @@ from lhsx._api.extend import extend
 from lhsx._api.inspect import inspect
 from lhsx._api.nearest_correlation import nearest_correlation
 from lhsx._api.sample import sample
-from lhsx._cli.files.cells import guarded
 from lhsx._cli.files.matrix_file import Matrix
-from lhsx._cli.files.output import check_destination, is_same_file, sample_rows, write_table
-from lhsx._cli.files.runs_file import KEPT, NEW, Runs
+from lhsx._cli.files.output import (
+    check_destination,
+    free_name,
+    is_same_file,
+    sample_columns,
+    write_table,
+)
+from lhsx._cli.files.rounding import unrounded
+from lhsx._cli.files.runs_file import KEPT, NEW, Runs, unfinished
 from lhsx._cli.files.source import FileError, Source, say
 from lhsx._cli.files.study import Study
+from lhsx._ground.types import Integers
 from lhsx._results.extend_result import Extension
 from lhsx._results.sample_result import Sample
 
 
 def run_sample(given: Namespace, options: dict[str, Any]) -> None:
     study = Study.read(_source(given, given.study))
-    check_destination(given.output, study.paths)
+    check_destination(given.output, study.paths, given.n)
     result = sample(given.n, study.variables, **_study_options(given, study), **options)
     _report(given, result)
-    write_table(given.output, result.names, sample_rows(result))
+    write_table(given.output, result.names, sample_columns(result))
 
 
 def run_extend(given: Namespace, options: dict[str, Any]) -> None:
     study = Study.read(_source(given, given.study))
-    check_destination(given.output, study.paths)
-    runs = Runs.read(_source(given, given.runs), study.variables)
+    check_destination(given.output, study.paths, given.n)
+    runs = Runs.read(source := _source(given, given.runs), study.variables)
     old = runs.table()
-    result = extend(old, given.n, study.variables, **_study_options(given, study), **options)
+    exact = {
+        name: cells if marginal.labels else unrounded(np.array(cells), marginal, name, source)
+        for (name, cells), marginal in zip(old.items(), study.variables, strict=True)
+    }
+    result = extend(exact, given.n, study.variables, **_study_options(given, study), **options)
     if len(result.dropped) and given.output and is_same_file(given.output, given.runs):
         raise FileError(
             f"{given.output}: {len(result.dropped)} of its runs are not in the new design, and "
-            "would be lost; give another name"
+            "would be lost; give another name, or --keep all"
         )
     _report(given, result.sample)
     say(_outcome(result, runs))
+    to_repeat = unfinished(runs.outcomes(), len(runs.body))[result.kept]
+    if to_repeat.any():
+        say(
+            f"{to_repeat.sum()} of those kept lack a result, and are marked {NEW}: still to be run."
+        )
+    _save_dropped(given, runs, old, result.dropped)
+    for at, name in enumerate(old):
+        if name not in runs.labels:
+            result.values[: len(result.kept), at] = np.take(old[name], result.kept)
     others, status = runs.others(), "status"
     # The marks of an earlier extension are replaced. Any other column of that name is kept.
     while status in result.sample or any(
@@ -51,15 +71,24 @@ def run_extend(given: Namespace, options: dict[str, Any]) -> None:
     ):
         status = f"lhsx_{status}"
     others = [(name, cells) for name, cells in others if name != status]
-    ends = itertools.chain(
-        ([KEPT, *(cells[row] for _, cells in others)] for row in result.kept),
-        itertools.repeat([NEW, *[""] * len(others)]),
-    )
-    write_table(
-        given.output,
-        [*result.sample.names, status, *(name for name, _ in others)],
-        ([*values, *end] for values, end in zip(sample_rows(result.sample), ends, strict=False)),
-    )
+    marks = [NEW if repeat else KEPT for repeat in to_repeat] + [NEW] * len(result.new)
+    carried = [[cells[row] for row in result.kept] + [""] * len(result.new) for _, cells in others]
+    header = [*result.sample.names, status, *(name for name, _ in others)]
+    write_table(given.output, header, [*sample_columns(result.sample), marks, *carried])
+
+
+def _save_dropped(given: Namespace, runs: Runs, old: dict[str, Any], dropped: Integers) -> None:
+    """Beside the new table. They are written first, so that no failure can lose them."""
+    if not len(dropped):
+        return
+    to_file = given.output and (os.path.isfile(given.output) or not os.path.exists(given.output))
+    if not to_file and os.path.isfile(given.runs):
+        say(f"The dropped runs stay in {given.runs}; --keep all drops only unusable ones.")
+        return
+    path = free_name(given.output if to_file else "runs.csv", "dropped")
+    header, columns = zip(*old.items(), *runs.others(), strict=True)
+    write_table(path, header, [[cells[row] for row in dropped] for cells in columns])
+    say(f"The dropped runs and their results are in {path}; --keep all drops only unusable ones.")
 
 
 def run_repair(given: Namespace, options: dict[str, Any]) -> None:
@@ -68,12 +97,17 @@ def run_repair(given: Namespace, options: dict[str, Any]) -> None:
     check_destination(given.output, extras.values())
     names = matrix.labels or [str(at + 1) for at in range(len(matrix.values))]
     for key, path in extras.items():
-        entries = Matrix.read(_source(given, path)).for_variables(names)
+        entries = Matrix.read(_source(given, path), correlations=False).for_variables(names)
         if isinstance(entries, dict):
             entries = {tuple(map(names.index, pair)): value for pair, value in entries.items()}
         options[key] = entries
+    if (off := np.abs(matrix.values.diagonal() - 1)).max() > 0.05:
+        far = f"{matrix.values[off.argmax(), off.argmax()]:g} for {names[off.argmax()]}"
+        say(f"warning: {given.matrix}: the diagonal should be 1, but has {far}; was it misread?")
     result = nearest_correlation(matrix.values, **options)
-    moved = np.abs(result.matrix - matrix.values)
+    if unknown := np.isnan(matrix.values).sum() // 2:
+        say(f"Filled in {unknown} unknown entries.")
+    moved = np.nan_to_num(np.abs(result.matrix - matrix.values))
     row, column = np.unravel_index(moved.argmax(), moved.shape)
     say(
         f"Moved by {result.distance:.6g} (Frobenius), with method {result.method}; "
@@ -82,33 +116,32 @@ def run_repair(given: Namespace, options: dict[str, Any]) -> None:
         if moved.any()
         else "The matrix is valid, and is unchanged."
     )
-    rows = result.matrix.tolist()
-    if matrix.labels:
-        rows = [[guarded(name), *row] for name, row in zip(names, rows, strict=True)]
-    write_table(given.output, ["", *names] if matrix.labels else None, rows)
+    columns = [*([names] if matrix.labels else []), *result.matrix.T]
+    write_table(given.output, ["", *names] if matrix.labels else None, columns)
 
 
 def run_inspect(given: Namespace, options: dict[str, Any]) -> None:
     study = Study.read(_source(given, given.study)) if given.study else None
     check_destination(given.output, [given.runs, *(study.paths if study else [])])
-    runs = Runs.read(_source(given, given.runs), study.variables if study else None)
-    if not runs.body:
-        raise runs.grid.source.fault("has a header but no runs")
+    table, outcomes = Runs.numbers(
+        source := _source(given, given.runs), study.variables if study else None
+    )
+    if not (count := len(next(iter(table.values())))):
+        raise source.fault("has a header but no runs")
+    if lacking := unfinished(outcomes, count).sum():
+        source.note(f"{lacking:,} of the {count:,} runs lack a result, and are still to be run")
     if study:
         options = {
             "marginals": study.variables,
             "corr": study.corr,
             "measure": study.measure,
         } | options
-    report = inspect(runs.table(), **options)
+    report = inspect(table, **options)
     say(report.to_text(None) if given.all else report)
     if given.output or not sys.stdout.isatty():
         keys = ["mean", "requested_mean", "sd", "requested_sd", "latin"]
-        rows = (
-            [guarded(str(name)), *(_figure(getattr(report, key), at) for key in keys)]
-            for at, name in enumerate(report.names)
-        )
-        write_table(given.output, ["variable", *keys], rows)
+        figures = [[_figure(getattr(report, key), at) for at in range(len(table))] for key in keys]
+        write_table(given.output, ["variable", *keys], [list(map(str, report.names)), *figures])
 
 
 def _source(given: Namespace, path: str) -> Source:
@@ -129,6 +162,8 @@ def _report(given: Namespace, result: Sample) -> None:
 def _outcome(result: Extension, runs: Runs) -> str:
     proof = "the most possible" if result.optimal else f"at most {result.upper_bound} are possible"
     text = f"Kept {len(result.kept)} of {len(runs.body)} runs ({proof}); {len(result.new)} are new."
+    if not result.is_latin:
+        text += " The design is not Latin, because some kept runs share strata."
     if len(result.dropped):
         rows = [str(runs.body[at].number) for at in result.dropped]
         text += f" Dropped rows of the file: {', '.join(rows[:30])}{', ...' * (len(rows) > 30)}."

@@ -3,13 +3,14 @@
 import argparse
 from typing import Any, NoReturn, get_args
 
-from lhsx._ground.types import Criterion, Measure, Method, Pairing, Points, RepairMethod
+from lhsx._ground.types import Criterion, Keep, Measure, Method, Pairing, Points, RepairMethod
 from lhsx._ground.version import VERSION
 
 # Those that go to the library under the same names, and only if given, so its defaults hold.
 OPTIONS: dict[str, dict[str, Any]] = {
     "points": {"choices": get_args(Points), "help": "where a value lies in its stratum"},
     "pairing": {"choices": get_args(Pairing), "help": "lattice gives means a smaller error"},
+    "keep": {"choices": get_args(Keep), "help": "all: every run, even if not Latin"},
     "optimize": {"choices": get_args(Criterion), "help": "fill the space; not with correlations"},
     "method": {"choices": get_args(Method), "help": "how to order to the correlations"},
     "measure": {"choices": get_args(Measure), "help": "default: the study's, or pearson"},
@@ -47,7 +48,9 @@ def build_parser() -> argparse.ArgumentParser:
         child = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         for argument, meaning in files:
             child.add_argument(argument, help=meaning)
-        child.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+        child.add_argument(
+            "-o", "--output", metavar="FILE", help="CSV or .xlsx; default: standard output"
+        )
         _add_reading(child)
         return child
 
@@ -62,7 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     extend = command("extend", "build a design that keeps the most earlier runs", study, runs)
     _add_design(extend)
-    _add_options(extend, "points pairing optimize tol effort time_limit workers")
+    _add_options(extend, "keep points pairing optimize tol effort time_limit workers")
 
     matrix = "matrix", "a CSV or xlsx file, or - for standard input"
     repair = command("repair", "find the nearest valid correlation matrix", matrix)

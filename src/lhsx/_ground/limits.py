@@ -33,4 +33,14 @@ def _memory_size() -> int:
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(ValueError, OSError):
             sizes.append(int(Path(path).read_text(encoding="ascii")))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        # What `ulimit -v` and `ulimit -d` leave, after what the process has mapped already.
+        for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                with contextlib.suppress(OSError):
+                    pages = Path("/proc/self/statm").read_text(encoding="ascii").split()[field]
+                    limit -= int(pages) * resource.getpagesize()
+                sizes.append(max(limit, 0))
     return min(sizes)

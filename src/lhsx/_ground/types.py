@@ -17,6 +17,7 @@ Real: TypeAlias = float | np.floating[Any] | np.integer[Any]
 
 Points: TypeAlias = Literal["random", "median", "mean", "tail-mean"]
 Pairing: TypeAlias = Literal["random", "lattice"]
+Keep: TypeAlias = Literal["latin", "all"]
 Measure: TypeAlias = Literal["pearson", "spearman"]
 Method: TypeAlias = Literal["auto", "single-switch", "iman-conover", "florian"]
 RepairMethod: TypeAlias = Literal["auto", "spectral", "hypersphere", "projections", "newton"]

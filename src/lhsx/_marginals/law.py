@@ -1,5 +1,6 @@
 """The one form that every kind of marginal is brought to."""
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -76,6 +77,8 @@ class Marginal:
     labels: tuple[Any, ...] | None = None
     # Limits that a user set, which rounding in the shift and scale must not cross.
     bounds: tuple[float, float] | None = None
+    # Digits after the point that the values are rounded to.
+    decimals: int | None = None
 
     @property
     def constant(self) -> bool:
@@ -84,7 +87,22 @@ class Marginal:
     @property
     def whole(self) -> bool:
         """Whether it takes only whole numbers, which are not the codes of labels."""
+        if self.decimals is not None and self.decimals <= 0:
+            return True
         return self.law.on_integers and not (self.labels or self.loc % 1 or self.scale % 1)
+
+    def rounded(self, decimals: int) -> "Marginal":
+        """Rounding never takes a value out of the variable's range."""
+        low, high = self.rescale(np.array([self.law.low, self.law.high]))
+        unit = 10.0**-decimals
+        low, high = np.round(
+            [np.ceil(low / unit - 1e-9) * unit, np.floor(high / unit + 1e-9) * unit], decimals
+        )
+        if low > high:
+            raise ValueError(f"no number with decimals={decimals} lies in its range")
+        return dataclasses.replace(
+            self, bounds=(float(low) + 0.0, float(high) + 0.0), decimals=decimals
+        )
 
     def __deepcopy__(self, memo: object) -> "Marginal":
         """It never changes, and SciPy's copies can lose their parameters."""
@@ -96,6 +114,8 @@ class Marginal:
             standard *= self.scale
         if self.loc != 0.0:
             standard += self.loc
+        if self.decimals is not None:
+            np.add(standard.round(self.decimals), 0.0, out=standard)  # the sum clears a minus zero
         return standard.clip(*self.bounds, out=standard) if self.bounds else standard
 
     def standardised(self, x: Floats) -> Floats:

@@ -38,6 +38,11 @@ class Placed:
             inside = (x >= law.low - 4 * blur) & (x <= law.high + 4 * blur)
             if not inside.all():
                 x = np.where(inside, x, law.ppf(np.array([0.5])))
+            if marginal.decimals is not None and marginal.bounds:
+                half = 0.5 * 10.0**-marginal.decimals / marginal.scale
+                lower = np.where(values <= marginal.bounds[0], 0.0, _bounded_cdf(law, x - half))
+                upper = np.where(values >= marginal.bounds[1], 1.0, _bounded_cdf(law, x + half))
+                return cls(lower, upper, inside, every)
             if law.discrete:
                 upper, mass = law.cdf(x), np.asarray(law.density(x))
                 return cls(upper - mass, upper, inside & (mass > 0), every)
@@ -53,6 +58,12 @@ class Placed:
     @property
     def middle(self) -> Floats:
         return np.clip((self.lower + self.upper) / 2, 0.0, 1.0)
+
+    def narrow_as_points(self, n: int) -> "Placed":
+        """For rounded values: those that span less than one of n strata count as their middles."""
+        wide = (self.upper - self.lower) * n >= 1
+        lower, upper = (np.where(wide, end, self.middle) for end in (self.lower, self.upper))
+        return Placed(lower, upper, self.inside, self.atomic & wide)
 
     def median_strata(self, n: int | Integers) -> tuple[Integers, Integers]:
         """For levels: the first stratum whose median is that level, and the one past the last."""

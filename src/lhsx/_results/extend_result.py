@@ -24,6 +24,8 @@ class Extension(Stored):
         No strict design of this size keeps more rows.
     repeats, outside : int
         How many of the dropped rows repeat an earlier one, or lie outside the marginals.
+    is_latin : bool
+        Only with ``keep="all"`` can it be false.
     """
 
     __module__ = "lhsx"
@@ -34,6 +36,7 @@ class Extension(Stored):
     upper_bound: int
     repeats: int
     outside: int
+    is_latin: bool = True
 
     @property
     def values(self) -> Floats:
@@ -57,6 +60,7 @@ class Extension(Stored):
         counts = {"repeats": self.repeats, "outside": self.outside}
         unusable = "".join(f", {name}={count}" for name, count in counts.items() if count)
         proof = "optimal=True" if self.optimal else f"upper_bound={self.upper_bound}"
+        proof = proof if self.is_latin else "is_latin=False"
         return (
             f"Extension(n={len(self.values)}, kept={len(self.kept)}, new={len(self.new)}, "
             f"dropped={len(self.dropped)}{unusable}, {proof})"

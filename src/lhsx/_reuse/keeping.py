@@ -1,6 +1,7 @@
 """Which old rows to keep, and which strata that leaves for the new ones."""
 
 import numpy as np
+import scipy
 
 from lhsx._ground.job import Job
 from lhsx._ground.shuffles import random_order
@@ -44,6 +45,16 @@ def unused_strata(
             shares = shares * m - np.arange(m)
             taken = column.drawn_strata(n, 1 - shares[::-1] if mirrored[at] else shares)
         taken = column.distinct_strata(n) if taken is None else taken
-        assert taken is not None
+        taken = _nearest_distinct_strata(column, n) if taken is None else taken
         unused[at] = np.delete(values, taken)
     return unused
+
+
+def _nearest_distinct_strata(column: Placed, n: int) -> Integers:
+    """Rows that share a stratum spill into those beside it, so new rows go to the wide gaps."""
+    own, count = (
+        np.sort(np.minimum(column.middle * n, n - 1).astype(np.int64)),
+        np.arange(len(column.lower)),
+    )
+    pushed = scipy.optimize.isotonic_regression(own - count).x
+    return np.asarray(np.rint(pushed).clip(0, n - len(count)).astype(np.int64) + count)

@@ -21,7 +21,11 @@ _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 class Stored(str):
-    """A workbook's own number, which no decimal mark can change."""
+    """A number's plain digits, which no decimal mark can change."""
+
+
+class Numeral(str):
+    """Text that reads as a number, such as 007, and so is no formula."""
 
 
 def cleaned(text: str) -> str:

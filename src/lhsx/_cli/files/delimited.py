@@ -4,16 +4,22 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from typing import NamedTuple
 
+from lhsx._cli.files.bounds_of_files import MAX_COLUMNS
 from lhsx._cli.files.cells import cleaned, is_numeric, name_key
+from lhsx._cli.files.meter import metered
 from lhsx._cli.files.source import Source
 
 # Among equals the first wins. Runs of spaces come before single ones, which names may contain.
 _DELIMITERS = ["\t", ";", "|", ",", "  ", " "]
 _RARE_IN_CELLS = _DELIMITERS[:3]
 _LINES_TO_JUDGE_BY = 60
+_TEXT_TO_JUDGE_BY = 100_000
+_RULE = re.compile(r"[\s|+:]*[-=_]{3}[-=_\s|+:]*")
+# What NumPy and Dakota put before a header.
+_COMMENT = re.compile(r"[#%]+\s+(?=[^\s,;|])")
 _END = "\uffff"
 
 
@@ -38,10 +44,23 @@ def split_text(text: str, source: Source, expected: Set[str]) -> tuple[list[Row]
     lines, delimiter = text.split("\n"), source.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
         lines[0], delimiter = "", delimiter or declared[1]
+    for number, line in enumerate(lines, 1):
+        if (
+            len(line) > MAX_COLUMNS
+            and max(*map(line.count, "\t;|,"), len(line.split())) > MAX_COLUMNS
+        ):
+            raise source.fault(
+                f"has more than the limit of {MAX_COLUMNS:,} columns", f"row {number}"
+            )
+    _erase_rules(lines)
     top = list(itertools.islice(filter(re.compile(r"\w").search, lines), _LINES_TO_JUDGE_BY))
+    # A wide table is judged by fewer lines.
+    top = top[: max(3, _TEXT_TO_JUDGE_BY // max(map(len, top), default=1))]
     delimiter = delimiter or max(_DELIMITERS, key=lambda one: _sense(top, one, expected))
     try:
-        *rows, last = _rows([*lines, _END], delimiter)
+        *rows, last = rows_of(
+            metered([*lines, _END], len(lines) + 1, f"reading {source.name}"), delimiter
+        )
     except csv.Error as error:
         raise source.fault(f"{error}; is a quotation mark left open?") from None
     if last.cells != [_END]:
@@ -50,8 +69,28 @@ def split_text(text: str, source: Source, expected: Set[str]) -> tuple[list[Row]
     return rows, delimiter
 
 
-def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
-    prepared = iter(lines)
+def _erase_rules(lines: list[str]) -> None:
+    """Lines drawn across a printed table, and a single one down it, as Stata has."""
+    top = lines[:_LINES_TO_JUDGE_BY]
+    if any(map(_RULE.fullmatch, top)):
+        bar = "|" if all(line.count("|") <= 1 for line in top) else "  "
+        lines[:] = ["" if _RULE.fullmatch(line) else line.replace(bar, "  ") for line in lines]
+
+
+def _uncommented(line: str, delimiter: str) -> str:
+    """A header that is written as a comment may have spaces where the table has its delimiter."""
+    if not (mark := _COMMENT.match(line)) or (delimiter == "\t" and "\t" in mark[0]):
+        return line
+    words = line[mark.end() :]
+    return (
+        words if delimiter in words or re.search("[,;]", words) else delimiter.join(words.split())
+    )
+
+
+def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    prepared = lines = (
+        _uncommented(line, delimiter) if line[:1] in "#%" else line for line in lines
+    )
     if delimiter == " ":
         prepared = (line.strip().replace("\t", " ") for line in lines)
     elif delimiter == "  ":
@@ -69,13 +108,13 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 def _sense(lines: list[str], delimiter: str, expected: Set[str]) -> tuple[float, ...]:
     """Greater for the delimiter that finds more names, then more numbers, then a header."""
     try:
-        rows = list(_rows(lines, delimiter))
+        rows = list(rows_of(lines, delimiter))
     except csv.Error:
         rows = []
     if not rows:
         return (-1,)
     names = max(len(expected & set(map(name_key, row.cells))) for row in rows)
-    numbers = [cell for row in rows for cell in row.cells if is_numeric(cell.removesuffix("%"))]
+    numbers = [cell for row in rows for cell in row.cells if is_numeric(cell.rstrip("%*"))]
     digits = sum(map(str.isdigit, "".join(numbers)))
     width = Counter(row.extent for row in reversed(rows)).most_common(1)[0][0]
     headed = any(row.extent == width and not is_numeric(row.cells[width - 1]) for row in rows)

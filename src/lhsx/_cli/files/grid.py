@@ -7,11 +7,14 @@ from typing import Self
 
 from lhsx._cli.files.cells import is_ambiguous, is_numeric, marks_that_fit, plain_number
 from lhsx._cli.files.delimited import Row, split_text
-from lhsx._cli.files.source import FileError, Source
+from lhsx._cli.files.source import ZIP, FileError, Source
 from lhsx._cli.files.workbook import read_sheet
 from lhsx._ground.checks import shown
+from lhsx._ground.limits import require_memory
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# A table takes about this many times its text in memory, as cells.
+_GROWTH = 14
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 Place = tuple[Row, int]
@@ -28,22 +31,22 @@ class Grid:
     margin: int
 
     @classmethod
-    def read(cls, source: Source, expected: Set[str] = frozenset()) -> Self:
-        data = source.read()
+    def read(cls, source: Source, data: bytearray, expected: Set[str] = frozenset()) -> Self:
+        require_memory(_GROWTH * len(data) / 8, f"reading {source.name}")
         if data.startswith(_OLD_EXCEL):
             raise source.fault("is an old or encrypted Excel file; save it as xlsx or CSV")
-        if data.startswith(_ZIP):
+        if data.startswith(ZIP):
             rows, delimiter = read_sheet(data, source), ""
         else:
             rows, delimiter = split_text(source.decode(data), source, expected)
         if not rows:
             raise source.fault("is empty")
         if delimiter == " ":
-            # NumPy writes a header as a comment.
-            rows = [Row(at, cells[cells[0] == "#" :]) for at, cells in rows if cells != ["#"]]
+            rows = [row for row in rows if row.cells != ["#"]] or rows
         # A title of one cell may stand in the margin.
         table = list(itertools.dropwhile(_is_lone_text, rows)) or rows
         margin, width = min(row.indent for row in table), max(row.extent for row in rows)
+        require_memory(len(rows) * width, f"reading {source.name}")
         rows = [
             Row(row.number, (row.cells[min(margin, row.indent) :] + [""] * width)[: width - margin])
             for row in rows

@@ -1,21 +1,20 @@
 """A file with a symmetric matrix: with or without labels, full or one triangle."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from lhsx._cli.files.cells import is_gap, is_numeric, name_key
+from lhsx._cli.files.cells import is_gap, name_key
 from lhsx._cli.files.delimited import Row
 from lhsx._cli.files.grid import Grid, Place
+from lhsx._cli.files.printed import bare, is_entry
 from lhsx._cli.files.source import FileError, Source
 from lhsx._ground.checks import suggestion
-from lhsx._ground.matrices import asymmetric, filled_by_mirror
+from lhsx._ground.matrices import asymmetric, filled_by_mirror, rounding_of
 from lhsx._ground.types import Flags, Floats
-
-# A spreadsheet keeps 15 digits, and may have rounded the two sides differently.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -28,20 +27,27 @@ class Matrix:
     starts: list[int]
 
     @classmethod
-    def read(cls, source: Source) -> Self:
-        grid = Grid.read(source)
+    def read(cls, source: Source, correlations: bool = True, order: int | None = None) -> Self:
+        """`order` is what a matrix without labels must have, if that is known."""
+        grid = bare(Grid.read(source, source.read()))
         labels, rows, first = _labels_and_rows(grid)
+        if correlations:
+            rows = _with_diagonal(grid, labels, rows, first, order)
         d, lengths = len(rows), [row.extent - first for row in rows]
         flush_left = lengths == list(range(d, 0, -1)) and all(row.cells[first] for row in rows)
         starts = [first - at * flush_left for at in range(d)]
         # Only a labelled lower triangle may lack its last column.
-        may_be_narrow = labels and all(length <= at + 1 for at, length in enumerate(lengths))
+        may_be_narrow = (labels or not rows[0].extent) and all(
+            length <= at + 1 for at, length in enumerate(lengths)
+        )
         if (width := max(lengths)) > d or (width < d and not may_be_narrow):
             place = rows[lengths.index(width)], first + max(width - 1, 0)
             raise grid.fault(place, f"the matrix must be square, got {d} rows and {width} columns")
         matrix = cls(grid, np.full((d, d), np.nan), labels, rows, starts)
         matrix._read_entries()
-        matrix._mirror()
+        if correlations:
+            matrix._from_percent()
+        matrix._mirror(unknowns=correlations)
         return matrix
 
     def refuse(self, wrong: Flags, rule: str) -> None:
@@ -90,12 +96,25 @@ class Matrix:
             # Rounded, so that 0.7% is 0.007 and not its neighbour.
             self.values[entry] = float(f"{self.values[entry] / 100:.15g}")
 
-    def _mirror(self) -> None:
+    def _from_percent(self) -> None:
+        diagonal, size = self.values.diagonal(), np.abs(np.nan_to_num(self.values))
+        if (diagonal == 100).all() or (np.isnan(diagonal).all() and 2 < size.max() <= 100):
+            self.grid.source.note("the entries were read as percent")
+            self.values[:] = np.round(self.values / 100, 15)
+
+    def _is_unknown(self, row: int, column: int) -> bool:
+        """A blank may be a sign of a misread table. These words were meant."""
+        cells, at = self._place(row, column)
+        return self.starts[0] <= at < cells.extent and cells.cells[at].lower() in ("nan", "na")
+
+    def _mirror(self, unknowns: bool) -> None:
         triangle = np.isnan(self.values).any()
         values = self.values[:] = filled_by_mirror(self.values, 1.0)
         for row, column in np.argwhere(np.isnan(values)):
-            raise self._fault(row, column, "this pair has no number on either side")
-        for row, column in np.argwhere(asymmetric(values, _ROUNDING)):
+            if not (unknowns and (self._is_unknown(row, column) or self._is_unknown(column, row))):
+                rule = "; write NaN if it is unknown" * unknowns
+                raise self._fault(row, column, f"this pair has no number on either side{rule}")
+        for row, column in np.argwhere(asymmetric(values, rounding_of(values))):
             other = f"{values[column, row]} at {self.grid.where(self._place(column, row))}"
             rule = "the matrix must be symmetric"
             raise self._fault(row, column, f"{rule}, got {values[row, column]} here and {other}")
@@ -114,14 +133,36 @@ def _labels_and_rows(grid: Grid) -> tuple[list[str] | None, list[Row], int]:
     top = next((at for at, row in enumerate(grid.rows) if _has_entries(row)), None)
     if top is None:
         raise grid.source.fault("holds no numbers")
+    # A journal's first row may be a label and a dash.
+    top -= top > 0 and grid.rows[top - 1].extent == 2 and is_gap(grid.rows[top - 1].cells[1])
     filled = list(filter(None, grid.rows[top].cells))
     top += len(grid.rows) - top == len(filled) + 1 and _is_numbering(filled)
     above, rows = grid.rows[:top], grid.rows[top:]
     headings = [(at, cell) for at, cell in enumerate(above[-1].cells) if cell] if above else []
     side = [row.cells[0] for row in rows]
-    if 2 * sum(not (is_gap(cell) or _is_entry(cell)) for cell in side) > len(rows):
+    if 2 * sum(not (is_gap(cell) or is_entry(cell)) for cell in side) > len(rows):
+        # With no diagonal, the first row of a lower triangle is a label alone, or is not there.
+        if not _has_diagonal(rows, 1) and len(headings) <= 1 and above and above[-1].cells[0]:
+            above, rows = above[:-1], [above[-1], *rows]
+            headings = (
+                [(at, cell) for at, cell in enumerate(above[-1].cells) if cell] if above else []
+            )
+        elif (
+            not _has_diagonal(rows, 1)
+            and [cell for _, cell in headings[-len(rows) + 1 :]] == side[:-1] != []
+        ):
+            rows = [Row(above[-1].number, [headings[-len(rows)][1], *[""] * grid.width]), *rows]
+            above, headings = above[:-1], []
         if len(headings) >= max(len(rows), 2) and (len(rows) > 2 or headings[0][0]):
-            raise _mismatch(grid, above[-1], rows)
+            if len(headings) > len(rows) + 1 or (
+                {name_key(x) for _, x in headings} & {name_key(row.cells[0]) for row in rows}
+                and not _abbreviate(headings, rows)
+            ):
+                raise _mismatch(grid, above[-1], rows)
+            grid.source.note(
+                "the columns' labels are not the rows', so they were taken in the rows' order"
+            )
+            above = above[:-1]
         grid.note_titles(above)
         return _distinct(grid, [(row, 0) for row in rows]), rows, 1
     # Where spaces delimit, a title has a cell for each word.
@@ -131,6 +172,36 @@ def _labels_and_rows(grid: Grid) -> tuple[list[str] | None, list[Row], int]:
     headed = len(headings) == len(rows)
     grid.note_titles(above[: len(above) - headed])
     return _distinct(grid, [(above[-1], at) for at, _ in headings]) if headed else None, rows, 0
+
+
+def _has_diagonal(rows: list[Row], first: int) -> bool:
+    """False for a lower triangle whose rows all end in something that cannot be a diagonal."""
+    ends = [row.cells[row.extent - 1] for row in rows]
+    lower = [row.extent - first for row in rows] == list(range(1, len(rows) + 1))
+    return not lower or any(
+        is_gap(end) or re.fullmatch(r"(1|100)([.,]0*)?\s*%?", end) for end in ends
+    )
+
+
+def _with_diagonal(
+    grid: Grid, labels: list[str] | None, rows: list[Row], first: int, order: int | None
+) -> list[Row]:
+    """A bare triangle of one row fewer than it should have lacks its diagonal."""
+    if (
+        labels
+        or _has_diagonal(rows, first)
+        or not (order == len(rows) + 1 if order else len(rows) > 2)
+    ):
+        return rows
+    grid.source.note(f"the triangle has no diagonal, so it was read as of order {len(rows) + 1}")
+    return [Row(rows[0].number, [""] * grid.width), *rows]
+
+
+def _abbreviate(headings: list[tuple[int, str]], rows: list[Row]) -> bool:
+    pairs = zip(headings[-len(rows) :], rows, strict=True)
+    return all(
+        row.cells[0].casefold().startswith(cell.casefold().rstrip(".")) for (_, cell), row in pairs
+    )
 
 
 def _labels_on_both_sides(header: Row, rows: list[Row]) -> list[str] | None:
@@ -144,9 +215,9 @@ def _labels_on_both_sides(header: Row, rows: list[Row]) -> list[str] | None:
     if "" in keys or len(keys) < len(rows) or keys != {name_key(row.cells[0]) for row in rows}:
         return None
     # The first row and column of a bare symmetric matrix agree too.
-    if any(map(_is_entry, corner)) and not all(map(_is_word, labels)):
+    if any(map(is_entry, corner)) and not all(map(_is_word, labels)):
         return None
-    if all(map(_is_entry, labels)) and (not all(map(str.isdigit, labels)) or rows[-1].extent < 2):
+    if all(map(is_entry, labels)) and (not all(map(str.isdigit, labels)) or rows[-1].extent < 2):
         return None
     return labels
 
@@ -177,17 +248,13 @@ def _without_percent(cell: str) -> str:
     return cell.removesuffix("%").rstrip()
 
 
-def _is_entry(cell: str) -> bool:
-    return is_numeric(_without_percent(cell))
-
-
 def _is_word(cell: str) -> bool:
-    return any(map(str.isalpha, cell)) and not (is_gap(cell) or _is_entry(cell))
+    return any(map(str.isalpha, cell)) and not (is_gap(cell) or is_entry(cell))
 
 
 def _has_entries(row: Row) -> bool:
-    entries = sum(map(_is_entry, row.cells))
-    return entries > 0 and entries >= sum(not (is_gap(c) or _is_entry(c)) for c in row.cells[1:])
+    entries = sum(map(is_entry, row.cells))
+    return entries > 0 and entries >= sum(not (is_gap(c) or is_entry(c)) for c in row.cells[1:])
 
 
 def _is_numbering(cells: list[str]) -> bool:

@@ -1,51 +1,88 @@
 """A file of runs: its header, its variables' columns, and the others."""
 
-from collections import Counter
-from collections.abc import Sequence
+import dataclasses
+import itertools
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
-from lhsx._cli.files.cells import guarded, is_gap, is_numeric, name_key, plain_number
-from lhsx._cli.files.delimited import Row
+import numpy as np
+
+from lhsx._cli.files.bounds_of_files import MAX_VARIABLES
+from lhsx._cli.files.bulk import GAP, read_tail
+from lhsx._cli.files.cells import (
+    Numeral,
+    Stored,
+    is_gap,
+    is_numeric,
+    name_key,
+    plain_number,
+)
+from lhsx._cli.files.delimited import Row, rows_of
 from lhsx._cli.files.grid import Grid
+from lhsx._cli.files.runs_header import ROWS_TO_JUDGE_BY, header_and_body
 from lhsx._cli.files.source import Source
 from lhsx._ground.checks import suggestion
+from lhsx._ground.types import Flags
 from lhsx._marginals.variables import Variables
 
+Table = dict[str, Any]
+
 KEPT, NEW = "kept", "new"
-_ROWS_TO_JUDGE_BY = 200
+# A longer file's layout is taken from so many bytes, and its other lines are read in bulk.
+_HEAD = 2**18
+
+# What a workbook can hold as a number and give back unchanged: no leading zeros or long codes.
+_PLAIN = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d{1,3})?")
 
 
 @dataclass(frozen=True)
 class Runs:
     grid: Grid
-    header: list[str]
+    header: Row
     body: list[Row]
-    # For each variable, its column.
+    # For each variable, its column; and likewise for the other columns of numbers.
     columns: dict[str, int]
+    results: dict[str, int]
     # For each variable with text categories, its labels.
     labels: dict[str, tuple[str, ...]]
     mark: str
 
     @classmethod
-    def read(cls, source: Source, variables: Variables | None) -> Self:
-        """Without variables, each column of numbers is one."""
+    def read(
+        cls, source: Source, variables: Variables | None, data: bytearray | None = None
+    ) -> Self:
+        """Without variables, each column that is all numbers is one."""
         names = list(map(str, variables.names)) if variables else []
-        grid = Grid.read(source, set(map(name_key, names)))
-        header, body = _header_and_body(grid, names)
+        grid = Grid.read(source, source.read() if data is None else data, set(map(name_key, names)))
+        header, body = header_and_body(grid, names)
         _require_even_rows(grid, header, body)
-        labels = {}
+        numeric, labels = _columns_of_numbers(grid, header, body), {}
         if variables:
             columns = {name: _column_of(grid, header, name) for name in names}
-            pairs = zip(names, variables.marginals, strict=True)
-            labels = {name: marginal.labels for name, marginal in pairs if marginal.labels}
+            labels = {
+                name: one.labels for name, one in zip(names, variables, strict=True) if one.labels
+            }
         else:
-            columns = _columns_of_numbers(grid, header, body)
-        numeric = [column for name, column in columns.items() if name not in labels]
-        mark = grid.decimal_mark((row, column) for row in body for column in numeric)
-        return cls(grid, header.cells, body, columns, labels, mark)
+            columns = _whole_columns(grid, header, body, numeric)
+        results = {header.cells[at]: at for at in numeric if at not in columns.values()}
+        measured = [column for name, column in columns.items() if name not in labels]
+        mark = grid.decimal_mark((row, column) for row in body for column in measured)
+        return cls(grid, header, body, columns, results, labels, mark)
 
-    def table(self) -> dict[str, list[Any]]:
+    @classmethod
+    def numbers(cls, source: Source, variables: Variables | None) -> tuple[Table, Table]:
+        """The variables' columns and the results', quickly however long the file is."""
+        data = source.read()
+        cut = data.find(b"\n", _HEAD) + 1
+        if 0 < cut < len(data) and data.find(0, 0, cut) < 0 and data.count(b'"', 0, cut) % 2 == 0:
+            head = cls.read(source, variables, data[:cut])
+            if tables := head._with_tail(data, cut, named=bool(variables)):
+                return tables
+        runs = cls.read(source, variables, data)
+        return runs.table(), runs.outcomes()
+
+    def table(self) -> Table:
         return {
             name: self._labels(name, column)
             if name in self.labels
@@ -53,10 +90,86 @@ class Runs:
             for name, column in self.columns.items()
         }
 
+    def outcomes(self) -> Table:
+        """The results, with NaN where a run has none."""
+        return {
+            name: [self._outcome(row.cells[at]) for row in self.body]
+            for name, at in self.results.items()
+        }
+
+    def _outcome(self, cell: str) -> float:
+        return float(plain_number(cell, self.mark) or plain_number(cell, ".") or "nan")
+
+    def _with_tail(self, data: bytearray, cut: int, named: bool) -> tuple[Table, Table] | None:
+        """None if the tail does not follow the layout of this head."""
+        every, grid = self.columns | self.results, self.grid
+        if not self.body or grid.margin:
+            return None
+        slots = [-1] * self.header.extent
+        for slot, column in enumerate(every.values()):
+            slots[column] = slot
+        words = {
+            (slot, gap): GAP
+            for slot in range(len(self.columns) * named, len(every))
+            for gap in ("", "nan", "NaN", "NA")
+        }
+        for slot, name in enumerate(self.columns):
+            words |= {(slot, label): code for code, label in enumerate(self.labels.get(name, ()))}
+        signs, first = grid.delimiter[0] + self.mark, data.count(b"\n", 0, cut) + 1 - len(self.body)
+        values, odd = read_tail(
+            data,
+            cut,
+            len(self.body),
+            signs,
+            slots,
+            words if len(words) < 400 else {},
+            f"reading {grid.source.name}",
+        )
+        rows = dict(enumerate(self.body))
+        for at, line in odd.items():
+            if line.count(b'"') % 2:
+                return None
+            for row in rows_of([grid.source.decode(line).strip("\n")], grid.delimiter):
+                rows[at] = Row(first + at, row.cells + [""] * (grid.width - len(row.cells)))
+        known = dataclasses.replace(self, body=list(rows.values()))
+        _require_even_rows(grid, self.header, known.body)
+        measured = [column for name, column in self.columns.items() if name not in self.labels]
+        if grid.decimal_mark((row, at) for row in known.body for at in measured) != self.mark:
+            return None
+        if not named:
+            known = dataclasses.replace(
+                known,
+                columns={
+                    name: at for name, at in self.columns.items() if not _has_gaps(known.body, at)
+                },
+            )
+            known = dataclasses.replace(
+                known, results={name: at for name, at in every.items() if name not in known.columns}
+            )
+        cells = known.table() | known.outcomes()
+        for slot, name in enumerate(every):
+            codes = {label: code for code, label in enumerate(self.labels.get(name, ()))}
+            values[slot, list(rows)] = (
+                [codes.get(cell, -1) for cell in cells[name]] if codes else cells[name]
+            )
+        if blank := sorted(odd.keys() - rows.keys()):
+            values = (
+                values[:, : blank[0]]
+                if blank[0] + len(blank) == values.shape[1]
+                else np.delete(values, blank, axis=1)
+            )
+        found: Table = dict(zip(every, values, strict=True))
+        whole = {name: found[name] for name in self.columns if not np.isnan(found[name]).any()}
+        for name in whole.keys() & self.labels.keys():
+            whole[name] = np.array([*self.labels[name], "?"], dtype=object)[whole[name].astype(int)]
+        return (
+            (whole, {name: x for name, x in found.items() if name not in whole}) if whole else None
+        )
+
     def others(self) -> list[tuple[str, list[str]]]:
         """The columns that are not variables, ready to be written."""
         found = []
-        for at, name in enumerate(self.header):
+        for at, name in enumerate(self.header.cells):
             cells = [row.cells[at] for row in self.body]
             if at not in self.columns.values() and (name or any(cells)):
                 found.append((name, [self._carried(cell) for cell in cells]))
@@ -66,7 +179,9 @@ class Runs:
         """Numbers get a decimal point. Whatever might be something else stays as it is."""
         if not cell.isascii() or ("," in cell and (self.mark == "," or "." in cell)):
             cell = plain_number(cell, self.mark) or cell
-        return cell if is_numeric(cell) else guarded(cell)
+        return (
+            Stored(cell) if _PLAIN.fullmatch(cell) else Numeral(cell) if is_numeric(cell) else cell
+        )
 
     def _labels(self, name: str, column: int) -> list[str]:
         keys = set(map(name_key, self.labels[name]))
@@ -83,55 +198,6 @@ class Runs:
             hint = suggestion(stranger, self.labels[name])
             self.grid.source.note(f"{where}: {name} has no label {stranger!r}{hint}")
         return found
-
-
-def _header_and_body(grid: Grid, names: Sequence[str]) -> tuple[Row, list[Row]]:
-    rows, keys = grid.rows, set(map(name_key, names))
-    matches = [len(keys & set(map(name_key, row.cells))) for row in rows[:_ROWS_TO_JUDGE_BY]]
-    # A title may be a variable's name too, so among equals the last is taken.
-    best = max(range(len(matches)), key=lambda at: (matches[at], at if len(keys) == 1 else -at))
-    at, headed = (best, True) if matches[best] else _top_by_content(rows)
-    grid.note_titles(rows[:at])
-    if not headed:
-        width = rows[at].extent
-        if names and width != len(names):
-            raise grid.fault(
-                (rows[at], 0), f"there is no header, and {width} columns for {len(names)} variables"
-            )
-        grid.source.note("there is no header, so the columns were taken in their order")
-        made_up = list(names) or [f"x{column}" for column in range(width)]
-        return Row(rows[at].number, made_up + [""] * (grid.width - width)), rows[at:]
-    header, body = rows[at], rows[at + 1 :]
-    if grid.delimiter != "," and _has_unheaded_row_names(header, body):
-        header = Row(header.number, ["", *header.cells[:-1]])
-    return header, body
-
-
-def _top_by_content(rows: list[Row]) -> tuple[int, bool]:
-    """The row at which the table starts, and whether that is a header."""
-    width = Counter(row.extent for row in rows[::-1][:_ROWS_TO_JUDGE_BY]).most_common(1)[0][0]
-    numeric = [at for at, cell in enumerate(rows[-1].cells) if is_numeric(cell)]
-    data = (
-        at
-        for at, row in enumerate(rows)
-        if 2 * sum(is_numeric(row.cells[column]) for column in numeric) > len(numeric)
-    )
-    first = next(data, len(rows))
-    full = [at for at in range(first) if sum(map(bool, rows[at].cells)) >= max(width - 1, 1)]
-    # Of rows with no number in them the last, since a title can be as wide as a narrow table.
-    wordy = [at for at in full if not any(map(is_numeric, rows[at].cells))]
-    if full:
-        return (wordy[-1] if wordy and numeric else full[0]), True
-    # pandas numbers columns that have no names.
-    top = list(filter(None, rows[first % len(rows)].cells))
-    return first % len(rows), len(top) > 1 and top == list(map(str, range(len(top))))
-
-
-def _has_unheaded_row_names(header: Row, body: list[Row]) -> bool:
-    """As R writes them: one cell more in each row than in the header."""
-    if not body or not header.cells[0] or any(row.extent != header.extent + 1 for row in body):
-        return False
-    return [row.cells[0] for row in body] == list(map(str, range(1, len(body) + 1)))
 
 
 def _require_even_rows(grid: Grid, header: Row, body: list[Row]) -> None:
@@ -159,19 +225,42 @@ def _column_of(grid: Grid, header: Row, name: str) -> int:
     return found[0]
 
 
-def _columns_of_numbers(grid: Grid, header: Row, body: list[Row]) -> dict[str, int]:
-    marks = (at for at in range(grid.width) if {row.cells[at] for row in body} <= {KEPT, NEW})
-    still_to_run = [row for at in marks for row in body if row.cells[at] == NEW]
-    columns, left_out = {}, []
+def _columns_of_numbers(grid: Grid, header: Row, body: list[Row]) -> list[int]:
+    """Those with a name, in which most of what is filled is numbers."""
+    found = []
     for at, name in enumerate(header.cells):
-        filled = [row.cells[at] for row in body[:_ROWS_TO_JUDGE_BY] if not is_gap(row.cells[at])]
-        is_result = still_to_run and not any(row.cells[at] for row in still_to_run)
-        if name and not is_result and 2 * sum(map(is_numeric, filled)) >= max(len(filled), 1):
-            columns[name] = _column_of(grid, header, name)
-        elif name or filled:
-            left_out.append(repr(name) if name else f"column {at + grid.margin + 1}")
-    if not columns:
+        cells = (row.cells[at] for row in body if not is_gap(row.cells[at]))
+        filled = list(itertools.islice(cells, ROWS_TO_JUDGE_BY))
+        if name and 2 * sum(map(is_numeric, filled)) >= max(len(filled), 1):
+            found.append(at)
+    return found
+
+
+def _whole_columns(grid: Grid, header: Row, body: list[Row], numeric: list[int]) -> dict[str, int]:
+    """A column with gaps holds results, some of which are still to come."""
+    if not numeric:
         raise grid.source.fault("there is no column of numbers", f"row {header.number}")
+    if len(numeric) > MAX_VARIABLES:
+        raise grid.source.fault(
+            f"has {len(numeric):,} columns of numbers, and the limit is {MAX_VARIABLES:,} variables"
+        )
+    whole = [at for at in numeric if not _has_gaps(body, at)] or numeric
+    left_out = [
+        repr(name) if name else f"column {at + grid.margin + 1}"
+        for at, name in enumerate(header.cells)
+        if at not in whole and (name or any(row.cells[at] for row in body))
+    ]
     if left_out:
         grid.source.note(f"left out what has no name or is not all numbers: {', '.join(left_out)}")
-    return columns
+    if len({name_key(header.cells[at]) for at in numeric}) == len(numeric):
+        return {header.cells[at]: at for at in whole}
+    return {header.cells[at]: _column_of(grid, header, header.cells[at]) for at in whole}
+
+
+def _has_gaps(body: list[Row], column: int) -> bool:
+    return any(is_gap(row.cells[column]) for row in body)
+
+
+def unfinished(outcomes: Table, count: int) -> Flags:
+    """Which runs lack a result."""
+    return np.asarray(np.isnan([np.zeros(count), *outcomes.values()]).any(axis=0))

@@ -1,11 +1,14 @@
 """An input file: its bytes, its text, and errors that say where in it they are."""
 
 import codecs
+import contextlib
+import math
 import os
 import sys
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import TextIO
+
+from lhsx._cli.files.bounds_of_files import MAX_LINE
 
 # UTF-32 first, because one of its marks begins with one of UTF-16's.
 _MARKS = {
@@ -15,6 +18,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+
+ZIP = b"PK\x03\x04"
 
 
 class FileError(ValueError):
@@ -43,6 +48,7 @@ class Source:
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    _said: set[str] = field(default_factory=set, init=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -53,15 +59,32 @@ class Source:
 
     def note(self, message: str) -> None:
         """Tell the user of a choice that was made for them."""
-        say(f"note: {self.name}: {message}")
+        if message not in self._said:
+            self._said.add(message)
+            say(f"note: {self.name}: {message}")
 
-    def read(self) -> bytes:
+    def read(self, most: float = math.inf) -> bytearray:
+        """In blocks, so that a file beyond a limit is refused before it is all in memory."""
+        data, line = bytearray(), 0
         try:
-            return sys.stdin.buffer.read() if self.path == "-" else Path(self.path).read_bytes()
+            with (
+                contextlib.nullcontext(sys.stdin.buffer)
+                if self.path == "-"
+                else open(self.path, "rb") as stream
+            ):
+                while block := stream.read(MAX_LINE // 4):
+                    data += block
+                    ends = [at for at in map(block.find, b"\n\r") if at >= 0]
+                    if line + min(ends, default=len(block)) > MAX_LINE and not data.startswith(ZIP):
+                        raise self.fault(f"has a line longer than the limit of {MAX_LINE:,} bytes")
+                    line = len(block) - 1 - max(map(block.rfind, b"\n\r")) + (0 if ends else line)
+                    if len(data) > most:
+                        raise self.fault(f"is larger than the limit of {most:,} bytes")
         except OSError as error:
             raise self.fault(f"cannot be read ({error.strerror})") from None
+        return data
 
-    def decode(self, data: bytes) -> str:
+    def decode(self, data: bytearray) -> str:
         """Text with "\\n" for every line end."""
         encoding = self.encoding or _evident_encoding(data)
         try:
@@ -79,7 +102,7 @@ class Source:
         return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _evident_encoding(data: bytes) -> str | None:
+def _evident_encoding(data: bytearray) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

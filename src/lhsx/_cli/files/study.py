@@ -1,25 +1,22 @@
 """The study file: variables, and the correlations between them."""
 
 import contextlib
-import dataclasses
+import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
-from lhsx._cli.files.matrix_file import Matrix
+from lhsx._cli.files.bounds_of_files import MAX_NESTING, MAX_STUDY_SIZE, MAX_VARIABLES
 from lhsx._cli.files.source import FileError, Source
+from lhsx._cli.files.study_targets import FORMS, read_blocks
 from lhsx._cli.files.study_variables import check_keys, marginal_from
 from lhsx._ground import checks
 from lhsx._ground.types import Floats, Measure
 from lhsx._marginals.variables import Variables, parse_variables
-from lhsx._ordering.correlation.target import read_corr
 
 FORMAT = 1
-_FORMS = ["pairs", "matrix", "all"]
+_DEEP_KEY = re.compile(rf"""^[ \t\[]*(?:[\w"' -]+\.){{{MAX_NESTING}}}""", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -33,21 +30,46 @@ class Study:
     @classmethod
     def read(cls, source: Source) -> Self:
         with _blamed(source):
-            document = tomllib.loads(source.decode(source.read()))
+            document = _parse(source.decode(source.read(MAX_STUDY_SIZE)))
             if checks.integer("format", document.get("format", FORMAT)) > FORMAT:
                 raise ValueError(f"format {document['format']} needs a newer version of lhsx")
             check_keys(document, ["format", "variables", "correlation"], ["variables"])
-            entries, correlation = (_table(document, key) for key in ("variables", "correlation"))
+            if len(entries := _table("variables", document["variables"])) > MAX_VARIABLES:
+                raise ValueError(
+                    f"has {len(entries):,} variables, and the limit is {MAX_VARIABLES:,}"
+                )
             variables = parse_variables(
                 {name: _marginal(source, name, entries) for name in entries}
             )
+            given = document.get("correlation", [])
+            blocks = [
+                _table("correlation", one)
+                for one in (given if isinstance(given, list) else [given])
+            ]
         with _blamed(source, "[correlation]"):
-            check_keys(correlation, [*_FORMS, "measure", "sheet"])
-            checks.choice("measure", measure := correlation.get("measure", "pearson"), Measure)
-            matrix = _matrix_source(source, correlation)
-            corr = _corr(correlation, matrix, list(entries))
-            target = None if corr is None else read_corr(corr, variables.names)
-        return cls(variables, target, measure, [source.path, *([matrix.path] if matrix else [])])
+            for block in blocks:
+                check_keys(block, [*FORMS, "measure", "sheet", "variables"])
+            checks.choice("measure", measure := _shared(blocks, "measure", "pearson"), Measure)
+            target, paths = read_blocks(source, blocks, list(entries))
+        return cls(variables, target, measure, [source.path, *paths])
+
+
+def _parse(text: str) -> dict[str, Any]:
+    with contextlib.suppress(RecursionError):
+        level: list[Any] = [] if _DEEP_KEY.search(text) else [document := tomllib.loads(text)]
+        for _ in range(MAX_NESTING if level else 0):
+            inner = (one.values() if isinstance(one, dict) else one for one in level)
+            if not (level := [x for items in inner for x in items if isinstance(x, dict | list)]):
+                return document
+    raise ValueError(f"is nested deeper than the limit of {MAX_NESTING}")
+
+
+def _shared(blocks: list[dict[str, Any]], key: str, default: Any) -> Any:
+    """What holds for the whole target, whichever block says it."""
+    first, *others = [block[key] for block in blocks if key in block] or [default]
+    if any(other != first for other in others):
+        raise ValueError(f"{key} must be the same in every block")
+    return first
 
 
 @contextlib.contextmanager
@@ -60,8 +82,8 @@ def _blamed(source: Source, place: str = "") -> Iterator[None]:
         raise source.fault(error, place) from None
 
 
-def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
-    if not isinstance(table := document.get(key, {}), dict):
+def _table(key: str, table: Any) -> dict[str, Any]:
+    if not isinstance(table, dict):
         raise TypeError(f"{key} must be a table, written [{key}], got {checks.shown(table)}")
     return table
 
@@ -71,40 +93,3 @@ def _marginal(source: Source, name: str, entries: dict[str, Any]) -> Any:
         if not name.strip():
             raise ValueError("a name must not be empty")
         return marginal_from(entries[name])
-
-
-def _matrix_source(study: Source, correlation: dict[str, Any]) -> Source | None:
-    if "matrix" not in correlation:
-        if "sheet" in correlation:
-            raise ValueError("sheet needs a matrix file to be in")
-        return None
-    if not isinstance(name := correlation["matrix"], str):
-        raise TypeError(f"matrix must be the name of a file, got {checks.shown(name)}")
-    path, sheet = Path(study.path).parent / name, correlation.get("sheet", study.sheet)
-    return dataclasses.replace(study, path=str(path), sheet=sheet)
-
-
-def _corr(correlation: dict[str, Any], source: Source | None, names: list[str]) -> Any:
-    if len(forms := [form for form in _FORMS if form in correlation]) > 1:
-        raise checks.conflict(forms[0], forms[1], "each gives the whole target")
-    if source:
-        matrix = Matrix.read(source)
-        matrix.refuse(np.abs(matrix.values) > 1 + 1e-12, "a correlation must lie between -1 and 1")
-        matrix.refuse(np.diag(matrix.values.diagonal() < 1 - 1e-12), "the diagonal must be 1")
-        return matrix.for_variables(names)
-    if "all" in correlation:
-        return checks.finite("all", correlation["all"])
-    return _pairs(correlation["pairs"]) if forms else None
-
-
-def _pairs(entries: Any) -> dict[tuple[str, str], Any]:
-    pairs: dict[tuple[str, str], Any] = {}
-    for entry in entries if isinstance(entries, list) else [entries]:
-        match entry:
-            case [str(first), str(second), value]:
-                if pairs.setdefault((first, second), value) != value:
-                    raise ValueError(f"the pair {first!r}, {second!r} is given twice")
-            case _:
-                example = '[["a", "b", 0.5]]'
-                raise TypeError(f"pairs must be a list like {example}, got {checks.shown(entry)}")
-    return pairs

@@ -1,6 +1,7 @@
 """A study file's description of one variable, as a marginal. Nothing in it is evaluated."""
 
 import inspect
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import scipy
 
 from lhsx._api import builders
 from lhsx._ground import checks
+from lhsx._marginals.variables import parse_marginal
 from lhsx._marginals.wrapped import scipy_family
 
 
@@ -18,6 +20,15 @@ def _uniform(low: float, high: float) -> Any:
 def _normal(mean: float, sd: float) -> Any:
     mean, sd = checks.finite("mean", mean), checks.non_negative("sd", sd)
     return scipy.stats.norm(mean, sd) if sd else mean
+
+
+def _lognormal_by_logs(log_mean: float, log_sd: float) -> Any:
+    median = math.exp(checks.finite("log_mean", log_mean))
+    return (
+        scipy.stats.lognorm(log_sd, scale=median)
+        if checks.non_negative("log_sd", log_sd)
+        else median
+    )
 
 
 def _integer(low: int, high: int) -> Any:
@@ -40,6 +51,7 @@ def _categorical(values: list[Any], weights: list[float] | None = None) -> Any:
     return builders.categorical(values, weights)
 
 
+_FOR_ANY = ["truncate", "decimals"]
 _OWN: dict[str, Callable[..., Any]] = {
     "uniform": _uniform,
     "normal": _normal,
@@ -80,24 +92,31 @@ def marginal_from(entry: Any) -> Any:
         if near:
             raise ValueError(f"there is no key {near[0]!r}; did you mean 'distribution'?")
         raise ValueError('the key distribution must name a family, as in distribution = "normal"')
-    keywords = {key: entry[key] for key in entry if key not in ("distribution", "truncate")}
+    keywords = {key: entry[key] for key in entry if key not in ("distribution", *_FOR_ANY)}
+    marginal: Any
     if "quantiles" in entry:
-        check_keys(entry, ["distribution", "quantiles", "truncate"])
+        check_keys(entry, ["distribution", "quantiles", *_FOR_ANY])
         if name.strip().lower() == "pert":
             raise ValueError("pert takes low, mode and high; to give quantiles, use beta")
         marginal = builders.from_quantiles(name, _quantiles(entry["quantiles"]))
     else:
-        build, known, required = _family(name)
-        check_keys(entry, ["distribution", *known, "quantiles", "truncate"], required)
+        build, known, required = _family(name, entry)
+        check_keys(entry, ["distribution", *known, "quantiles", *_FOR_ANY], required)
         marginal = build(**keywords)
     if "truncate" in entry:
-        return builders.truncated(marginal, *_two_numbers("truncate", entry["truncate"]))
+        marginal = builders.truncated(marginal, *_two_numbers("truncate", entry["truncate"]))
+    if "decimals" in entry:
+        if (parsed := parse_marginal("it", marginal)).law.discrete:
+            raise ValueError("decimals is for continuous variables, and this one has levels")
+        return parsed.rounded(checks.integer("decimals", entry["decimals"], -15, 15))
     return marginal
 
 
-def _family(name: str) -> tuple[Callable[..., Any], list[str], list[str]]:
+def _family(name: str, entry: Mapping[str, Any]) -> tuple[Callable[..., Any], list[str], list[str]]:
     """What builds a member, its keywords, and those of them that it needs."""
     if own := _OWN.get(name.strip().lower()):
+        if own is builders.lognormal and entry.keys() & {"log_mean", "log_sd"}:
+            own = _lognormal_by_logs
         parameters = inspect.signature(own).parameters
         required = [key for key, one in parameters.items() if one.default is one.empty]
         return own, list(parameters), required
