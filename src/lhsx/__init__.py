@@ -6,6 +6,7 @@ from lhsx import distributions
 from lhsx import typing as typing
 from lhsx._api import legacy as _legacy
 from lhsx._api.correlate import correlate
+from lhsx._api.dirichlet import dirichlet
 from lhsx._api.estimate import estimate
 from lhsx._api.extend import extend, extension_sizes
 from lhsx._api.inspect import inspect
@@ -14,6 +15,7 @@ from lhsx._api.lhs import lhs
 from lhsx._api.multivariate_normal import multivariate_normal
 from lhsx._api.nearest_correlation import nearest_correlation
 from lhsx._api.sample import sample
+from lhsx._api.sensitivity import sensitivity
 from lhsx._ground.alerts import BiasWarning, ConvergenceWarning, RepairWarning
 from lhsx._ground.version import VERSION as _VERSION
 from lhsx._results.estimate_result import Estimate, ModelError
@@ -21,6 +23,7 @@ from lhsx._results.extend_result import Extension
 from lhsx._results.repair_result import NearestCorrelation
 from lhsx._results.reports.report import Report
 from lhsx._results.sample_result import Sample
+from lhsx._results.sensitivity_result import Sensitivity
 
 __version__ = _VERSION
 _legacy.register_old_paths()
@@ -37,7 +40,9 @@ __all__ = [
     "RepairWarning",
     "Report",
     "Sample",
+    "Sensitivity",
     "correlate",
+    "dirichlet",
     "distributions",
     "estimate",
     "extend",
@@ -47,6 +52,7 @@ __all__ = [
     "multivariate_normal",
     "nearest_correlation",
     "sample",
+    "sensitivity",
 ]
 
 if TYPE_CHECKING:

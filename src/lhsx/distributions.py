@@ -5,9 +5,11 @@ Each has `ppf`, `cdf`, `support`, `mean`, `std` and `var`, and can be given wher
 
 from lhsx._api.builders import (
     categorical,
+    cumulative,
     empirical,
     from_quantiles,
     lognormal,
+    mixture,
     pert,
     triangular,
     truncated,
@@ -16,9 +18,11 @@ from lhsx._marginals.public import Distribution as Distribution
 
 __all__ = [
     "categorical",
+    "cumulative",
     "empirical",
     "from_quantiles",
     "lognormal",
+    "mixture",
     "pert",
     "triangular",
     "truncated",

@@ -8,6 +8,7 @@
 
 from lhsx._api.sample import SampleOptions
 from lhsx._ground.types import (
+    Constraint,
     Count,
     Criterion,
     Distribution,
@@ -23,11 +24,14 @@ from lhsx._ground.types import (
     Points,
     Progress,
     RepairMethod,
+    Rows,
     Seed,
+    SensitivityMethod,
     Table,
 )
 
 __all__ = [
+    "Constraint",
     "Count",
     "Criterion",
     "Distribution",
@@ -43,7 +47,9 @@ __all__ = [
     "Points",
     "Progress",
     "RepairMethod",
+    "Rows",
     "SampleOptions",
     "Seed",
+    "SensitivityMethod",
     "Table",
 ]

@@ -1,8 +1,9 @@
 """The functions of `lhsx.distributions`."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,37 +13,88 @@ from numpy.typing import ArrayLike
 from lhsx._ground import checks
 from lhsx._ground.frames import plain
 from lhsx._ground.tables import as_vector, require_distinct
-from lhsx._ground.types import Distribution, MarginalLike
+from lhsx._ground.types import Distribution, Floats, MarginalLike, Marginals
 from lhsx._marginals.finite import Finite
 from lhsx._marginals.fitting import fit_quantiles
 from lhsx._marginals.law import Marginal, MarginalError
+from lhsx._marginals.mixed import Mixed
+from lhsx._marginals.piecewise import Piecewise
 from lhsx._marginals.public import Distribution as OwnDistribution
 from lhsx._marginals.truncation import truncate
-from lhsx._marginals.variables import parse_marginal
+from lhsx._marginals.variables import parse_marginal, parse_variables
 from lhsx._marginals.wrapped import scipy_family
 
 if TYPE_CHECKING:
     from scipy.stats._distn_infrastructure import rv_continuous_frozen
 
 
-def triangular(low: float, mode: float, high: float) -> Distribution:
+def triangular(
+    low: float, mode: float, high: float, *, percentiles: Sequence[float] | None = None
+) -> Distribution:
     """The triangular distribution with these corners.
+
+    With `percentiles`, such as ``(0.1, 0.9)``, `low` and `high` are those quantiles instead.
 
     >>> print(triangular(10, 15, 20).ppf(0.5))
     15.0
     """
-    low, share, width = _three_points(low, mode, high)
-    return scipy.stats.triang(share, low, width) if width else _constant(low)
+    return _by_three_points(scipy.stats.triang, low, mode, high, percentiles)
 
 
-def pert(low: float, mode: float, high: float) -> Distribution:
-    """The beta distribution on [low, high] with this mode and mean (low + 4 mode + high) / 6.
+def pert(
+    low: float,
+    mode: float,
+    high: float,
+    *,
+    shape: float = 4,
+    percentiles: Sequence[float] | None = None,
+) -> Distribution:
+    """The beta distribution with this mode, and mean (low + shape mode + high) / (shape + 2).
+
+    `low` and `high` are its ends or, with `percentiles` such as ``(0.1, 0.9)``, those quantiles.
 
     >>> print(pert(0, 3, 12).mean())
     4.0
     """
-    low, share, width = _three_points(low, mode, high)
-    return scipy.stats.beta(1 + 4 * share, 5 - 4 * share, low, width) if width else _constant(low)
+    weight = checks.non_negative("shape", shape)
+
+    def family(share: float, *place: float) -> Any:
+        return scipy.stats.beta(1 + weight * share, 1 + weight - weight * share, *place)
+
+    return _by_three_points(family, low, mode, high, percentiles)
+
+
+def cumulative(quantiles: Mapping[float, float]) -> Distribution:
+    """Quantiles joined by straight lines. They must include those of 0 and 1.
+
+    >>> print(cumulative({0.0: 2, 0.5: 7, 1.0: 30}).ppf(0.25))
+    4.5
+    """
+    p, x = _sorted_quantiles(quantiles)
+    if (p[0], p[-1]) != (0, 1):
+        raise ValueError(f"probabilities must run from 0 to 1, to give both ends, got {p.tolist()}")
+    if (np.diff(x) < 0).any():
+        raise ValueError(f"quantiles must rise with their probabilities, got {dict(quantiles)}")
+    return OwnDistribution(
+        Marginal(Piecewise(p, x)), f"cumulative({checks.shown(dict(quantiles))})"
+    )
+
+
+def mixture(marginals: Marginals, weights: ArrayLike | None = None) -> Distribution:
+    """One of these marginals, chosen with weights of any total; equal ones by default.
+
+    >>> print(mixture([0.0, (10, 20)], [3, 1]).ppf([0.5, 0.875]))
+    [ 0. 15.]
+    """
+    parts = [
+        _constant(one.loc)._marginal if one.scale == 0 else one
+        for one in parse_variables(marginals)
+    ]
+    if any(part.labels for part in parts):
+        raise ValueError("marginals must be of numbers; for labels, give categorical their weights")
+    masses = _masses(weights, len(parts))
+    law = Mixed(tuple(itertools.compress(parts, masses > 0)), masses[masses > 0] / masses.sum())
+    return OwnDistribution(Marginal(law), f"mixture({len(parts)} marginals)")
 
 
 def lognormal(mean: float, sd: float) -> Distribution:
@@ -114,13 +166,7 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Dist
     levels = as_vector("values", given if numeric or truth else range(len(given)))
     if hasattr(weights := plain(weights), "keys") and set(weights.keys()) == set(given):
         weights = [weights[value] for value in given]
-    masses = np.ones(len(given)) if weights is None else as_vector("weights", weights)
-    if len(masses) != len(given):
-        raise ValueError(f"weights must be {len(given)} numbers, one a value, got {len(masses)}")
-    if masses.min() < 0 or not 0 < masses.sum() < math.inf:
-        raise ValueError(
-            f"weights must be non-negative with a positive sum, got {checks.shown(masses.tolist())}"
-        )
+    masses = _masses(weights, len(given))
     if not numeric:
         require_distinct("values", given)
     labels = None if numeric else (False, True) if truth else given
@@ -138,12 +184,7 @@ def from_quantiles(family: Any, quantiles: Mapping[float, float]) -> "rv_continu
     >>> print(from_quantiles("lognorm", {0.1: 2.0, 0.9: 50.0}).median().round(6))
     10.0
     """
-    if not isinstance(quantiles, Mapping) or not quantiles:
-        raise TypeError(
-            f"quantiles must map probabilities to values, got {checks.shown(quantiles)}"
-        )
-    p, x = as_vector("quantiles", list(quantiles)), as_vector("quantiles", [*quantiles.values()])
-    p, x = np.sort(p), x[p.argsort()]
+    p, x = _sorted_quantiles(quantiles)
     if not 0 < p[0] <= p[-1] < 1:
         raise ValueError(f"probabilities must lie strictly between 0 and 1, got {p.tolist()}")
     if (np.diff(x) <= 0).any():
@@ -156,12 +197,50 @@ def from_quantiles(family: Any, quantiles: Mapping[float, float]) -> "rv_continu
     return fitted
 
 
-def _three_points(low: float, mode: float, high: float) -> tuple[float, float, float]:
-    """The low end, the mode as a share of the width, and the width."""
+def _masses(weights: Any, count: int) -> Floats:
+    masses = np.ones(count) if weights is None else as_vector("weights", weights)
+    if len(masses) != count:
+        raise ValueError(f"weights must be {count} numbers, one each, got {len(masses)}")
+    if masses.min() < 0 or not 0 < masses.sum() < math.inf:
+        raise ValueError(
+            f"weights must be non-negative with a positive sum, got {checks.shown(masses.tolist())}"
+        )
+    return masses
+
+
+def _sorted_quantiles(quantiles: Mapping[float, float]) -> tuple[Floats, Floats]:
+    if not isinstance(quantiles, Mapping) or not quantiles:
+        raise TypeError(
+            f"quantiles must map probabilities to values, got {checks.shown(quantiles)}"
+        )
+    p, x = as_vector("quantiles", list(quantiles)), as_vector("quantiles", [*quantiles.values()])
+    return np.sort(p), x[p.argsort()]
+
+
+def _by_three_points(
+    family: Callable[..., Any], low: float, mode: float, high: float, percentiles: Any
+) -> Distribution:
+    """`family` takes the mode as a share of the width, then the low end and the width."""
     low, mode, high = map(checks.finite, ("low", "mode", "high"), (low, mode, high))
     if not low <= mode <= high:
         raise ValueError(f"low <= mode <= high must hold, got low={low}, mode={mode}, high={high}")
-    return low, (mode - low) / ((high - low) or 1.0), high - low
+    p = np.array([0.0, 1.0]) if percentiles is None else as_vector("percentiles", percentiles)
+    if len(p) != 2 or not 0 <= p[0] < p[1] <= 1:
+        raise ValueError(
+            f"percentiles must be two rising probabilities, such as (0.1, 0.9), got {p.tolist()}"
+        )
+    if not (width := high - low):
+        return _constant(low)
+    given = share = (mode - low) / width
+    if percentiles is not None:
+        share = scipy.optimize.brentq(
+            lambda at: at - family(at).ppf(p) @ [1 - given, given], 0, 1, xtol=1e-15
+        )
+        first, second = family(share).ppf(p)
+        width /= second - first
+        low -= width * first
+    member: Distribution = family(share, low, width)
+    return member
 
 
 def _constant(value: float) -> OwnDistribution:

@@ -1,17 +1,22 @@
 """Reorder given data to a target correlation."""
 
 import dataclasses
+from collections.abc import Hashable, Iterable
 from typing import Any
+
+import numpy as np
 
 from lhsx._api.earlier import materialised, sample_in
 from lhsx._ground.job import Job
 from lhsx._ground.ranks import sorted_columns
 from lhsx._ground.streams import root_seed
-from lhsx._ground.tables import as_table, default_names
+from lhsx._ground.tables import NameIndex, as_table, default_names
 from lhsx._ground.types import (
     Count,
+    Floats,
     Measure,
     Method,
+    Names,
     Pairing,
     Pairwise,
     Progress,
@@ -19,6 +24,8 @@ from lhsx._ground.types import (
     Seed,
     Table,
 )
+from lhsx._ordering.correlation.columns import measured
+from lhsx._ordering.correlation.target import Held
 from lhsx._ordering.plan import Plan
 from lhsx._ordering.supplies import Given
 from lhsx._results.sample_result import Sample
@@ -31,6 +38,8 @@ def correlate(
     measure: Measure = "pearson",
     method: Method = "auto",
     pairing: Pairing = "random",
+    hold: Iterable[Hashable] = (),
+    copula_df: float | None = None,
     tol: float = 1e-3,
     effort: float = 1.0,
     weights: Pairwise | None = None,
@@ -44,8 +53,10 @@ def correlate(
     Parameters
     ----------
     data : array_like, DataFrame or Sample, shape (n, d)
-        Finite numbers. It is not modified, and the order that it comes in does not matter.
-    corr, measure, method, pairing, tol, effort, weights, repair, rng, workers, progress
+        Finite numbers. It is not modified. Only for held columns does its order matter.
+    hold : iterable of names or positions
+        Columns that stay exactly as they are. Their pairs with each other are not targets.
+    corr, measure, method, pairing, copula_df, tol, effort, weights, repair, rng, workers, progress
         As in `sample`.
 
     Returns
@@ -73,12 +84,15 @@ def correlate(
         ascending = sorted_columns(values, job)
         # One row is too few to tell a constant by.
         constant = (ascending[:, 0] == ascending[:, -1]) & (n > 1)
+        held = _held(hold, values, names, measure, job)
         plan = Plan(
             n,
             names,
             constant,
             pairing=pairing,
             corr=corr,
+            hold=held,
+            copula_df=copula_df,
             measure=measure,
             method=method,
             tol=tol,
@@ -89,15 +103,28 @@ def correlate(
         columns, achieved, notes = plan.apply(
             Given(ascending, earlier._variables if earlier else None), root_seed(rng), job
         )
+    if held:
+        columns[held.flags] = held.columns[held.flags]
     own = (
         {key: value for key, value in earlier._asked.items() if key in ("points", "per_stratum")}
         if earlier
         else {}
     )
     parts: dict[str, Any] = {"_target": plan.request.target, "_achieved": achieved, "_notes": notes}
-    parts["_asked"] = own | {"tol": tol, "pairing": pairing}
+    parts["_asked"] = (
+        own | {"tol": tol, "pairing": pairing} | ({"copula_df": copula_df} if copula_df else {})
+    )
     if not earlier:
         return Sample(columns.T, names, measure, **parts)
     result = dataclasses.replace(earlier, values=columns.T, measure=measure, **parts)
     vars(result).update(_labels=earlier._labels, _whole=earlier._whole)
     return result
+
+
+def _held(hold: Any, values: Floats, names: Names, measure: Measure, job: Job) -> Held | None:
+    flags, index = np.zeros(len(names), dtype=bool), NameIndex(names)
+    one = isinstance(hold, str) or not isinstance(hold, Iterable)
+    flags[[index.find("hold", name) for name in ([hold] if one else hold)]] = True
+    if flags.all():
+        raise ValueError("hold must leave a column to reorder, got all of them")
+    return Held(flags, values.T, measured(values[:, flags], measure, job)) if flags.any() else None

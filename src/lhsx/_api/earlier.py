@@ -70,12 +70,7 @@ def own_target(earlier: Sample, variables: Variables) -> dict[str, Floats]:
     """Its `corr` and `weights` for these variables, which may be fewer or in another order."""
     if not (target := earlier._target):
         return {}
-    named = variables.named and earlier.names != default_names(len(earlier.names))
-    columns = (
-        [earlier._index.find("marginals", name) for name in variables.names]
-        if named
-        else range(len(variables))
-    )
+    columns = _own_columns(earlier, variables)
     block = np.ix_(columns, columns)
     return (
         {"corr": target.matrix[block], "weights": target.weights[block]}
@@ -90,3 +85,21 @@ def require_marginals(earlier: Sample | None) -> None:
         raise ValueError(
             "marginals must be given, because this sample's own were lost when it was pickled"
         )
+
+
+def own_dependence(earlier: Sample | None, variables: Variables, corr: object) -> dict[str, Any]:
+    """Its constraint and its copula. A new `corr` takes the place of a reference."""
+    if not earlier:
+        return {}
+    own = {
+        key: earlier._asked[key] for key in ("where", "copula_df", "like") if key in earlier._asked
+    }
+    if (like := own.pop("like", None)) is not None and corr is None:
+        own["like"] = like[:, _own_columns(earlier, variables)]
+    return own
+
+
+def _own_columns(earlier: Sample, variables: Variables) -> list[int]:
+    if variables.named and earlier.names != default_names(len(earlier.names)):
+        return [earlier._index.find("marginals", name) for name in variables.names]
+    return list(range(len(variables)))

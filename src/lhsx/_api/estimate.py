@@ -2,7 +2,8 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from typing import Any, Protocol, Unpack, runtime_checkable
 
@@ -21,7 +22,14 @@ from lhsx._marginals.families import Uniform
 from lhsx._marginals.variables import Variables, parse_variables
 from lhsx._results.estimate_result import Estimate, ModelError
 
-_UNBIASED = {"points": "random", "corr": None, "optimize": None, "moments": 2}
+_UNBIASED = {
+    "points": "random",
+    "corr": None,
+    "optimize": None,
+    "moments": 2,
+    "like": None,
+    "where": None,
+}
 
 
 @runtime_checkable
@@ -35,11 +43,12 @@ def estimate(
     marginals: Marginals,
     *,
     replicates: Count = 10,
+    quantiles: Sequence[float] | Floats = (),
     confidence: float = 0.95,
     executor: Executor | _Client | None = None,
     **options: Unpack[SampleOptions],
 ) -> Estimate:
-    """Estimate a model's mean from several Latin hypercube samples of `n` rows each.
+    """Estimate a model's mean and quantiles from several Latin hypercube samples of `n` rows.
 
     The rows of one sample are not independent, so their spread gives no valid error bar.
 
@@ -51,6 +60,9 @@ def estimate(
         As in `sample`.
     replicates : int
         At least 2. The model sees ``replicates * n`` rows in all.
+    quantiles : sequence of float
+        Probabilities. Each quantile is taken from all rows together, and its interval from how the
+        replicates' own lie about it (sectioning; Dong and Nakayama 2017).
     confidence : float
     executor : concurrent.futures.Executor or Dask Client, optional
         Runs the model, a replicate to a task. The answer does not depend on it.
@@ -86,15 +98,15 @@ def estimate(
     if isinstance(executor, _Client):  # a Dask client
         executor = executor.get_executor(pure=False)
     replicates = checks.integer("replicates", replicates, low=2)
-    if not 0 < checks.finite("confidence", confidence) < 1:
-        raise ValueError(f"confidence must lie strictly between 0 and 1, got {confidence}")
+    confidence = checks.probability("confidence", confidence)
+    shares = _quantile_shares(quantiles, n := checks.integer("n", n))
     variables = parse_variables(marginals)
     root = root_seed(options.pop("rng", None))
-    options.setdefault("pairing", "lattice")
+    options.setdefault("pairing", "lattice" if options.get("like") is None else "random")
     offsets = _offsets(variables, replicates, root)
     with Job(progress=options.pop("progress", False)) as job:
         job.stage(1.0)
-        tally = _Tally(checks.integer("n", n), lambda done: job.report(done / replicates))
+        tally = _Tally(n, bool(len(shares)), lambda done: job.report(done / replicates))
 
         def inputs(replicate: int) -> Floats:
             seed = column_seed(root, Use.REPLICATE, replicate)
@@ -107,7 +119,18 @@ def estimate(
         _run(model, map(inputs, range(replicates)), executor, tally)
     # A lattice leaves little error but that from the tails.
     skewed = options["pairing"] == "lattice" and bool(offsets.max() > 0)
-    return _summarise(tally.means(), confidence, skewed)
+    return _summarise(tally.means(), tally.outputs, shares, confidence, skewed)
+
+
+def _quantile_shares(quantiles: Any, n: int) -> Floats:
+    shares = np.array([checks.probability("each quantile", p) for p in np.atleast_1d(quantiles)])
+    for p in shares:
+        if n < (needed := math.ceil(1 / min(p, 1 - p) - 1e-6)):
+            raise ValueError(
+                f"for the quantile {p:g}, n must be at least {needed}, "
+                f"so that each replicate reaches it, got {n}"
+            )
+    return shares
 
 
 def _offsets(variables: Variables, replicates: int, root: int) -> Floats:
@@ -124,8 +147,9 @@ def _offsets(variables: Variables, replicates: int, root: int) -> Floats:
 class _Tally:
     """The replicates that have finished, and the first that failed."""
 
-    def __init__(self, rows: int, report: Callable[[int], None]) -> None:
-        self._rows, self._report = rows, report
+    def __init__(self, rows: int, keeps: bool, report: Callable[[int], None]) -> None:
+        self._rows, self._keeps, self._report = rows, keeps, report
+        self.outputs: list[Floats] = []
         self._finished: dict[int, Any] = {}
         self.failure: tuple[int, str, Exception | None] | None = None
 
@@ -162,6 +186,8 @@ class _Tally:
         if not (finite := np.isfinite(output)).all():
             row = np.argwhere(~finite)[0, 0]
             raise ValueError(f"the model returned {checks.shown(output[~finite][0])} for row {row}")
+        if self._keeps:
+            self.outputs.append(output.copy())
         return output.mean(axis=0)
 
 
@@ -191,7 +217,7 @@ def _run(
 
 def _warn_of_bias(options: Mapping[str, Any]) -> None:
     biased = [
-        name if name == "corr" else f"{name}={value!r}"
+        name if name in ("corr", "like", "where") else f"{name}={value!r}"
         for name, plain in _UNBIASED.items()
         if (value := options.get(name, plain)) is not None and (plain is None or value != plain)
     ]
@@ -203,8 +229,16 @@ def _warn_of_bias(options: Mapping[str, Any]) -> None:
         )
 
 
-def _summarise(means: Floats, confidence: float, skewed: bool) -> Estimate:
+def _summarise(
+    means: Floats, outputs: list[Floats], shares: Floats, confidence: float, skewed: bool
+) -> Estimate:
     centre = means.mean(axis=0)
     parts = [centre, *student_interval(centre, means, confidence, skewed)]
     mean, error, low, high = map(float, parts) if means.ndim == 1 else parts
-    return Estimate(mean, error, (low, high), means, confidence)
+    pooled = below = above = np.empty((0, *means.shape[1:]))
+    if outputs:
+        # Hazen's rule reads a stratified sample's k-th value as the median of its stratum.
+        pooled = np.quantile(np.concatenate(outputs), shares, axis=0, method="hazen")
+        own = np.array([np.quantile(one, shares, axis=0, method="hazen") for one in outputs])
+        _, below, above = student_interval(pooled, own, confidence)
+    return Estimate(mean, error, (low, high), means, confidence, pooled, (below, above))

@@ -11,6 +11,7 @@ from lhsx._api.earlier import (
     OWN_TOL,
     materialised,
     measure_for,
+    own_dependence,
     own_options,
     own_target,
     require_marginals,
@@ -23,6 +24,7 @@ from lhsx._ground.job import Job
 from lhsx._ground.limits import MAX_ROWS, require_memory
 from lhsx._ground.streams import Use, column_seed, root_seed
 from lhsx._ground.types import (
+    Constraint,
     Count,
     Criterion,
     Floats,
@@ -44,6 +46,8 @@ from lhsx._marginals.variables import Variables
 from lhsx._ordering.correlation.locks import Locks
 from lhsx._ordering.filling.spreading import MAX_OPTIMIZED_ROWS
 from lhsx._ordering.plan import Plan
+from lhsx._ordering.reference import aligned_reference
+from lhsx._ordering.row_test import RowTest
 from lhsx._ordering.supplies import Drawn, Given
 from lhsx._results.extend_result import Extension
 from lhsx._results.sample_result import Sample
@@ -62,6 +66,9 @@ def extend(
     points: Points = OWN_POINTS,
     pairing: Pairing | None = None,
     optimize: Criterion | None = None,
+    copula_df: float | None = None,
+    like: Table | None = None,
+    where: Constraint | None = None,
     tol: float = OWN_TOL,
     effort: float = 1.0,
     time_limit: float | None = None,
@@ -85,9 +92,10 @@ def extend(
         in the emptiest strata. The result's `is_latin` says whether it is still strict.
     corr, optimize : optional
         As in `sample`, for the whole design. Only the new rows are ordered.
-    measure, points, pairing, tol
+    measure, points, pairing, copula_df, like, where, tol
         As in `sample`. For these, and for `corr` and `optimize`, the default is what an earlier
-        result was asked for, its weights included. To start afresh, pass its `values`.
+        result was asked for, its weights included. To start afresh, pass its `values`. Old rows
+        that fail `where` count as outside.
     time_limit : float, optional
         Seconds after which the searches stop with the best that they have. A result that was cut
         short in this way does not repeat exactly.
@@ -121,6 +129,13 @@ def extend(
         # An earlier target holds in its own measure, whichever is to be reported.
         aimed = earlier.measure if earlier and aim and corr is None else measure
         _settle_conflicts(earlier, asked, optimize is None, n)
+        asked |= own_dependence(earlier, variables, corr)
+        reference = None if like is None else aligned_reference(like, variables)
+        given = {"copula_df": copula_df, "like": reference, "where": where}
+        asked |= {name: value for name, value in given.items() if value is not None}
+        if "like" in asked and corr is None:
+            aim.pop("corr", None)
+            measure = "spearman" if like is not None else measure
         plan = Plan(
             n,
             names,
@@ -137,6 +152,8 @@ def extend(
 
         job.stage(0.4 if plan.request.target or asked["optimize"] else 0.8, steps=0)
         outside, repeated = outsiders_and_repeats(old, placed)
+        if "where" in asked and not outside.all():
+            outside[~outside] = ~RowTest(asked["where"], names, variables).passes(old[~outside].T)
         kept = np.flatnonzero(~outside & ~repeated)
         placed = [
             column

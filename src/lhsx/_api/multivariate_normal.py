@@ -49,8 +49,9 @@ def multivariate_normal(
     >>> print(s.values.mean(axis=0).round(2), s.corr[0, 1].round(2))
     [2. 3.] 0.5
     """
-    if "corr" in options:
-        raise checks.conflict("corr", "cov", "the covariance already fixes the correlations")
+    for name in ("corr", "like", "copula_df"):
+        if options.get(name) is not None or name == "corr" in options:
+            raise checks.conflict(name, "cov", "the covariance already fixes the dependence")
     matrix, names = read_symmetric("cov", cov, diagonal=math.nan)
     mean = plain(mean)
     if names is None and hasattr(mean, "keys") and len(mean.keys()) == len(matrix):
@@ -64,6 +65,8 @@ def multivariate_normal(
     # A variable that is a multiple of one other needs no help: their ranks are locked.
     if (np.abs(mix) > 1e-7).sum(axis=1).max() < 2:
         return sample(n, variables, corr=target, **options)
+    if options.get("where"):
+        raise checks.conflict("where", "a singular cov", "constrain the independent variables")
     whole = read_target(
         quietly_repaired(target), variables.names, variables.constant, options.get("weights"), True
     )

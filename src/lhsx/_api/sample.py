@@ -7,6 +7,7 @@ from lhsx._ground.job import Job
 from lhsx._ground.limits import MAX_ROWS, require_memory
 from lhsx._ground.streams import root_seed
 from lhsx._ground.types import (
+    Constraint,
     Count,
     Criterion,
     Marginals,
@@ -18,10 +19,12 @@ from lhsx._ground.types import (
     Progress,
     RepairMethod,
     Seed,
+    Table,
 )
 from lhsx._marginals.values import Layout
 from lhsx._marginals.variables import parse_variables
 from lhsx._ordering.plan import Plan
+from lhsx._ordering.reference import aligned_reference
 from lhsx._ordering.supplies import Drawn
 from lhsx._results.sample_result import Sample
 
@@ -38,6 +41,9 @@ class OptionsBesideCorr(TypedDict, total=False):
     repair: bool | RepairMethod
     optimize: Criterion | None
     moments: Count
+    copula_df: float | None
+    like: Table | None
+    where: Constraint | None
     rng: Seed
     workers: Count
     progress: Progress
@@ -65,6 +71,9 @@ def sample(
     repair: bool | RepairMethod = True,
     optimize: Criterion | None = None,
     moments: Count = 2,
+    copula_df: float | None = None,
+    like: Table | None = None,
+    where: Constraint | None = None,
     rng: Seed = None,
     workers: Count = 1,
     progress: Progress = False,
@@ -118,6 +127,14 @@ def sample(
         With 3 or 4, also give the variables (for Spearman, their ranks) the mixed moments of
         independent ones, up to that order. The target must then be 0, which is also the default,
         and there must be enough rows: an error says how many.
+    copula_df : float, optional
+        With `corr`: a t copula with these degrees of freedom, so that extremes come together.
+    like : array_like or DataFrame, shape (m, d), optional
+        Reference rows, such as history or draws of any copula. The result has their rank
+        dependence, and their Spearman matrix as its target, whatever `measure` is.
+    where : callable, optional
+        Takes the columns of some rows, as ``x[name]`` or ``x[position]``, and returns a boolean for
+        each row. Values are swapped within columns until all rows pass, so the marginals stay.
     rng : int, Generator or SeedSequence, optional
         Whatever `numpy.random.default_rng` takes.
     workers : int
@@ -152,6 +169,8 @@ def sample(
     layout = _layout(n, points, per_stratum, pairing)
     variables = parse_variables(marginals)
     n, names = layout.rows, variables.names
+    reference = None if like is None else aligned_reference(like, variables)
+    dependence = {"copula_df": copula_df, "like": reference, "where": where}
     plan = Plan(
         n,
         names,
@@ -166,6 +185,7 @@ def sample(
         repair=repair,
         optimize=optimize,
         moments=moments,
+        **dependence,
     )
     require_memory(n * len(names), f"a sample of n={n} by d={len(names)}")
     with Job(workers, progress) as job:
@@ -179,6 +199,8 @@ def sample(
         "points": points,
         "optimize": optimize,
     }
+    asked |= {name: value for name, value in dependence.items() if value is not None}
+    measure = plan.request.measure
     asked["not extended"] = [f"moments={moments}"] if moments > 2 else []
     return Sample(columns.T, names, measure, variables, plan.request.target, achieved, asked, notes)
 

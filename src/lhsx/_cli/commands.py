@@ -1,5 +1,6 @@
 """The commands."""
 
+import itertools
 import math
 import os
 import secrets
@@ -13,6 +14,7 @@ from lhsx._api.extend import extend
 from lhsx._api.inspect import inspect
 from lhsx._api.nearest_correlation import nearest_correlation
 from lhsx._api.sample import sample
+from lhsx._api.sensitivity import sensitivity
 from lhsx._cli.files.matrix_file import Matrix
 from lhsx._cli.files.output import (
     check_destination,
@@ -25,6 +27,7 @@ from lhsx._cli.files.rounding import unrounded
 from lhsx._cli.files.runs_file import KEPT, NEW, Runs, unfinished
 from lhsx._cli.files.source import FileError, Source, say
 from lhsx._cli.files.study import Study
+from lhsx._ground.checks import suggestion
 from lhsx._ground.types import Integers
 from lhsx._results.extend_result import Extension
 from lhsx._results.sample_result import Sample
@@ -144,13 +147,47 @@ def run_inspect(given: Namespace, options: dict[str, Any]) -> None:
         write_table(given.output, ["variable", *keys], [list(map(str, report.names)), *figures])
 
 
+def run_sensitivity(given: Namespace, options: dict[str, Any]) -> None:
+    study = Study.read(_source(given, given.study)) if given.study else None
+    for path in (given.output, given.plot):
+        check_destination(path, [given.runs, *(study.paths if study else [])])
+    inputs, results = Runs.numbers(
+        source := _source(given, given.runs), study.variables if study else None
+    )
+    known = results if study else inputs | results
+    names = given.outputs or list(results) or list(known)[-1:]
+    for name in names:
+        if name not in known:
+            raise source.fault(f"has no column of results {name!r}{suggestion(name, known)}")
+    if not names:
+        raise source.fault("has no column of results beside the study's variables")
+    if not given.outputs:
+        source.note(f"took {', '.join(names)} as the results; see --outputs")
+    inputs = {name: cells for name, cells in inputs.items() if name not in names}
+    result = sensitivity(inputs, {name: known[name] for name in names}, **options)
+    say(result)
+    for name in names:
+        quantiles = np.quantile(np.take(known[name], result.rows), [0.1, 0.5, 0.9], method="hazen")
+        say("{}: P10 {:.6g}, P50 {:.6g}, P90 {:.6g}".format(name, *quantiles))
+    if given.plot:
+        result.plot().savefig(given.plot)
+    if given.output or not sys.stdout.isatty():
+        pairs = list(zip(*itertools.product(names, inputs), strict=True))
+        tables = result._tables
+        write_table(
+            given.output,
+            ["output", "input", *tables],
+            [*pairs, *(x.T.ravel() for x in tables.values())],
+        )
+
+
 def _source(given: Namespace, path: str) -> Source:
     return Source(path, given.encoding, given.delimiter, given.decimal, given.sheet)
 
 
 def _study_options(given: Namespace, study: Study) -> dict[str, Any]:
     given.seed = secrets.randbelow(10**9) if given.seed is None else given.seed
-    return {"corr": study.corr, "measure": study.measure, "rng": given.seed}
+    return {"corr": study.corr, "measure": study.measure, "rng": given.seed, **study.dependence}
 
 
 def _report(given: Namespace, result: Sample) -> None:

@@ -3,7 +3,16 @@
 import argparse
 from typing import Any, NoReturn, get_args
 
-from lhsx._ground.types import Criterion, Keep, Measure, Method, Pairing, Points, RepairMethod
+from lhsx._ground.types import (
+    Criterion,
+    Keep,
+    Measure,
+    Method,
+    Pairing,
+    Points,
+    RepairMethod,
+    SensitivityMethod,
+)
 from lhsx._ground.version import VERSION
 
 # Those that go to the library under the same names, and only if given, so its defaults hold.
@@ -25,6 +34,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "weights": {"metavar": "FILE", "help": "a matrix of the entries' weights"},
     "min_eigenvalue": {"type": float, "help": "the least eigenvalue of the result"},
     "max_iter": {"type": int, "help": "the most iterations"},
+    "confidence": {"type": float, "help": "of the intervals; default: 0.95"},
     "progress": {"action": "store_true", "help": "show a progress bar"},
 }
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
@@ -76,6 +86,15 @@ def build_parser() -> argparse.ArgumentParser:
     inspect.add_argument("--study", metavar="FILE", help=study[1])
     inspect.add_argument("--all", action="store_true", help="show every variable and pair")
     _add_options(inspect, "measure")
+
+    ranking = command("sensitivity", "rank the inputs by their effect on the results", runs)
+    ranking.add_argument("--study", metavar="FILE", help="its variables are the inputs")
+    ranking.add_argument(
+        "--outputs", nargs="+", metavar="NAME", help="default: those not in the study, or the last"
+    )
+    ranking.add_argument("--plot", metavar="FILE", help="save a figure, such as tornado.png")
+    ranking.add_argument("--method", choices=get_args(SensitivityMethod), default=argparse.SUPPRESS)
+    ranking.add_argument("--confidence", default=argparse.SUPPRESS, **OPTIONS["confidence"])
     return parser
 
 

@@ -64,6 +64,12 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def probability(name: str, value: Any) -> float:
+    if not 0 < (number := finite(name, value)) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {shown(value)}")
+    return number
+
+
 def choice(name: str, value: object, literal: Any) -> None:
     """Check that `value` is one of the strings of a `Literal` type."""
     options = literal.__args__

@@ -23,6 +23,10 @@ class Use:
     LEVELS = 7
     SHIFT = 8
     TURN = 9
+    REFERENCE = 10
+    RADIUS = 11
+    CONSTRAINT = 12
+    SLICES = 13
 
 
 def root_seed(rng: Seed) -> int:

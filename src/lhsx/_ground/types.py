@@ -83,3 +83,13 @@ Table: TypeAlias = _Collection | _HasArray | _HasArrowStream
 # A value for each pair of variables: one for all, a matrix, or a mapping from pairs.
 Pairwise: TypeAlias = Real | Table
 Model: TypeAlias = Callable[[Floats], object]
+
+
+class Rows(Protocol):
+    """What `where` is given: some rows' columns, by name or position."""
+
+    def __getitem__(self, key: Any, /) -> NDArray[Any]: ...
+
+
+Constraint: TypeAlias = Callable[[Rows], object]
+SensitivityMethod: TypeAlias = Literal["prcc", "pcc", "src", "srrc", "variance"]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lhsx._ground.caching import cached
 from lhsx._ground.types import Floats
@@ -66,6 +67,12 @@ class Law(ABC):
         return None
 
 
+def with_labels(values: Floats, labels: tuple[Any, ...] | None) -> NDArray[Any]:
+    if labels == (False, True):
+        return values.astype(bool)
+    return np.fromiter(labels, dtype=object)[values.astype(np.intp)] if labels else values
+
+
 @dataclass(frozen=True)
 class Marginal:
     """`loc + scale * law`. Working on the law alone keeps a mean of 1e9 from costing digits."""
@@ -90,6 +97,9 @@ class Marginal:
         if self.decimals is not None and self.decimals <= 0:
             return True
         return self.law.on_integers and not (self.labels or self.loc % 1 or self.scale % 1)
+
+    def labelled(self, values: Floats) -> NDArray[Any]:
+        return with_labels(values, self.labels)
 
     def rounded(self, decimals: int) -> "Marginal":
         """Rounding never takes a value out of the variable's range."""

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from lhsx._ground.types import Floats
-from lhsx._marginals import families, finite, foreign, tabulated, truncation, wrapped
+from lhsx._marginals import (
+    families,
+    finite,
+    foreign,
+    mixed,
+    piecewise,
+    tabulated,
+    truncation,
+    wrapped,
+)
 from lhsx._marginals.law import Marginal
 from lhsx._marginals.travel import packed
 from lhsx._marginals.variables import Variables
@@ -21,6 +30,8 @@ _KINDS: dict[str, type] = {
     "lognormal": families.Lognormal,
     "weibull": families.Weibull,
     "finite": finite.Finite,
+    "piecewise": piecewise.Piecewise,
+    "mixed": mixed.Mixed,
     "tabulated": tabulated.Tabulated,
     "truncated": truncation._Truncated,
     "wrapped": wrapped.Wrapped,
@@ -35,6 +46,8 @@ _TAGS = {kind: tag for tag, kind in _KINDS.items()}
 def recipe_of(thing: object) -> Recipe:
     parts = {name: recipe_of(value) for name, value in vars(thing).items() if type(value) in _TAGS}
     fields = {name: value for name, value in vars(thing).items() if name not in parts}
+    if isinstance(thing, mixed.Mixed):
+        fields["_parts"] = list(map(recipe_of, thing._parts))
     if isinstance(thing, wrapped.Wrapped) and not wrapped.catalogue_name(thing._source):
         fields["_source"] = packed(thing._source, lambda source: _probed(thing, source))
     return {"kind": _TAGS[type(thing)], "fields": fields, "parts": parts}
@@ -44,6 +57,8 @@ def from_recipe(recipe: Recipe) -> Any:
     thing: Any = object.__new__(_KINDS[recipe["kind"]])
     parts = {name: from_recipe(part) for name, part in recipe["parts"].items()}
     vars(thing).update(recipe["fields"], **parts)
+    if isinstance(thing, mixed.Mixed):
+        thing._parts = tuple(map(from_recipe, recipe["fields"]["_parts"]))
     if isinstance(source := vars(thing).get("_source"), bytes):
         thing._source = pickle.loads(source)
     return thing

@@ -51,6 +51,11 @@ class Draft:
         return self.supply.ascending(self.root, self.job)
 
     @property
+    def moves_freely(self) -> bool:
+        """Whether any value may go to any row."""
+        return self.request.hold is None
+
+    @property
     def started(self) -> bool:
         """Whether an earlier step has paired the columns."""
         return self._order is not None or self._values is not None

@@ -17,6 +17,17 @@ EXCLUSIONS = {
     ("optimize", "corr"): "each decides the order of the rows",
     ("moments", "weights"): "every pair is made independent alike",
     ("moments", "a non-zero corr"): "it matches independent variables",
+    ("like", "corr"): "the reference already fixes the correlations",
+    ("like", "copula_df"): "each decides the copula",
+    ("like", "pairing"): "each decides which strata meet",
+    ("like", "method"): "only 'auto' keeps a copula that it is given",
+    ("like", "moments"): "the reference already fixes the moments",
+    ("copula_df", "corr=None"): "a t copula needs a target, if only corr=0",
+    ("copula_df", "method"): "only 'auto' keeps a copula that it is given",
+    ("copula_df", "moments"): "under a t copula the variables are not independent",
+    ("hold", "method"): "only 'auto' can leave columns alone",
+    ("where", "moments"): "constrained variables are not independent",
+    ("where", "optimize"): "the search for space cannot ask a function about each swap",
     ("method", "corr=None"): _NO_TARGET,
     ("weights", "corr=None"): _NO_TARGET,
     ("weights", "method"): "only 'auto' weighs its pairs",
@@ -32,7 +43,11 @@ def refuse_exclusions(request: Request, names: Sequence[Hashable]) -> None:
 
 def _chosen(request: Request, names: Sequence[Hashable]) -> Iterator[tuple[str, str]]:
     """The table's words that hold, each with its value where a message should show that."""
-    yield "corr=None" if request.corr is None else "corr", ""
+    if request.corr is not None or request.like is None:
+        yield "corr=None" if request.corr is None else "corr", ""
+    for name in ("like", "copula_df", "where", "hold"):
+        if getattr(request, name) is not None:
+            yield name, ""
     if request.pairing != "random":
         yield "pairing", f"pairing={request.pairing!r}"
     if request.strength > 1:
@@ -45,5 +60,7 @@ def _chosen(request: Request, names: Sequence[Hashable]) -> Iterator[tuple[str, 
         yield "optimize", f"optimize={request.optimize!r}"
     if request.moments > 2:
         yield "moments", f"moments={request.moments}"
-        if np.count_nonzero(read_corr(request.corr, tuple(names))) > len(names):
+        if request.like is None and np.count_nonzero(read_corr(request.corr, tuple(names))) > len(
+            names
+        ):
             yield "a non-zero corr", ""

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from lhsx._ground.job import Job
 from lhsx._ground.limits import require_memory
 from lhsx._ground.types import Flags, Floats
+from lhsx._ordering.constraints import satisfy_constraint
 from lhsx._ordering.correlation.auto import close_the_gap, start_from_copula
 from lhsx._ordering.correlation.florian import florian
 from lhsx._ordering.correlation.iman_conover import iman_conover
 from lhsx._ordering.correlation.locks import Locks
 from lhsx._ordering.correlation.shortfall import measure_and_warn
 from lhsx._ordering.correlation.single_switch import check_single_switch, single_switch
+from lhsx._ordering.correlation.t_copula import start_from_t_copula
 from lhsx._ordering.correlation.target import read_target
 from lhsx._ordering.correlation.thinning import warn_of_thin_tails
 from lhsx._ordering.draft import Draft
@@ -24,6 +26,7 @@ from lhsx._ordering.lattice.lattice_pairing import pair_by_lattice
 from lhsx._ordering.moments.matching import check_moments, match_moments
 from lhsx._ordering.orthogonal import check_strength_two, pair_orthogonally
 from lhsx._ordering.random_pairing import pair_at_random
+from lhsx._ordering.reference import pair_like_reference, read_reference
 from lhsx._ordering.request import Request, checked_request
 from lhsx._ordering.supplies import Supply
 
@@ -54,10 +57,13 @@ _STEPS = [
     _Step(lambda r: r.method == "single-switch", single_switch, check_single_switch),
     _Step(lambda r: r.method == "iman-conover", iman_conover),
     _Step(lambda r: r.method == "florian", florian),
-    _Step(_is_auto, start_from_copula),
+    _Step(lambda r: r.like is not None, pair_like_reference),
+    _Step(lambda r: r.copula_df, start_from_t_copula),
+    _Step(lambda r: _is_auto(r) and r.like is None and not r.copula_df, start_from_copula),
     _Step(lambda r: r.moments > 2, match_moments, check_moments),
     _Step(_is_auto, close_the_gap),
     _Step(lambda r: _is_auto(r) and r.measure == "pearson" and r.moments == 2, warn_of_thin_tails),
+    _Step(lambda r: r.where, satisfy_constraint),
     _Step(lambda r: r.optimize, spread, check_spreading),
 ]
 
@@ -69,9 +75,12 @@ class Plan:
         self, n: int, names: Sequence[Hashable], constant: Flags | None, **options: Any
     ) -> None:
         self.request = request = checked_request(options)
-        if request.moments > 2 and request.corr is None:
+        if request.moments > 2 and request.corr is None and request.like is None:
             request.corr = 0.0
         refuse_exclusions(request, names)
+        if request.like is not None:
+            request.like, request.corr = read_reference(request.like, constant)
+            request.measure = "spearman"
         self._names, self._varying = names, None if constant is None else ~constant
         self._steps = [step for step in _STEPS if step.applies(request)]
         d = len(names)
@@ -82,7 +91,7 @@ class Plan:
             assert constant is not None
             require_memory(3.5 * n * d + 12 * d * d, f"a correlated sample of n={n} by d={d}")
             request.target = read_target(
-                request.corr, tuple(names), constant, request.weights, request.repair
+                request.corr, tuple(names), constant, request.weights, request.repair, request.hold
             )
 
     @property

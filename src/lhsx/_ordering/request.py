@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from lhsx._ground import checks
-from lhsx._ground.types import Criterion, Measure, Method, Pairing, RepairMethod
-from lhsx._ordering.correlation.target import Target
+from lhsx._ground.types import Constraint, Criterion, Measure, Method, Pairing, RepairMethod
+from lhsx._ordering.correlation.target import Held, Target
 
 
 @dataclass(slots=True)
@@ -24,6 +24,11 @@ class Request:
     repair: bool | RepairMethod = True
     optimize: Criterion | None = None
     moments: int = 2
+    copula_df: float | None = None
+    # Once the plan has read it, the (d, m) reference.
+    like: Any = None
+    where: Constraint | None = None
+    hold: Held | None = None
     # `corr`, `weights` and `repair`, once the plan has read them.
     target: Target | None = None
 
@@ -38,6 +43,11 @@ def _check_repair(value: object) -> None:
         checks.choice("repair, if not True or False,", value, RepairMethod)
 
 
+def _check_where(value: object) -> None:
+    if not callable(value):
+        raise TypeError(f"where must be a function of the columns, got {checks.shown(value)}")
+
+
 _DEFAULTS = Request()
 _CHECKS: dict[str, Callable[[Any], object]] = {
     "pairing": lambda value: checks.choice("pairing", value, Pairing),
@@ -48,6 +58,8 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     "effort": lambda value: checks.positive("effort", value),
     "repair": _check_repair,
     "optimize": lambda value: checks.choice("optimize, if not None,", value, Criterion),
+    "copula_df": lambda value: checks.positive("copula_df", value),
+    "where": _check_where,
     "moments": lambda value: checks.integer("moments", value, low=2, high=4),
 }
 

@@ -1,10 +1,10 @@
 """What `estimate` returns, and what it raises."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from lhsx._ground.storage import Stored
+from lhsx._ground.storage import State, Stored
 from lhsx._ground.types import Floats
 
 
@@ -21,6 +21,8 @@ class Estimate(Stored):
     replicates : ndarray, shape (replicates,) or (replicates, k)
         Each replicate's mean.
     confidence : float
+    quantiles : ndarray, shape (q,) or (q, k)
+        In the order asked. `quantile_interval` has their low and high ends.
     """
 
     __module__ = "lhsx"
@@ -30,6 +32,13 @@ class Estimate(Stored):
     interval: tuple[float | Floats, float | Floats]
     replicates: Floats
     confidence: float
+    quantiles: Floats = field(default_factory=lambda: np.empty(0))
+    quantile_interval: tuple[Floats, Floats] = field(
+        default_factory=lambda: (np.empty(0), np.empty(0))
+    )
+
+    def _attributes_of_0_1(self, state: State) -> State:
+        return vars(Estimate(**state))
 
     def __repr__(self) -> str:
         mean, error = (

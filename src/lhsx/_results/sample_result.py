@@ -14,6 +14,7 @@ from lhsx._ground.job import Job
 from lhsx._ground.storage import State, Stored
 from lhsx._ground.tables import NameIndex
 from lhsx._ground.types import Floats, Measure, Names
+from lhsx._marginals.law import with_labels
 from lhsx._marginals.recipes import restored_variables, variables_state
 from lhsx._marginals.variables import Variables, unit_cube
 from lhsx._ordering.correlation.columns import measured
@@ -147,6 +148,10 @@ class Sample(Stored):
         state = {name: getattr(self, name) for name in ("values", "names", "measure")}
         state |= {name: getattr(self, f"_{name}") for name in _PLAIN_PARTS}
         state["target"], state["variables"] = self._target and self._target.state(), None
+        if "where" in self._asked:  # a function is code, which a stored result should not hold
+            state["asked"] = asked = dict(self._asked)
+            asked["not extended"] = [*asked.get("not extended", ()), "where, lost in pickling,"]
+            del asked["where"]
         # A user's own distribution may not pickle, which should not cost them the values.
         try:
             state["variables"] = self._variables and variables_state(self._variables)
@@ -209,9 +214,4 @@ class Sample(Stored):
         return values.astype(np.int64) if whole else values
 
     def _column(self, column: int) -> NDArray[Any]:
-        values = self.values[:, column]
-        if (labels := self._labels.get(column)) == (False, True):
-            return values.astype(bool)
-        if labels:
-            return np.fromiter(labels, dtype=object)[values.astype(np.intp)]
-        return values
+        return with_labels(self.values[:, column], self._labels.get(column))

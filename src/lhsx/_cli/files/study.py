@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from lhsx._cli.files.bounds_of_files import MAX_NESTING, MAX_STUDY_SIZE, MAX_VARIABLES
+from lhsx._cli.files.runs_file import Runs
 from lhsx._cli.files.source import FileError, Source
-from lhsx._cli.files.study_targets import FORMS, read_blocks
+from lhsx._cli.files.study_constraints import linear_constraints
+from lhsx._cli.files.study_targets import FORMS, matrix_sources, read_blocks
 from lhsx._cli.files.study_variables import check_keys, marginal_from
 from lhsx._ground import checks
 from lhsx._ground.types import Floats, Measure
@@ -26,6 +28,8 @@ class Study:
     measure: Measure
     # Those that it was read from.
     paths: list[str]
+    # Any of `copula_df`, `like` and `where`.
+    dependence: dict[str, Any]
 
     @classmethod
     def read(cls, source: Source) -> Self:
@@ -33,7 +37,9 @@ class Study:
             document = _parse(source.decode(source.read(MAX_STUDY_SIZE)))
             if checks.integer("format", document.get("format", FORMAT)) > FORMAT:
                 raise ValueError(f"format {document['format']} needs a newer version of lhsx")
-            check_keys(document, ["format", "variables", "correlation"], ["variables"])
+            check_keys(
+                document, ["format", "variables", "correlation", "constraints"], ["variables"]
+            )
             if len(entries := _table("variables", document["variables"])) > MAX_VARIABLES:
                 raise ValueError(
                     f"has {len(entries):,} variables, and the limit is {MAX_VARIABLES:,}"
@@ -48,10 +54,19 @@ class Study:
             ]
         with _blamed(source, "[correlation]"):
             for block in blocks:
-                check_keys(block, [*FORMS, "measure", "sheet", "variables"])
+                check_keys(block, [*FORMS, "measure", "sheet", "variables", "copula_df", "like"])
             checks.choice("measure", measure := _shared(blocks, "measure", "pearson"), Measure)
             target, paths = read_blocks(source, blocks, list(entries))
-        return cls(variables, target, measure, [source.path, *paths])
+            dependence = {"copula_df": _shared(blocks, "copula_df", None), "like": None}
+            if like := _shared(blocks, "like", None):
+                sheet = _shared(blocks, "sheet", source.sheet)
+                (table,) = matrix_sources(source, {"like": str(like), "sheet": sheet}, "like")
+                dependence["like"], measure = Runs.numbers(table, variables)[0], "spearman"
+                paths.append(table.path)
+        with _blamed(source, "[[constraints]]"):
+            if document.get("constraints"):
+                dependence["where"] = linear_constraints(document["constraints"], variables)
+        return cls(variables, target, measure, [source.path, *paths], dependence)
 
 
 def _parse(text: str) -> dict[str, Any]:

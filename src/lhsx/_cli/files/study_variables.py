@@ -51,6 +51,16 @@ def _categorical(values: list[Any], weights: list[float] | None = None) -> Any:
     return builders.categorical(values, weights)
 
 
+def _cumulative(quantiles: Any) -> Any:
+    return builders.cumulative(_quantiles(quantiles))
+
+
+def _mixture(marginals: Any, weights: Any = None) -> Any:
+    if not isinstance(marginals, list):
+        raise TypeError(f"marginals must be a list of variables, got {checks.shown(marginals)}")
+    return builders.mixture(list(map(marginal_from, marginals)), weights)
+
+
 _FOR_ANY = ["truncate", "decimals"]
 _OWN: dict[str, Callable[..., Any]] = {
     "uniform": _uniform,
@@ -58,6 +68,8 @@ _OWN: dict[str, Callable[..., Any]] = {
     "lognormal": builders.lognormal,
     "triangular": builders.triangular,
     "pert": builders.pert,
+    "cumulative": _cumulative,
+    "mixture": _mixture,
     "integer": _integer,
     "constant": _constant,
     "categorical": _categorical,
@@ -94,14 +106,18 @@ def marginal_from(entry: Any) -> Any:
         raise ValueError('the key distribution must name a family, as in distribution = "normal"')
     keywords = {key: entry[key] for key in entry if key not in ("distribution", *_FOR_ANY)}
     marginal: Any
-    if "quantiles" in entry:
+    if "quantiles" in entry and name.strip().lower() != "cumulative":
         check_keys(entry, ["distribution", "quantiles", *_FOR_ANY])
         if name.strip().lower() == "pert":
-            raise ValueError("pert takes low, mode and high; to give quantiles, use beta")
+            raise ValueError(
+                "pert takes low, mode and high; add percentiles, or use beta for quantiles"
+            )
         marginal = builders.from_quantiles(name, _quantiles(entry["quantiles"]))
     else:
         build, known, required = _family(name, entry)
-        check_keys(entry, ["distribution", *known, "quantiles", *_FOR_ANY], required)
+        check_keys(
+            entry, ["distribution", *dict.fromkeys([*known, "quantiles"]), *_FOR_ANY], required
+        )
         marginal = build(**keywords)
     if "truncate" in entry:
         marginal = builders.truncated(marginal, *_two_numbers("truncate", entry["truncate"]))

@@ -20,8 +20,8 @@ def start_from_copula(draft: Draft) -> None:
     latent = draft.aim.target.locks.among_leaders(draft.aim.latent)
     draft.job.stage(0.3 if draft.request.moments == 2 else 0.01, steps=4)
     # A lattice is at its best in its first columns, which Cholesky's factor keeps apart.
-    wanted = factor(latent) if draft.started else principal_factor(latent)
-    draft.order = copula_order(wanted, draft, exact=not _is_nudged(draft))
+    root = factor if draft.started else principal_factor
+    draft.order = copula_order(latent, root, draft, exact=not _is_nudged(draft))
 
 
 def close_the_gap(draft: Draft) -> None:
@@ -29,7 +29,7 @@ def close_the_gap(draft: Draft) -> None:
 
 
 def _close(draft: Draft) -> bool:
-    if rare := are_rare_events(draft):
+    if rare := draft.moves_freely and are_rare_events(draft):
         move_events(draft)
     for _ in range(_GENTLE_TRIES if _is_nudged(draft) and not rare else 0):
         start = draft.order.copy()
@@ -59,4 +59,4 @@ def _close(draft: Draft) -> bool:
 
 def _is_nudged(draft: Draft) -> bool:
     d, n = len(draft.aim.target.locks.leaders), draft.supply.rows
-    return draft.request.moments == 2 and 8 <= n <= _AMPLE_ROWS * (d - 1)
+    return draft.request.moments == 2 and draft.moves_freely and 8 <= n <= _AMPLE_ROWS * (d - 1)

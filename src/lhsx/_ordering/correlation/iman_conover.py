@@ -9,5 +9,5 @@ def iman_conover(draft: Draft) -> None:
     # Without ties Spearman's latent correlation is 2 sin(pi rho / 6), up to 0.018 from rho.
     latent = aim.latent if draft.request.measure == "spearman" else aim.target.matrix
     draft.job.stage(0.8, steps=4)
-    draft.order = copula_order(factor(aim.target.locks.among_leaders(latent)), draft)
+    draft.order = copula_order(aim.target.locks.among_leaders(latent), factor, draft)
     draft.needs_no_check = True

@@ -11,15 +11,15 @@ from lhsx._ground.types import Flags, Floats, Integers, Order
 
 @dataclass(frozen=True)
 class Locks:
-    # For each variable, the first one that it is locked to, which may be itself.
+    # For each variable, the first one that it is locked to, or itself. Held ones go first.
     leader: Integers
     # Whether its ranks run against the leader's.
     reversed: Flags
 
     @classmethod
-    def of(cls, target: Floats) -> Self:
+    def of(cls, target: Floats, held: Flags | None = None) -> Self:
         columns = np.arange(len(target))
-        leader = (np.abs(target) == 1).argmax(axis=1)
+        leader = ((np.abs(target) == 1) * (1 if held is None else 1 + held)).argmax(axis=1)
         # Rounding can leave a chain of locks without its direct link.
         while (leader[leader] != leader).any():
             leader = leader[leader]

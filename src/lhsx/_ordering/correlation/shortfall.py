@@ -60,7 +60,7 @@ def _measure(draft: Draft, faults: dict[_Pair, str]) -> Floats:
     request, job, whole, frozen = draft.request, draft.job, draft.aim.whole, draft.supply.frozen
     assert request.target
     job.stage(1.0, steps=3)
-    cause = ""
+    cause = "the constraint may not allow it; NaN in corr leaves a pair free" * bool(request.where)
     if frozen is not None:
         achieved = measured(draft.with_frozen(draft.values).T, request.measure, job)
         kept, new = frozen.shape[1], draft.values.shape[1]

@@ -1,6 +1,8 @@
 """The swap search that polishes an order: when to look harder, and when to stop."""
 
+import contextlib
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -28,12 +30,18 @@ _SURE = 1e-7
 _PATIENCE = 150
 # With more rows than this, swaps are fine enough that no uphill move is needed.
 _COARSE_ROWS = 64
+# Asking a guard costs as much as this many multiplications.
+_GUARD_COST = 200_000
+
+# Given a column and its order before and after some swaps, the ranks that must go back.
+Guard = Callable[[int, Order, Order], Integers]
 
 
 class Swaps:
     """A search on the draft's order, until the pairs that have weight are within `goal`."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, guard: Guard | None = None) -> None:
+        self._guard = guard
         self._draft, self._job, self._effort = draft, draft.job, draft.aim.request.effort
         aim, order = draft.aim, draft.order
         columns, weights, locks = aim.columns, aim.target.weights, aim.target.locks
@@ -60,10 +68,11 @@ class Swaps:
         )
         self._importance = weight[:, :d].copy()
         self._pairs = np.count_nonzero(self._importance) / 2
-        movable = np.flatnonzero(varies[locks.leader])
-        members = movable[np.argsort(locks.leader[movable], kind="stable")]
+        held = draft.request.hold
+        movable = np.flatnonzero((varies & ~held.flags if held else varies)[locks.leader])
+        members = movable[np.lexsort((locks.leader[movable] != movable, locks.leader[movable]))]
         starts = np.append(np.flatnonzero(locks.leader[members] == members), len(members))
-        self._groups = len(starts) - 1
+        self._groups, self._leads = len(starts) - 1, members[starts[:-1]]
         self._kernel = SwapSearch(
             z,
             columns.levels,
@@ -146,10 +155,15 @@ class Swaps:
     def _sweep(self, tries: int, window: float, thrift: float = 0.0, noise: float = 0.0) -> None:
         cost, goal = self._d + _DRAW_COST, self.goal
         enough = goal if thrift else 0.0
-        for groups in spans(self._groups, _WORK_PER_CALL // (tries * cost)):
-            for part in spans(tries, _WORK_PER_CALL // cost):
+        for groups in spans(self._groups, 1 if self._guard else _WORK_PER_CALL // (tries * cost)):
+            for part in spans(
+                tries, max(self._n // 4, 32) if self._guard else _WORK_PER_CALL // cost
+            ):
                 count = part.stop - part.start
-                self._kernel.sweep(groups.start, groups.stop, count, window, thrift, noise, enough)
+                with self._guarded(int(self._leads[groups.start])):
+                    self._kernel.sweep(
+                        groups.start, groups.stop, count, window, thrift, noise, enough
+                    )
                 self._work += count * cost * (groups.stop - groups.start)
                 self._job.report(self._work / self._budget)
         self.largest, self._worst, self._total = self._kernel.misses(self._importance)
@@ -157,6 +171,26 @@ class Swaps:
             self._spend_less_near_floor()
         left = math.log(max(self.largest / goal, 1)) / math.log1p(self._first_miss / goal)
         self._job.report(1 - left)
+
+    @contextlib.contextmanager
+    def _guarded(self, lead: int) -> Iterator[None]:
+        """Afterwards, take back those of the column's swaps that the guard refuses."""
+        if not self._guard:
+            yield
+            return
+        before = self._order[lead].copy()
+        yield
+        self._work += _GUARD_COST
+        if not len(refused := self._guard(lead, before, self._order[lead])):
+            return
+        z, now, then = self._z, self._order[lead, refused], before[refused]
+        for column in np.flatnonzero(self._draft.aim.target.locks.leader == lead):
+            z[then, column] = z[now, column]
+            rest = np.einsum("ij,i->j", z[: self._n], z[: self._n, column])
+            self._residual[column] = self._residual[:, column] = (
+                rest - self._draft.aim.reachable[column]
+            )
+        self._order[lead, refused] = then
 
     @cached
     def _floor(self) -> float:

@@ -1,7 +1,8 @@
 """The `corr` and `weights` arguments, checked, and repaired if need be."""
 
+import dataclasses
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -37,6 +38,14 @@ class Target:
         return np.where(self.weights > 0, np.abs(achieved - self.matrix), 0.0)
 
 
+class Held(NamedTuple):
+    flags: Flags
+    # (d, n): the data as they were given.
+    columns: Floats
+    # The correlations among the held columns.
+    corr: Floats
+
+
 def read_corr(corr: Any, names: Names) -> Floats:
     """Any form of `corr` as a matrix whose entries are each possible, or NaN if unknown."""
     matrix = pair_matrix("corr", corr, names, default=0.0, diagonal=1.0, unknowns=True)
@@ -57,11 +66,20 @@ def read_corr(corr: Any, names: Names) -> Floats:
 
 
 def read_target(
-    corr: Any, names: Names, constant: Flags, weights: Any, repair: bool | RepairMethod
+    corr: Any,
+    names: Names,
+    constant: Flags,
+    weights: Any,
+    repair: bool | RepairMethod,
+    held: Held | None = None,
 ) -> Target:
     requested, importance = read_corr(corr, names), read_weights(weights, names)
     importance[np.isnan(requested)] = 0.0
     free = (importance == 0) & ~np.eye(len(names), dtype=bool)
+    fixed = None if held is None else np.outer(held.flags, held.flags)
+    if held is not None:
+        requested[fixed], importance[fixed], free[fixed] = held.corr.ravel(), 0.0, False
+        requested = np.where(np.abs(requested) >= 1 - 1e-14, np.sign(requested), requested)
     for column in np.flatnonzero(constant):
         requested[column, free[column]] = requested[free[column], column] = 0.0
         free[column] = free[:, column] = False
@@ -77,9 +95,14 @@ def read_target(
         if is_semidefinite(requested, -rounding):
             matrix = requested = quietly_repaired(requested)
         else:
-            matrix = _repair(requested, names, constant, importance, repair)
+            matrix = _repair(requested, names, constant, importance, repair, fixed)
             requested = np.where(free, matrix, requested)
-    return Target(matrix, requested, importance / (importance.max() or 1.0), Locks.of(matrix))
+    return Target(
+        matrix,
+        requested,
+        importance / (importance.max() or 1.0),
+        Locks.of(matrix, held.flags if held else None),
+    )
 
 
 def _repair(
@@ -88,6 +111,7 @@ def _repair(
     constant: Flags,
     weights: Floats,
     repair: bool | RepairMethod,
+    fixed: Flags | None,
 ) -> Floats:
     fault = (
         "corr is not positive semidefinite (its smallest eigenvalue is "
@@ -98,6 +122,10 @@ def _repair(
     varying = np.ix_(~constant, ~constant)
     matrix = requested.copy()
     settings = Repair("auto" if repair is True else repair, entry_weights(weights[varying]))
+    if fixed is not None and fixed[varying].sum() > 1:
+        settings = dataclasses.replace(
+            settings, fixed=(fixed | np.eye(len(names), dtype=bool))[varying], names=names
+        )
     matrix[varying] = settings.run(requested[varying], Job())[0].matrix
     moved = np.abs(matrix - requested) * (weights > 0)
     row, column = np.unravel_index(moved.argmax(), moved.shape)

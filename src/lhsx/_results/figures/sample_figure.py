@@ -15,7 +15,7 @@ from lhsx._results.reports.sections import telling_pairs
 
 _MOST_MARGINALS, _MOST_PAIRS, _MOST_POINTS, _MOST_BARS, _MOST_TICKS = 40, 6, 2000, 40, 50
 _ACHIEVED, _REQUESTED = "#6baed6", "#d94801"
-_STYLE = {"font.size": 8, "axes.titlesize": 9, "axes.spines.top": False, "axes.spines.right": False}
+STYLE = {"font.size": 8, "axes.titlesize": 9, "axes.spines.top": False, "axes.spines.right": False}
 
 
 class Plotted(Protocol):
@@ -48,7 +48,7 @@ def plot_sample(sample: Plotted, columns: Sequence[int]) -> Any:
     down = math.ceil(len(drawn) / across)
     large = len(columns) > 12
     heights = [0.4 + down * (1.3 if large else 2.2), 6.5 if large else 4.5][: len(columns)]
-    with pyplot.rc_context(_STYLE):
+    with pyplot.rc_context(STYLE):
         figure = pyplot.figure(figsize=(14 if large else 11, sum(heights)), layout="constrained")
         parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).ravel()
         which = f" (the first {len(drawn)} of {len(columns)})" if len(drawn) < len(columns) else ""
@@ -63,7 +63,7 @@ def plot_sample(sample: Plotted, columns: Sequence[int]) -> Any:
     return figure
 
 
-def _text(label: object, most: int = 22) -> str:
+def label_text(label: object, most: int = 22) -> str:
     """A dollar sign would start mathematics."""
     return shortened(str(label), most).replace("$", r"\$")
 
@@ -72,7 +72,7 @@ def _marginal(axes: Any, sample: Plotted, column: int) -> None:
     values = sample.values[:, column]
     marginal = sample._variables.marginals[column] if sample._variables else None
     levels, counts = np.unique(values, return_counts=True)
-    axes.set(title=_text(sample.names[column]), yticks=[])
+    axes.set(title=label_text(sample.names[column]), yticks=[])
     axes.spines["left"].set_visible(False)
     axes.locator_params(axis="x", nbins=4)
     discrete = marginal.law.discrete if marginal else len(levels) < len(values) / 2
@@ -90,7 +90,7 @@ def _bars(axes: Any, levels: Floats, shares: Floats, marginal: Marginal | None) 
         masses = marginal.law.density(marginal.standardised(levels))
         axes.plot(levels, masses, "o", color=_REQUESTED, markersize=3)
     if marginal and marginal.labels:
-        labels = [_text(marginal.labels[int(code)], 12) for code in levels]
+        labels = [label_text(marginal.labels[int(code)], 12) for code in levels]
         axes.set_xticks(levels, labels, rotation=90 if len(levels) > 4 else 0)
     elif len(levels) <= 5:
         axes.set_xticks(levels)
@@ -102,6 +102,21 @@ def _histogram(axes: Any, values: Floats, marginal: Marginal | None) -> None:
     if reach := 6 * (third - first):
         low, high = max(low, first - reach), min(high, third + reach)
     edges = np.unique(np.linspace(low, high, int(np.clip(len(values) ** 0.5, 3, 30)) + 1))
+    if marginal and not marginal.law.discrete:
+        # On the strata's edges, since a bin that cuts a stratum gains or loses its value by chance.
+        n = len(values)
+        with np.errstate(all="ignore"):
+            strata = np.rint(marginal.law.cdf(marginal.standardised(edges)) * n)
+            snapped = marginal.ppf(np.unique(np.r_[0, strata, n]) / n)
+        if (
+            len(
+                snapped := snapped[
+                    (snapped >= 2 * low - edges[1]) & (snapped <= 2 * high - edges[-2])
+                ]
+            )
+            > 2
+        ):
+            edges = np.unique(snapped)
     heights = np.histogram(values, edges)[0] / len(values) / np.diff(edges)
     axes.stairs(heights, edges, fill=True, color=_ACHIEVED)
     axes.set_ylim(0, 1.25 * heights.max())
@@ -127,12 +142,12 @@ def _pairs(part: Any, sample: Plotted, columns: Sequence[int]) -> None:
         size = np.clip(1500 / len(rows), 1.5, 16)
         axes.scatter(rows[:, x], rows[:, y], size, "#2171b5", alpha=0.6, linewidths=0)
         wanted = f", target {target[pair]:z.3f}" if sample._target else ""
-        axes.set(xlabel=_text(sample.names[x]), ylabel=_text(sample.names[y]))
+        axes.set(xlabel=label_text(sample.names[x]), ylabel=label_text(sample.names[y]))
         axes.set_title(f"{corr[pair]:z.3f}{wanted}")
         axes.locator_params(nbins=4)
         for axis, column in ((axes.xaxis, x), (axes.yaxis, y)):
             if labels := sample._labels.get(column):
-                axis.set_ticks(range(len(labels)), [_text(label, 12) for label in labels])
+                axis.set_ticks(range(len(labels)), [label_text(label, 12) for label in labels])
 
 
 def _misses(part: Any, sample: Plotted, columns: Sequence[int]) -> None:
@@ -144,6 +159,6 @@ def _misses(part: Any, sample: Plotted, columns: Sequence[int]) -> None:
     axes = part.add_subplot()
     part.colorbar(axes.imshow(misses, "RdBu_r", vmin=-reach, vmax=reach), shrink=0.8)
     ticks = range(0, len(columns), math.ceil(len(columns) / _MOST_TICKS))
-    names = [_text(sample.names[columns[at]]) for at in ticks]
+    names = [label_text(sample.names[columns[at]]) for at in ticks]
     axes.set_xticks(ticks, names, rotation=90)
     axes.set_yticks(ticks, names)

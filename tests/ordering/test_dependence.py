@@ -1,0 +1,147 @@
+"""References, t copulas, held columns, constraints and shares."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import MEASURES, POINTS, correlation, is_latin, same_columns
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import lhsx
+from lhsx import distributions
+
+UNIT = [(0, 1)] * 2
+
+
+def clayton(m):
+    rng = np.random.default_rng(0)
+    return (1 + rng.exponential(size=(m, 2)) / rng.gamma(0.5, size=(m, 1))) ** -0.5
+
+
+def both_low(values):
+    return (stats.rankdata(values, axis=0) <= 0.03 * len(values)).all(axis=1).mean()
+
+
+def test_like_keeps_the_tail_and_the_rank_correlation():
+    reference = clayton(200_000)
+    s = lhsx.sample(20_000, UNIT, like=reference, rng=0)
+    assert is_latin(s.values)
+    assert both_low(s.values) == pytest.approx(both_low(reference), rel=0.06)
+    assert_allclose(
+        correlation(s.values, "spearman"), correlation(reference, "spearman"), atol=1e-3
+    )
+    assert both_low(lhsx.extend(s, 40_000, rng=0).new) == pytest.approx(
+        both_low(reference), rel=0.1
+    )
+
+
+def test_like_with_few_labelled_rows():
+    reference = pd.DataFrame(np.c_[clayton(30), range(30)], columns=[*"cab"])
+    s = lhsx.sample(500, dict.fromkeys("abc", (0, 1)), like=reference, rng=0)
+    assert_allclose(s.corr, reference[[*"abc"]].corr("spearman"), atol=1e-3)
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_a_t_copula_has_its_joint_tails(measure):
+    exact = stats.multivariate_t(shape=[[1, 0.5], [0.5, 1]], df=3).rvs(10**6, random_state=0)
+    target = correlation(exact, "spearman")
+    s = lhsx.sample(100_000, UNIT, corr=target, measure=measure, copula_df=3, rng=0)
+    assert s.converged
+    assert both_low(s.values) == pytest.approx(both_low(exact), rel=0.07)
+
+
+@pytest.mark.parametrize("options", [{}, {"measure": "spearman"}, {"copula_df": 4}])
+def test_held_columns_come_back_bit_for_bit(options):
+    data = lhsx.sample(
+        400, [stats.norm(), stats.poisson(3), *UNIT], corr={(1, 3): 0.6}, rng=0
+    ).values
+    s = lhsx.correlate(data, {(0, 1): 0.5, (0, 3): 0.4}, hold=["x1", 3], rng=0, **options)
+    assert s.values[:, [1, 3]].tobytes() == data[:, [1, 3]].tobytes()
+    assert same_columns(s.values, data)
+    assert s.converged
+    assert_allclose(correlation(s.values, s.measure)[0, 1:], [0.5, 0, 0.4], atol=1e-3)
+
+
+@pytest.mark.parametrize("corr", [None, {("a", "b"): 0.5, ("low", "high"): np.nan}])
+def test_every_row_passes_and_every_column_is_latin(corr):
+    def where(x):
+        return (x["low"] < x["high"]) & (x["a"] + x[3] < 1.8)
+
+    marginals = {"low": (0, 1), "high": (0.2, 1.2), "a": (0, 1), "b": (0, 1)}
+    s = lhsx.sample(1000, marginals, where=where, corr=corr, rng=0)
+    for result in (s, lhsx.extend(s, 2000, rng=0).sample):
+        assert where(result).all()
+        assert (result.converged, result.report().is_latin) == (True, True)
+    assert "induced correlations: low and high" in str(s.report())
+    with pytest.warns(UserWarning, match="where, lost in pickling"):
+        lhsx.extend(pickle.loads(pickle.dumps(s)), 2000)
+
+
+def test_a_cap_on_a_sum_and_one_that_is_impossible():
+    s = lhsx.sample(5000, UNIT * 5, where=lambda x: sum(x[k] for k in range(10)) < 5.5, rng=0)
+    assert s.values.sum(axis=1).max() < 5.5
+    with pytest.raises(ValueError, match="25 of the 100 rows still fail"):
+        lhsx.sample(100, UNIT, where=lambda x: x[0] < 0.75)
+    with pytest.raises(TypeError, match="one boolean"):
+        lhsx.sample(9, UNIT, where=lambda x: x[0])
+
+
+@pytest.mark.parametrize("alpha", [[6, 3, 1], [0.5] * 6, [0.01, 0.02, 5]])
+def test_dirichlet(alpha):
+    s = lhsx.dirichlet(500, alpha, rng=0)
+    assert_allclose(s.values.sum(axis=1), 1, atol=1e-15)
+    assert_allclose(s.values.mean(axis=0), stats.dirichlet(alpha).mean(), atol=2e-3)
+
+
+@pytest.mark.parametrize("build", [distributions.pert, distributions.triangular])
+def test_a_mode_and_two_percentiles(build):
+    law = build(2, 3, 8, percentiles=(0.1, 0.9))
+    assert_allclose(law.ppf([0.1, 0.9]), [2, 8])
+    assert law.pdf(3) > max(law.pdf([2.999, 3.001]))
+
+
+EXPERTS = [
+    (distributions.pert(0, 3, 12, shape=2), 4.5),
+    (distributions.cumulative({0: 2, 0.5: 7, 0.6: 7, 1: 30}), 10.35),
+    (distributions.mixture([stats.norm(), stats.norm(6, 2)], [3, 1]), 1.5),
+    (distributions.mixture([0.0, stats.expon(1)], [0.7, 0.3]), 0.6),
+    (distributions.mixture([(0, 1), (5, 6)]), 3),
+    (distributions.mixture([stats.poisson(2), 10]), None),
+]
+
+
+@pytest.mark.parametrize(("law", "mean"), EXPERTS)
+@pytest.mark.parametrize("points", POINTS)
+def test_experts_distributions(law, mean, points):
+    s = pickle.loads(pickle.dumps(lhsx.sample(20, [law, (0, 1)], points=points, rng=0)))
+    grown = lhsx.extend(s, 60, rng=0)
+    assert (len(grown.kept), grown.sample.report().is_latin) == (20, True)
+    if mean and points == "mean":
+        assert_allclose([s[0].mean(), law.mean()], mean, rtol=1e-8)
+
+
+def test_the_study_file(shell):
+    np.savetxt("history.csv", clayton(300), delimiter=",", header="b a")
+    shell.write(
+        "s.toml",
+        """
+[variables]
+a = { distribution = "cumulative", quantiles = [[0, 2], [0.5, 7], [1, 30]] }
+b = { distribution = "mixture", marginals = [
+  1,
+  { distribution = "pert", low = 1, mode = 2, high = 5, shape = 3, percentiles = [0.1, 0.9] },
+], weights = [1, 9] }
+[correlation]
+like = "history.csv"
+[[constraints]]
+coefficients = { a = 1, b = -1 }
+low = 0
+""",
+    )
+    a, b = np.array(shell.run("sample s.toml -n 200 --seed 1")[1:], float).T
+    assert_array_equal(a >= b, True)
+    assert stats.spearmanr(a, b).statistic == pytest.approx(
+        stats.spearmanr(clayton(300)).statistic, abs=1e-3
+    )
