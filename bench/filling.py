@@ -1,5 +1,7 @@
 """Space filling: quality against time, beside the peers and the best known maximin designs."""
 
+import functools
+
 import numpy as np
 from harness import heading, median_of, once, peer, reference_data, verdict, versus
 from scipy.spatial.distance import pdist
@@ -79,6 +81,36 @@ def beside_the_table():
     print(f"  mean {mean:.3f} (bar 0.98: {verdict(mean >= 0.98)}), slowest {slowest:.2g} s")
 
 
+def nearly_orthogonal():
+    heading("Spread and uncorrelated: least distance over the published nearly orthogonal designs'")
+    published = [
+        (33, 11, 0.0274, 1.935),
+        (65, 16, 0.0183, 2.231),
+        (129, 22, 0.0069, 2.563),
+        (257, 29, 0.0039, 2.801),
+    ]
+    for n, d, tol, distance in published:
+        options = {"corr": 0, "points": "median", "tol": tol, "optimize": "maximin", "rng": 1}
+        run = once(functools.partial(lhsx.sample, n, [(0, 1)] * d, **options))
+        ratio = run.result.report().min_distance * 2 * n / (n - 1) / distance
+        print(
+            f"  {n} x {d}: {ratio:.2f} in {run} "
+            f"(bar 1.2: {verdict(ratio >= 1.2 and run.result.converged)})"
+        )
+
+
+def large():
+    heading("Squared centred discrepancy of large designs, over that of Sobol' points")
+    for n, d in ((3000, 7), (5000, 10)):
+        run = once(
+            functools.partial(lhsx.lhs, n, d, optimize="discrepancy", points="median", rng=1)
+        )
+        sobol = qmc.Sobol(d, seed=1).random_base2(13)[:n]
+        print(f"  {n} x {d}: {qmc.discrepancy(run.result) / qmc.discrepancy(sobol):.2f} in {run}")
+
+
 def main():
+    nearly_orthogonal()
+    large()
     beside_peers()
     beside_the_table()

@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from lhsx._kernels.arrays import Floats, Integers, Order
 
 class SwapSearch:
+    slices: int
     def __init__(
         self,
         z: Floats,

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from lhsx._kernels._common cimport (
-    choose_instructions, next_below, next_bits, next_unit, prefetch, scale_bits,
+    choose_instructions, next_below, next_bits, next_unit, prefetch, scale_bits, sliced_partner,
 )
 from lhsx._kernels._swap_terms cimport add_difference, least_change, swap_change, swap_terms
 
@@ -38,6 +38,7 @@ cdef class SwapSearch:
     cdef double[::1] step  # for each group, the size of swap that has been paying best
     cdef double[::1] recent_gain  # for each group, per try
     cdef const uint8_t[::1] spared  # for each row, whether it must stay as it is
+    cdef public Py_ssize_t slices
     cdef uint64_t state
     cdef double window, noise, thrift, enough
 
@@ -106,6 +107,10 @@ cdef class SwapSearch:
             slopes = curves = gains = 0.0
             bar = self.noise * next_unit(&self.state) - self.thrift * self.recent_gain[group]
             for t in range(BATCH):
+                if self.slices > 1:
+                    there[t] = sliced_partner(
+                        order, self.order.shape[1], self.slices, here[t], there[t]
+                    )
                 i, j = order[here[t]], order[there[t]]
                 if self.spared[i] | self.spared[j]:
                     continue

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 import lhsx
 from lhsx._ground.job import Job
-from lhsx._ordering.filling.annealing import start_search
+from lhsx._ordering.filling.annealing import Bounds, start_search
 
 SCORES = {"maximin": twins.maximin, "discrepancy": qmc.discrepancy, "maxpro": twins.maxpro}
 each_criterion = pytest.mark.parametrize("criterion", SCORES)
@@ -21,7 +21,7 @@ each_criterion = pytest.mark.parametrize("criterion", SCORES)
 def test_incremental_scores_stay_true(criterion, n, d):
     columns = lhsx.lhs(n, d, rng=0).T
     ascending, order = np.sort(columns), columns.argsort().astype(np.int32)
-    search, _ = start_search(columns[:, :0], ascending, order, criterion, n, 1, Job())
+    search, _ = start_search(columns[:, :0], ascending, order, criterion, Bounds(n), 1, Job())
     first = search.score
     search.advance(20_000, 5.0, 0.1, 0.3, 0.2)
     search.survey()

@@ -208,7 +208,6 @@ def test_extension_sizes_are_those_that_keep_everything(seed):
         ([[0.5, 0.2]], {"marginals": [(0, 1)]}, "must have 1 columns"),
         (pd.DataFrame({"laod": [1]}), {"marginals": {"load": (0, 2)}}, "did you mean 'laod'"),
         ([[0.5, 0.2]], {"time_limit": -1}, "time_limit must not be negative"),
-        ([[0.5, 0.2]], {"corr": 0, "optimize": "maximin"}, "cannot be combined with corr"),
     ],
 )
 def test_bad_input(existing, options, message):

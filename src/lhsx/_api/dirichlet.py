@@ -58,7 +58,7 @@ def dirichlet(n: Count, alpha: Table, **options: Unpack[OptionsBesideCorr]) -> S
     def variables(laws: Any) -> Any:
         return parse_variables(dict(zip(names, laws, strict=True)) if named else list(laws))
 
-    options.setdefault("pairing", "lattice")
+    options.setdefault("pairing", "lattice" if options.get("slices", 1) == 1 else "random")
     if callable(where := options.get("where")):
         options["where"] = _on_shares(where, names, logs)
     drawn = sample(

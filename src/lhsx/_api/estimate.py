@@ -102,7 +102,8 @@ def estimate(
     shares = _quantile_shares(quantiles, n := checks.integer("n", n))
     variables = parse_variables(marginals)
     root = root_seed(options.pop("rng", None))
-    options.setdefault("pairing", "lattice" if options.get("like") is None else "random")
+    allowed = options.get("like") is None and options.get("slices", 1) == 1
+    options.setdefault("pairing", "lattice" if allowed else "random")
     offsets = _offsets(variables, replicates, root)
     with Job(progress=options.pop("progress", False)) as job:
         job.stage(1.0)

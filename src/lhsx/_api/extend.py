@@ -130,6 +130,8 @@ def extend(
         aimed = earlier.measure if earlier and aim and corr is None else measure
         _settle_conflicts(earlier, asked, optimize is None, n)
         asked |= own_dependence(earlier, variables, corr)
+        if optimize and (lost := [key for key in ("like", "copula_df", "where") if key in asked]):
+            raise checks.conflict("optimize", f"the earlier result's {lost[0]}", "pass its values")
         reference = None if like is None else aligned_reference(like, variables)
         given = {"copula_df": copula_df, "like": reference, "where": where}
         asked |= {name: value for name, value in given.items() if value is not None}

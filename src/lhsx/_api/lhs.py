@@ -21,6 +21,7 @@ def lhs(
     pairing: Pairing = "random",
     optimize: Criterion | None = None,
     strength: Count = 1,
+    slices: Count = 1,
     effort: float = 1.0,
     rng: Seed = None,
     workers: Count = 1,
@@ -44,7 +45,9 @@ def lhs(
         centred L2 discrepancy, or the best spread in all projections. n can be up to 15,000.
     strength : {1, 2}
         With 2, each pair of columns also has one row in each cell of a p x p grid. That needs
-        ``n = p**2`` for a prime p, and ``d <= p + 1``. It holds under `optimize` too.
+        ``n = p**2`` for a prime power p, and ``d <= p + 1``. It holds under `optimize` too.
+    slices : int
+        The rows are this many consecutive blocks of equal size, and each block is Latin too.
     effort, rng, workers, progress
         As in `sample`.
 
@@ -63,9 +66,9 @@ def lhs(
     n = checks.integer("n", n, high=MAX_ROWS)
     d = checks.integer("d", d)
     checks.choice("points", points, Points)
-    plan = _plan(n, d, pairing, strength, optimize, effort)
+    plan = _plan(n, d, pairing, strength, slices, optimize, effort)
     require_memory(
-        n * d * (4 if strength == 2 else 1 if pairing == "random" else 3),
+        n * d * (5 if strength == 2 or slices > 1 else 1 if pairing == "random" else 3),
         f"a design of n={n} by d={d}",
     )
     with Job(workers, progress) as job:
@@ -82,8 +85,21 @@ def _plan(*arguments: Any) -> Plan:
 
 @functools.lru_cache(maxsize=64, typed=True)
 def _kept_plan(
-    n: int, d: int, pairing: Pairing, strength: int, optimize: Criterion | None, effort: float
+    n: int,
+    d: int,
+    pairing: Pairing,
+    strength: int,
+    slices: int,
+    optimize: Criterion | None,
+    effort: float,
 ) -> Plan:
     return Plan(
-        n, range(d), None, pairing=pairing, strength=strength, optimize=optimize, effort=effort
+        n,
+        range(d),
+        None,
+        pairing=pairing,
+        strength=strength,
+        slices=slices,
+        optimize=optimize,
+        effort=effort,
     )

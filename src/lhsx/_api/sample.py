@@ -34,6 +34,7 @@ class OptionsBesideCorr(TypedDict, total=False):
     method: Method
     points: Points
     pairing: Pairing
+    slices: Count
     per_stratum: Count
     tol: float
     effort: float
@@ -64,6 +65,7 @@ def sample(
     method: Method = "auto",
     points: Points = "random",
     pairing: Pairing = "random",
+    slices: Count = 1,
     per_stratum: Count = 1,
     tol: float = 1e-3,
     effort: float = 1.0,
@@ -109,6 +111,8 @@ def sample(
     pairing : {"random", "lattice"}
         How the columns' strata meet. "lattice" is as Latin and as unbiased, and gives a mean a far
         smaller error. With `corr` or `optimize` it is where the search starts.
+    slices : int
+        The rows are this many consecutive blocks of equal size, and each block is Latin too.
     per_stratum : int
         Put this many values in each of ``n / per_stratum`` strata.
     tol : float
@@ -122,7 +126,8 @@ def sample(
         For a target that is not positive semidefinite: use the nearest valid one, use this method
         of `nearest_correlation`, or, if False, raise.
     optimize : {"maximin", "discrepancy", "maxpro"}, optional
-        Fill the space of the variables' probabilities, as in `lhs`. Not together with `corr`.
+        Fill the space of the variables' probabilities, as in `lhs`. With `corr`, among the designs
+        that meet it.
     moments : {2, 3, 4}
         With 3 or 4, also give the variables (for Spearman, their ranks) the mixed moments of
         independent ones, up to that order. The target must then be 0, which is also the default,
@@ -176,6 +181,7 @@ def sample(
         names,
         variables.constant,
         pairing=pairing,
+        slices=slices,
         corr=corr,
         measure=measure,
         method=method,
@@ -201,7 +207,11 @@ def sample(
     }
     asked |= {name: value for name, value in dependence.items() if value is not None}
     measure = plan.request.measure
-    asked["not extended"] = [f"moments={moments}"] if moments > 2 else []
+    asked["not extended"] = [
+        f"{name}={value}"
+        for name, value, plain in (("moments", moments, 2), ("slices", slices, 1))
+        if value > plain
+    ]
     return Sample(columns.T, names, measure, variables, plan.request.target, achieved, asked, notes)
 
 

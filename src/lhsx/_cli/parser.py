@@ -20,7 +20,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "points": {"choices": get_args(Points), "help": "where a value lies in its stratum"},
     "pairing": {"choices": get_args(Pairing), "help": "lattice gives means a smaller error"},
     "keep": {"choices": get_args(Keep), "help": "all: every run, even if not Latin"},
-    "optimize": {"choices": get_args(Criterion), "help": "fill the space; not with correlations"},
+    "slices": {"type": int, "help": "blocks of rows, each of which is Latin too"},
+    "optimize": {"choices": get_args(Criterion), "help": "fill the space"},
     "method": {"choices": get_args(Method), "help": "how to order to the correlations"},
     "measure": {"choices": get_args(Measure), "help": "default: the study's, or pearson"},
     "moments": {"type": int, "help": "3 or 4: match independent variables to this order"},
@@ -70,7 +71,8 @@ def build_parser() -> argparse.ArgumentParser:
     sample = command("sample", "draw a sample of a study", study)
     _add_design(sample)
     _add_options(
-        sample, "points pairing optimize method moments per_stratum tol effort workers repair"
+        sample,
+        "points pairing slices optimize method moments per_stratum tol effort workers repair",
     )
 
     extend = command("extend", "build a design that keeps the most earlier runs", study, runs)

@@ -4,7 +4,9 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
-from lhsx._kernels._common cimport choose_instructions, next_below, next_bits, prefetch, scale_bits
+from lhsx._kernels._common cimport (
+    choose_instructions, next_below, next_bits, prefetch, scale_bits, sliced_partner,
+)
 
 
 cdef extern from "spread.h" nogil:
@@ -54,6 +56,12 @@ cdef class SpreadSearch:
     cdef uint64_t state
     cdef double neutral, temperature, spacing
     cdef readonly double score, best_score
+    cdef Py_ssize_t slices
+    cdef double closer  # for maximin, how much closer two rows of one slice count as
+    cdef double[:, ::1] z, residual  # with a target: the free rows, standardised, and the misses
+    cdef const double[:, ::1] band  # the miss that each pair is allowed
+    cdef bint targeted
+    cdef public double softness  # the size of excess that is as unlikely as 1 / e
 
     def __init__(
         self, criterion, x, blur, pairs, own, order, best_order, rank, crowded, block, seed
@@ -65,7 +73,15 @@ cdef class SpreadSearch:
         self.stored = self.pairs.shape[0] == self.n
         self.frozen = self.n - self.order.shape[1]
         self.neutral = 1e30 if self.criterion == MAXIMIN else 0.0
-        self.best_score = INFINITY
+        self.best_score, self.slices = INFINITY, 1
+
+    def keep_slices(self, Py_ssize_t slices, double closer):
+        """Keep each slice Latin, and spread it too. This must come before `fill`."""
+        self.slices, self.closer = slices, closer
+
+    def keep_target(self, z, residual, band):
+        """Hold the correlations near their target. Only an order within `band` counts as best."""
+        self.z, self.residual, self.band, self.targeted = z, residual, band, True
 
     def fill(self, Py_ssize_t start, Py_ssize_t stop):
         """Work out these rows of the pair matrix. If it is stored, all are needed first."""
@@ -115,12 +131,53 @@ cdef class SpreadSearch:
             for c in range(d):
                 self.own[0, i] *= 1.0 + fabs(self.x[c, i])
                 self.own[1, i] *= _single_factor(self.x[c, i])
+        if self.slices > 1:
+            self._weigh_slice(i, row)
         row[i] = self.neutral
         for k in range(self.n, width):
             row[k] = self.neutral
         if i < self.frozen:
             for k in range(self.frozen):
                 row[k] = self.neutral
+
+    cdef void _weigh_slice(self, Py_ssize_t i, double *row) noexcept nogil:
+        """The products then give the whole's score plus the slices' mean score."""
+        cdef Py_ssize_t k, rows = self.n // self.slices
+        for k in range(i - i % rows, i - i % rows + rows):
+            if self.criterion == MAXIMIN:
+                row[k] -= self.closer
+            else:
+                row[k] *= 1 + self.slices
+        if self.criterion == DISCREPANCY:
+            self.own[0, i], self.own[1, i] = self.own[0, i] * (1 + self.slices), self.own[1, i] * 2
+
+    cdef bint _on_target(self) noexcept nogil:
+        cdef Py_ssize_t a, b
+        for a in range(self.band.shape[0] if self.targeted else 0):
+            for b in range(a):
+                if fabs(self.residual[a, b]) > self.band[a, b]:
+                    return False
+        return True
+
+    cdef double _excess_change(self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """In the squared misses beyond nine tenths of the band."""
+        cdef double step = self.z[j, c] - self.z[i, c], total = 0.0, before, after, inside
+        cdef Py_ssize_t b
+        for b in range(self.z.shape[1]):
+            inside = 0.9 * self.band[c, b]
+            before = max(fabs(self.residual[c, b]) - inside, 0.0)
+            after = fabs(self.residual[c, b] + step * (self.z[i, b] - self.z[j, b])) - inside
+            after = max(after, 0.0)
+            total += after * after - before * before
+        return total
+
+    cdef inline void _move_residual(self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        cdef double step = self.z[j, c] - self.z[i, c]
+        cdef Py_ssize_t b
+        for b in range(self.z.shape[1]):
+            self.residual[c, b] += step * (self.z[i, b] - self.z[j, b]) * (b != c)
+            self.residual[b, c] = self.residual[c, b]
+        self.z[i, c], self.z[j, c] = self.z[j, c], self.z[i, c]
 
     cdef void _survey(self) noexcept nogil:
         cdef Py_ssize_t i, width = self.pairs.shape[1], free = self.order.shape[1]
@@ -141,7 +198,7 @@ cdef class SpreadSearch:
                 if self.criterion == DISCREPANCY:
                     total += self.own[0, i] - 2.0 * self.n * self.own[1, i]
             self.score = total
-        if self.score < self.best_score:
+        if self.score < self.best_score and self._on_target():
             self.best_score = self.score
             memcpy(&self.best_order[0, 0], &self.order[0, 0], 4 * self.order.shape[0] * free)
         self.until_survey = self.n * (2 if self.criterion == MAXIMIN else 8)
@@ -163,11 +220,21 @@ cdef class SpreadSearch:
         there = here + (2 * <Py_ssize_t>(bits >> 63) - 1) * there
         if not low <= there < low + self.block:
             return
-        i, j = self.frozen + self.order[c, here], self.frozen + self.order[c, there]
+        if self.slices > 1:
+            there = sliced_partner(&self.order[c, 0], free, self.slices, here, there)
+        i, j = self.order[c, here], self.order[c, there]
+        # The cheap test comes first. Two in a row still anneal to the product of their laws.
+        if self.targeted and self._excess_change(c, i, j) > (
+            self.softness * self.softness * rough_exponential(next_bits(&self.state))
+        ):
+            return
+        i, j = self.frozen + i, self.frozen + j
         first, second = self._row(i, 0), self._row(j, 1)
         kept = first[j]
         first[j] = second[i] = self.neutral
         if self._accepts(self._change(c, i, j, first, second, cutoff), bits, acceptance):
+            if self.targeted:
+                self._move_residual(c, i - self.frozen, j - self.frozen)
             if self.stored:
                 self._update_pairs(c, i, j)
             self.x[c, i], self.x[c, j] = self.x[c, j], self.x[c, i]

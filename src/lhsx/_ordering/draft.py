@@ -53,7 +53,7 @@ class Draft:
     @property
     def moves_freely(self) -> bool:
         """Whether any value may go to any row."""
-        return self.request.hold is None
+        return self.request.hold is None and self.request.slices == 1
 
     @property
     def started(self) -> bool:

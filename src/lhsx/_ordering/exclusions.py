@@ -14,7 +14,14 @@ EXCLUSIONS = {
     ("pairing", "strength"): "each decides which strata meet",
     ("moments", "method"): "only 'auto' matches higher moments",
     ("moments", "optimize"): "each decides the order of the rows",
-    ("optimize", "corr"): "each decides the order of the rows",
+    ("optimize", "method"): "only 'auto' holds to a target while it spreads the rows",
+    ("optimize", "like"): "spreading the rows would undo the reference's copula",
+    ("optimize", "copula_df"): "spreading the rows would undo the t copula",
+    ("slices", "pairing"): "each decides which strata meet",
+    ("slices", "strength"): "each decides which strata meet",
+    ("slices", "method"): "only 'auto' keeps the slices Latin",
+    ("slices", "moments"): "its swaps would not keep the slices Latin",
+    ("slices", "where"): "its swaps would not keep the slices Latin",
     ("moments", "weights"): "every pair is made independent alike",
     ("moments", "a non-zero corr"): "it matches independent variables",
     ("like", "corr"): "the reference already fixes the correlations",
@@ -50,6 +57,8 @@ def _chosen(request: Request, names: Sequence[Hashable]) -> Iterator[tuple[str, 
             yield name, ""
     if request.pairing != "random":
         yield "pairing", f"pairing={request.pairing!r}"
+    if request.slices > 1:
+        yield "slices", f"slices={request.slices}"
     if request.strength > 1:
         yield "strength", f"strength={request.strength}"
     if request.method != "auto":

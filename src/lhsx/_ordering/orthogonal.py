@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lhsx._ground.primes import is_prime
+from lhsx._ground.primes import FiniteField, is_prime_power
 from lhsx._ground.shuffles import random_order
 from lhsx._ground.streams import Use, column_seed
 from lhsx._ordering.draft import Draft
@@ -14,16 +14,16 @@ from lhsx._ordering.request import Request
 
 
 def check_strength_two(request: Request, n: int, d: int) -> None:
-    """n must be the square of a prime p, and d at most p + 1."""
+    """n must be the square of a prime power p, and d at most p + 1."""
     root, least = math.isqrt(n), max(d - 1, 2)
-    if root * root == n and root >= least and is_prime(root):
+    if root * root == n and root >= least and is_prime_power(root):
         return
-    below = _first_prime(range(root, least - 1, -1))
-    above = _first_prime(itertools.count(max(root + 1, least)))
+    below = _first_power(range(root, least - 1, -1))
+    above = _first_power(itertools.count(max(root + 1, least)))
     sizes = " or ".join(str(prime**2) for prime in (below, above) if prime)
     raise ValueError(
-        f"with strength=2, n must be the square of a prime that is at least d - 1 = {d - 1}, "
-        f"got {n}; try {sizes}"
+        f"with strength=2, n must be the square of a prime power that is at least "
+        f"d - 1 = {d - 1}, got {n}; try {sizes}"
     )
 
 
@@ -35,12 +35,14 @@ def pair_orthogonally(draft: Draft) -> None:
         random_order(*shape, column_seed(root, Use.SYMBOLS, label), job).astype(np.int64)
         for label, shape in enumerate([(1, n), (1, p + 1), (d, p)])
     )
-    first, second = np.divmod(rows[0], p)
+    (first, second), field = np.divmod(rows[0], p), FiniteField(p)
     order = random_order(d, n, root, job)
 
     def sort_by_symbol(column: int) -> None:
         slope = slopes[0, column]
-        symbol = symbols[column, first if slope == p else (second + slope * first) % p]
+        symbol = symbols[
+            column, first if slope == p else field.add(second, field.times(slope, first))
+        ]
         by_symbol = np.argsort(symbol[order[column]].astype(np.uint16), kind="stable")
         order[column] = order[column, by_symbol]
 
@@ -48,5 +50,5 @@ def pair_orthogonally(draft: Draft) -> None:
     draft.order = order
 
 
-def _first_prime(numbers: Iterable[int]) -> int | None:
-    return next(filter(is_prime, numbers), None)
+def _first_power(numbers: Iterable[int]) -> int | None:
+    return next(filter(is_prime_power, numbers), None)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from lhsx._ground.job import Job
 from lhsx._ground.limits import require_memory
 from lhsx._ground.types import Flags, Floats
+from lhsx._ordering.categories import balance_categories
 from lhsx._ordering.constraints import satisfy_constraint
 from lhsx._ordering.correlation.auto import close_the_gap, start_from_copula
 from lhsx._ordering.correlation.florian import florian
@@ -28,6 +29,7 @@ from lhsx._ordering.orthogonal import check_strength_two, pair_orthogonally
 from lhsx._ordering.random_pairing import pair_at_random
 from lhsx._ordering.reference import pair_like_reference, read_reference
 from lhsx._ordering.request import Request, checked_request
+from lhsx._ordering.slicing import check_slices, slice_rows
 from lhsx._ordering.supplies import Supply
 
 
@@ -40,6 +42,11 @@ class _Step(NamedTuple):
 
 def _is_auto(request: Request) -> bool:
     return request.corr is not None and request.method == "auto"
+
+
+def _balances(request: Request) -> bool:
+    plain = request.like is None and request.moments == 2 and not request.copula_df
+    return plain and (_is_auto(request) or bool(request.optimize))
 
 
 class Ordered(NamedTuple):
@@ -60,11 +67,13 @@ _STEPS = [
     _Step(lambda r: r.like is not None, pair_like_reference),
     _Step(lambda r: r.copula_df, start_from_t_copula),
     _Step(lambda r: _is_auto(r) and r.like is None and not r.copula_df, start_from_copula),
+    _Step(lambda r: r.slices > 1, slice_rows, check_slices),
     _Step(lambda r: r.moments > 2, match_moments, check_moments),
     _Step(_is_auto, close_the_gap),
     _Step(lambda r: _is_auto(r) and r.measure == "pearson" and r.moments == 2, warn_of_thin_tails),
-    _Step(lambda r: r.where, satisfy_constraint),
     _Step(lambda r: r.optimize, spread, check_spreading),
+    _Step(_balances, balance_categories),
+    _Step(lambda r: r.where, satisfy_constraint),
 ]
 
 

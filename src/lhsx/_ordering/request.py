@@ -15,6 +15,7 @@ class Request:
 
     pairing: Pairing = "random"
     strength: int = 1
+    slices: int = 1
     corr: Any = None
     measure: Measure = "pearson"
     method: Method = "auto"
@@ -52,6 +53,7 @@ _DEFAULTS = Request()
 _CHECKS: dict[str, Callable[[Any], object]] = {
     "pairing": lambda value: checks.choice("pairing", value, Pairing),
     "strength": lambda value: checks.integer("strength", value, high=2),
+    "slices": lambda value: checks.integer("slices", value),
     "measure": lambda value: checks.choice("measure", value, Measure),
     "method": lambda value: checks.choice("method", value, Method),
     "tol": lambda value: checks.non_negative("tol", value),

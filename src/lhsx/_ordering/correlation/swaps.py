@@ -88,6 +88,7 @@ class Swaps:
             self._spared,
             column_seed(draft.root, Use.SEARCH, 0),
         )
+        self._kernel.slices = draft.request.slices
         self.largest, self._worst, self._total = self._kernel.misses(self._importance)
         self._first_miss = self.largest
         self._work = 0

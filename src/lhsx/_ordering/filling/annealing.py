@@ -37,6 +37,22 @@ _CACHED_ROWS, _FEW_VARIABLES = 600, 16
 _WORK_PER_CALL, _FEWEST_STAGES = 2**22, 100
 
 
+# From a start that is already good, heat would only undo it.
+_COLD = _Schedule(0.25, (0.02, 0.001))
+# Most tries fail the test of the target, which costs little.
+_TRIES_WITH_TARGET = 6
+
+
+class Bounds(NamedTuple):
+    """What the search must keep."""
+
+    # Values are swapped only within runs of this many ranks.
+    block: int
+    slices: int = 1
+    # The free rows standardised, the correlations' misses, and how large each may be.
+    target: tuple[Floats, Floats, Floats] | None = None
+
+
 def stores_pairs(n: int, d: int) -> bool:
     return n <= _CACHED_ROWS or d > _FEW_VARIABLES
 
@@ -46,32 +62,42 @@ def anneal(
     ascending: Floats,
     order: Order,
     criterion: Criterion,
-    block: int,
+    bounds: Bounds,
     effort: float,
     seed: int,
     job: Job,
+    cold: bool = False,
 ) -> Order:
     """The best order found for the free rows. Both tables are (d, rows), in the unit cube."""
     (d, free), n = order.shape, frozen.shape[1] + order.shape[1]
-    search, best = start_search(frozen, ascending, order, criterion, block, seed, job)
-    schedule, cost = _SCHEDULES[criterion], n + _TRY_COST
+    search, best = start_search(frozen, ascending, order, criterion, bounds, seed, job)
+    first_score = search.best_score
+    schedule, cost = _COLD if cold else _SCHEDULES[criterion], n + _TRY_COST
     fewest = min(_FEWEST_TRIES_PER_VALUE * free * d, _MOST_WORK / cost)
     tries = effort * max(min(_TRIES_PER_VALUE * free * d, _WORK / cost), fewest)
+    tries *= _TRIES_WITH_TARGET if bounds.target else 1
     stages = math.ceil(max(_FEWEST_STAGES, tries * cost / _WORK_PER_CALL))
-    widest = max(min(schedule.window * free * n ** (-1 / d), block), _NARROWEST)
+    widest = max(min(schedule.window * free * n ** (-1 / d), bounds.block), _NARROWEST)
     # With few tries, there is no time to come down to neighbouring ranks.
     windows = widest, max(widest / (1 + tries / (free * d)) ** 0.75, _NARROWEST)
-    falling = windows, schedule.acceptance, schedule.margin
+    softness = (1.0, 1.0)
+    if bounds.target:
+        last = max(min(bounds.target[2].min(), 1 / n) / 20, 1e-3 / n**2)
+        softness = max(1 / n, last), last
+        # Only swaps between neighbours are fine enough for the end.
+        windows = widest, _NARROWEST
+    falling = windows, schedule.acceptance, schedule.margin, softness
     for stage in range(stages):
         if job.seconds_left < 0:
             break
-        window, acceptance, margin = (
+        window, acceptance, margin, search.softness = (
             first * (last / first) ** (stage / stages) for first, last in falling
         )
         search.advance(math.ceil(tries / stages), window, acceptance, margin, schedule.focus)
         job.report(stage / stages)
     search.survey()
-    return best
+    # If the target was never met again, the last order is the one to polish.
+    return order if bounds.target and search.best_score >= first_score else best
 
 
 def start_search(
@@ -79,7 +105,7 @@ def start_search(
     ascending: Floats,
     order: Order,
     criterion: Criterion,
-    block: int,
+    bounds: Bounds,
     seed: int,
     job: Job,
 ) -> tuple[SpreadSearch, Order]:
@@ -94,8 +120,12 @@ def start_search(
     pairs = np.empty((n if stored else 2, x.shape[1]))
     best, crowded = order.copy(), np.empty(free + 1, dtype=np.int32)
     search = SpreadSearch(
-        criterion, x, blur, pairs, np.empty((2, n)), order, best, rank, crowded, block, seed
+        criterion, x, blur, pairs, np.empty((2, n)), order, best, rank, crowded, bounds.block, seed
     )
+    # A slice's rows could lie this much further apart than the whole's, in squared distance.
+    search.keep_slices(bounds.slices, d / 6 * n ** (-2 / d) * (bounds.slices ** (2 / d) - 1))
+    if bounds.target:
+        search.keep_target(*bounds.target)
     if stored:
         job.map(
             lambda rows: search.fill(rows.start, rows.stop), column_blocks(n, max(n * d // 64, 1))
