@@ -17,6 +17,7 @@ SUITES = [
     "filling",
     "moments",
     "streaming",
+    "ranking",
     "tables",
     "scaling",
 ]

@@ -38,7 +38,11 @@ _WORK_PER_CALL, _FEWEST_STAGES = 2**22, 100
 
 
 # From a start that is already good, heat would only undo it.
-_COLD = _Schedule(0.25, (0.02, 0.001))
+_COLD = _Schedule(0.1, (0.02, 0.001))
+# Few swaps are then made, so up to this many rows it pays to store the pairs, and to try more.
+_COLD_STORED_ROWS, _COLD_TRIES = 6000, 6
+# Under this many rows the discrepancy has deep local minima, and tries are cheap.
+_RUGGED_ROWS, _MOST_RUGGED = 42, 100
 # Most tries fail the test of the target, which costs little.
 _TRIES_WITH_TARGET = 6
 
@@ -70,12 +74,18 @@ def anneal(
 ) -> Order:
     """The best order found for the free rows. Both tables are (d, rows), in the unit cube."""
     (d, free), n = order.shape, frozen.shape[1] + order.shape[1]
-    search, best = start_search(frozen, ascending, order, criterion, bounds, seed, job)
+    store = cold and n <= _COLD_STORED_ROWS
+    search, best = start_search(frozen, ascending, order, criterion, bounds, seed, job, store)
     first_score = search.best_score
     schedule, cost = _COLD if cold else _SCHEDULES[criterion], n + _TRY_COST
     fewest = min(_FEWEST_TRIES_PER_VALUE * free * d, _MOST_WORK / cost)
     tries = effort * max(min(_TRIES_PER_VALUE * free * d, _WORK / cost), fewest)
-    tries *= _TRIES_WITH_TARGET if bounds.target else 1
+    if bounds.target:
+        tries *= _TRIES_WITH_TARGET
+    elif store:
+        tries *= _COLD_TRIES
+    elif criterion == "discrepancy" and n < _RUGGED_ROWS:
+        tries *= min((_RUGGED_ROWS / n) ** 7, _MOST_RUGGED, free * free / 4)
     stages = math.ceil(max(_FEWEST_STAGES, tries * cost / _WORK_PER_CALL))
     widest = max(min(schedule.window * free * n ** (-1 / d), bounds.block), _NARROWEST)
     # With few tries, there is no time to come down to neighbouring ranks.
@@ -108,6 +118,7 @@ def start_search(
     bounds: Bounds,
     seed: int,
     job: Job,
+    store: bool = False,
 ) -> tuple[SpreadSearch, Order]:
     """The kernel, and the array in which it keeps the best order. It changes `order` as it goes."""
     (d, free), n = order.shape, frozen.shape[1] + order.shape[1]
@@ -116,7 +127,7 @@ def start_search(
     x[:, :n] = np.hstack([frozen, np.take_along_axis(ascending, rank, axis=1)]) - 0.5
     # MaxPro is infinite for tied values, so those count as one stratum apart.
     blur = np.where((np.diff(np.sort(x[:, :n])) == 0).any(axis=1), n**-2.0, 1e-40)
-    stored = stores_pairs(n, d)
+    stored = store or stores_pairs(n, d)
     pairs = np.empty((n if stored else 2, x.shape[1]))
     best, crowded = order.copy(), np.empty(free + 1, dtype=np.int32)
     search = SpreadSearch(
