@@ -22,7 +22,7 @@ def read_lines(
     """Read a line into each column of `out`. Returns where the next line starts.
 
     Cell k goes to the row `slot[k]`, or is passed over if that is negative. Ten to the q is
-    `power[q + POWERS]`, its leading 64 bits, times 2 to the `shift`. Each row of `word_table` has a
+    two words of `power`, its leading 128 bits, times 2 to the `shift`. A row of `word_table` has a
     slot, a start and a length in `words`, and the code of that word; -1 for a gap. For a line that
     was not read, `odd` gets its start; else -1.
     """
@@ -105,26 +105,29 @@ cdef inline bint _read_number(
     if p != stop or not count or not -REACH <= scale <= REACH:
         return False
     out[0] = 0.0
-    if digits and not _scaled(digits, power[scale + REACH], shift[scale + REACH], out):
+    if digits and not _scaled(digits, power + 2 * (scale + REACH), shift[scale + REACH], out):
         return False
     out[0] = -out[0] if negative else out[0]
     return True
 
 
 cdef inline bint _scaled(
-    uint64_t digits, uint64_t power, int64_t shift, double *out
+    uint64_t digits, const uint64_t *power, int64_t shift, double *out
 ) noexcept nogil:
-    """The power is cut short, so the product is up to 1 low. False if that could decide a tie."""
-    cdef uint64_t high, low, rest, half
+    """The power is cut short, so the product is a little low. False if that could decide a tie."""
+    cdef uint64_t high, low, rest, half, more
     cdef int step, spare
     for step in range(5, -1, -1):
         if not digits >> (64 - (1 << step)):
             digits, shift = digits << (1 << step), shift - (1 << step)
-    high = wide_product(digits, power, &low)
+    more = wide_product(digits, power[1], &low)
+    high = wide_product(digits, power[0], &low)
+    low += more
+    high += low < more
     spare = 10 + <int>(high >> 63)
     half = 1ULL << (spare - 1)
     rest = high & (2 * half - 1)
-    if rest == half - 1 or (rest == half and low == 0):
+    if (rest == half - 1 and low + 4 < low) or (rest == half and low == 0):
         return False
     high = (high >> spare) + (rest >= half) + (<uint64_t>(shift + spare + 1138) << 52)
     memcpy(out, &high, 8)

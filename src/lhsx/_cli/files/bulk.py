@@ -52,11 +52,11 @@ def read_tail(
 
 @functools.cache
 def _powers_of_ten() -> tuple[NDArray[np.uint64], NDArray[np.int32]]:
-    scale = 4 * _digits.POWERS
+    scale = 5 * _digits.POWERS
     wholes = [
         (10 ** max(q, 0) << scale) // 10 ** max(-q, 0)
         for q in range(-_digits.POWERS, _digits.POWERS + 1)
     ]
     cuts = [whole.bit_length() - 64 for whole in wholes]
-    leading = [whole >> cut for whole, cut in zip(wholes, cuts, strict=True)]
-    return np.array(leading, dtype=np.uint64), np.array(cuts, dtype=np.int32) - scale
+    leading = [divmod(whole >> cut - 64, 2**64) for whole, cut in zip(wholes, cuts, strict=True)]
+    return np.array(leading, dtype=np.uint64).ravel(), np.array(cuts, dtype=np.int32) - scale

@@ -30,7 +30,7 @@ Table = dict[str, Any]
 
 KEPT, NEW = "kept", "new"
 # A longer file's layout is taken from so many bytes, and its other lines are read in bulk.
-_HEAD = 2**18
+_HEAD = 2**16
 
 # What a workbook can hold as a number and give back unchanged: no leading zeros or long codes.
 _PLAIN = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d{1,3})?")
@@ -75,6 +75,9 @@ class Runs:
         """The variables' columns and the results', quickly however long the file is."""
         data = source.read()
         cut = data.find(b"\n", _HEAD) + 1
+        # A wide table's head must still hold some rows.
+        for _ in range(20 - data.count(b"\n", 0, cut) if cut else 0):
+            cut = data.find(b"\n", cut) + 1 or len(data)
         if 0 < cut < len(data) and data.find(0, 0, cut) < 0 and data.count(b'"', 0, cut) % 2 == 0:
             head = cls.read(source, variables, data[:cut])
             if tables := head._with_tail(data, cut, named=bool(variables)):
