@@ -2,7 +2,9 @@
 from libc.math cimport log
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from lhsx._kernels._common cimport bits_at, choose_instructions, prefetch, scale_bits, scrambled, use_avx2
+from lhsx._kernels._common cimport (
+    bits_at, choose_instructions, prefetch, scale_bits, scrambled, use_avx2,
+)
 
 
 cdef extern from "quantiles.h" nogil:
