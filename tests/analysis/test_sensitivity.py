@@ -1,6 +1,7 @@
 """Sensitivities and quantiles, against their definitions and OpenTURNS."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -88,3 +89,8 @@ def test_the_command_and_the_figures(shell, monkeypatch):
     assert_allclose([float(row[2]) for row in rows], lhsx.sensitivity(X, Y).coefficients)
     for k, lines in ((3, 0), (40, 5)):
         assert len(lhsx.sensitivity(X, np.outer(Y, range(1, k + 1))).plot().axes[0].lines) == lines
+
+
+def test_pandas_rows_are_aligned_by_their_index():
+    shuffled = lhsx.sensitivity(pd.DataFrame(X), pd.Series(Y)[::-1])
+    assert_allclose(shuffled.coefficients, lhsx.sensitivity(X, Y).coefficients)

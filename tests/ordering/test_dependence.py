@@ -145,3 +145,21 @@ low = 0
     assert stats.spearmanr(a, b).statistic == pytest.approx(
         stats.spearmanr(clayton(300)).statistic, abs=1e-3
     )
+
+
+def test_a_constraint_that_leaves_little_room():
+    s = lhsx.sample(500, [(0, 1), (0.01, 1.01)], where=lambda x: x[0] < x[1], effort=0.2, rng=0)
+    assert (s[0] < s[1]).all()
+    assert s.report().is_latin
+
+
+def test_extending_like_a_reference():
+    reference = clayton(500)
+    grown = lhsx.extend(lhsx.lhs(10, 2, rng=0), 300, like=reference, rng=0).sample
+    assert_allclose(grown.target, correlation(reference, "spearman"))
+    assert grown.converged
+
+
+def test_truncation_keeps_an_atom_on_its_bound():
+    law = distributions.truncated(distributions.mixture([0.0, (0, 4)]), 0, 2)
+    assert_allclose(law.ppf([0.5, 0.9]), [0, 1.4])

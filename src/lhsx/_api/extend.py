@@ -128,7 +128,8 @@ def extend(
         aim = own_target(earlier, variables) if earlier and corr is None else {"corr": corr}
         # An earlier target holds in its own measure, whichever is to be reported.
         aimed = earlier.measure if earlier and aim and corr is None else measure
-        _settle_conflicts(earlier, asked, optimize is None, n)
+        blocked = n > MAX_OPTIMIZED_ROWS or any(x is not None for x in (copula_df, like, where))
+        _settle_conflicts(earlier, asked, blocked and optimize is None)
         asked |= own_dependence(earlier, variables, corr)
         if optimize and (lost := [key for key in ("like", "copula_df", "where") if key in asked]):
             raise checks.conflict("optimize", f"the earlier result's {lost[0]}", "pass its values")
@@ -137,7 +138,8 @@ def extend(
         asked |= {name: value for name, value in given.items() if value is not None}
         if "like" in asked and corr is None:
             aim.pop("corr", None)
-            measure = "spearman" if like is not None else measure
+            if like is not None:
+                measure = aimed = "spearman"
         plan = Plan(
             n,
             names,
@@ -217,11 +219,11 @@ def extension_sizes(
 
 
 def _settle_conflicts(
-    earlier: Sample | None, asked: dict[str, Any], own_optimize: bool, n: int
+    earlier: Sample | None, asked: dict[str, Any], without_optimize: bool
 ) -> None:
     """Drop what an earlier result was asked for but cannot be had here, and say so."""
     dropped = list(earlier._asked.get("not extended", ())) if earlier else []
-    if asked["optimize"] and own_optimize and n > MAX_OPTIMIZED_ROWS:
+    if asked["optimize"] and without_optimize:
         dropped.append(f"optimize={asked['optimize']!r}")
         asked["optimize"] = None
     if dropped:

@@ -32,7 +32,7 @@ def sensitivity(
     inputs : array_like, DataFrame, Sample or Extension, shape (n, d)
         A constant gets 0. Text with more than two labels has no order, and needs "variance".
     outputs : array_like, Series, DataFrame or mapping, shape (n,) or (n, k)
-        In the order of the inputs' rows. A row with any NaN is a failed run, and is left out.
+        In the inputs' order, or with their index. A row with any NaN is a failed run, and is left out.
     method : {"prcc", "pcc", "src", "srrc", "variance"}
         Partial correlation or standardised slope, of midranks or of values; or first-order Sobol'
         indices, for outputs that are not monotone.
@@ -51,7 +51,7 @@ def sensitivity(
     confidence = checks.probability("confidence", confidence)
     root_seed(rng)
     x, names, unordered = _read_inputs(inputs := materialised(inputs))
-    y, output_names, single = _read_outputs(outputs, len(x))
+    y, output_names, single = _read_outputs(_in_order_of(inputs, outputs), len(x))
     rows = np.flatnonzero(~np.isnan(y).any(axis=1))
     failed, x, y = len(x) - len(rows), x[rows], y[rows]
     varies = (x != x[:1]).any(axis=0)
@@ -111,6 +111,15 @@ def _read_inputs(inputs: Any) -> tuple[Floats, Names, Flags]:
     labels = frame.labels if frame else range(values.shape[1])
     unordered = [label in texts and max(texts[label]) > 1 for label in labels]
     return values, names or default_names(values.shape[1]), np.array(unordered)
+
+
+def _in_order_of(inputs: Any, outputs: Any) -> Any:
+    """Two pandas tables with the same row labels are aligned by them."""
+    if hasattr(inputs, "loc") and hasattr(outputs, "loc") and hasattr(outputs, "reindex"):
+        own, wanted = getattr(outputs, "index", ()), getattr(inputs, "index", ())
+        if len(own) == len(wanted) == len(set(own)) > 0 and set(own) == set(wanted):
+            return outputs.reindex(wanted)
+    return outputs
 
 
 def _read_outputs(outputs: Any, n: int) -> tuple[Floats, Names, bool]:

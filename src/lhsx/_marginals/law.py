@@ -23,6 +23,7 @@ class Law(ABC):
     low = -math.inf
     high = math.inf
     discrete = False
+    may_have_atoms = False
     # Whether `ppf` is as fast as any approximation of it.
     cheap = False
 

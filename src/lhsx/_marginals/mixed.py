@@ -13,6 +13,8 @@ from lhsx._marginals.mean_and_sd import mean_and_sd
 class Mixed(Law):
     """No part has a scale of 0, and the weights are positive with a sum of 1."""
 
+    may_have_atoms = True
+
     def __init__(self, parts: tuple[Marginal, ...], weights: Floats) -> None:
         self._parts, self._weights = parts, weights
         ends = [part.rescale(np.array([part.law.low, part.law.high])) for part in parts]

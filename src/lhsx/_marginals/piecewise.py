@@ -9,6 +9,8 @@ from lhsx._marginals.law import Law
 class Piecewise(Law):
     """`p` rises from 0 to 1. Where `x` does not rise with it, that value has a probability."""
 
+    may_have_atoms = True
+
     def __init__(self, p: Floats, x: Floats) -> None:
         self._p, self._x, self.low, self.high = p, x, float(x[0]), float(x[-1])
 

@@ -63,7 +63,9 @@ class _Truncated(Law):
         """Where the CDF does not yet count a level at x."""
         if self.on_integers:
             return x - 1
-        return x - 1e-9 * np.maximum(np.abs(x), 1e-3) if self.discrete else x
+        if self.discrete:
+            return x - 1e-9 * np.maximum(np.abs(x), 1e-3)
+        return np.nextafter(x, -np.inf) if self._law.may_have_atoms else x
 
     def ppf(self, p: Floats) -> Floats:
         return self._quantiles(p, 1.0 - p)
@@ -96,7 +98,7 @@ class _Truncated(Law):
         x = self.ppf(_PROBES)
         step = 0.0 if self.discrete else 4 * np.spacing(np.abs(x))
         before, after = self.cdf(self._before(x) - step), self.cdf(x + step)
-        resolved = self.discrete or np.abs(after - before).max() < 1e-3
+        resolved = self.discrete or self._law.may_have_atoms or np.abs(after - before).max() < 1e-3
         return bool(resolved and (np.maximum(before - _PROBES, _PROBES - after) < tolerance).all())
 
     def _quantiles(self, p: Floats, q: Floats) -> Floats:

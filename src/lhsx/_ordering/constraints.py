@@ -3,6 +3,7 @@
 The test is a user's function, so it is asked about many rows at a time.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -17,6 +18,7 @@ from lhsx._ordering.row_test import RowTest
 
 # Swaps that are tried at once, at least; and rounds that may pass without a gain, at effort 1.
 _BATCH, _PATIENCE = 1000, 300
+_MOST_SORTED, _LOOSENINGS = 8, 100
 _PAIRS_NAMED = 5
 
 
@@ -74,12 +76,39 @@ def _mend(test: _Test, draft: Draft) -> None:
         failing = n - int(good.sum())
         fewest, idle = min(fewest, failing), 0 if failing < fewest else idle + 1
         draft.job.report(1 - math.log1p(fewest) / math.log1p(first))
-    if fewest:
+    if fewest and not _mend_by_sorting(test, rng):
         raise ValueError(
             f"no order of these values was found that satisfies where: {fewest} of the {n} rows "
             "still fail. Each column keeps its own distribution, which may not allow it; if it "
             "does, more effort may help"
         )
+
+
+def _mend_by_sorting(test: _Test, rng: np.random.Generator) -> bool:
+    """A tight constraint may leave room only near columns that are sorted alike or opposite."""
+    values, n = test.values, test.values.shape[1]
+    groups = [
+        np.flatnonzero(test.leader == lead) for lead in np.unique(test.leader[sorted(test.used)])
+    ]
+    if not 1 < len(groups) <= _MOST_SORTED:
+        return False
+    rows = values[groups[0][0]].argsort(kind="stable")
+    ascending = [values[group][:, values[group[0]].argsort(kind="stable")] for group in groups]
+    for sides in itertools.product((1, -1), repeat=len(groups) - 1):
+        for group, table, side in zip(groups[1:], ascending[1:], sides, strict=True):
+            values[np.ix_(group, rows)] = table[:, ::side]
+        if test.passes(values).all():
+            break
+    else:
+        return False
+    # Then undo as much of that dependence as the constraint allows, from near swaps to far ones.
+    for reach in np.geomspace(2, n, _LOOSENINGS):
+        pairs = rows[np.argsort(np.arange(n) + reach * rng.random(n))][: n - n % 2].reshape(-1, 2)
+        group, trial = groups[rng.integers(1, len(groups))], values[:, pairs.ravel()]
+        trial[group] = values[np.ix_(group, pairs[:, ::-1].ravel())]
+        both = test.passes(trial).reshape(-1, 2).all(axis=1).repeat(2)
+        values[:, pairs.ravel()[both]] = trial[:, both]
+    return True
 
 
 def _try_swaps(test: _Test, group: Integers, good: Flags, rng: np.random.Generator) -> None:
