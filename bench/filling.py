@@ -1,4 +1,4 @@
-"""Space filling: quality against time, beside the peers and the best known maximin designs."""
+"""Space filling: quality against time, beside the peers and published maximin designs."""
 
 import functools
 
@@ -67,7 +67,7 @@ def beside_peers():
 
 
 def beside_the_table():
-    heading("Least squared distance at effort=10, as a share of the best known, n = 10, 20 .. 100")
+    heading("Least squared distance at effort=10, over Husslage and others', n = 10, 20 .. 100")
     if not (path := reference_data("maximin/best_known.csv")):
         return
     best = {(n, d): least for d, n, least in np.loadtxt(path, int, delimiter=",", skiprows=1)}

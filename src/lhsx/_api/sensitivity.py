@@ -32,7 +32,8 @@ def sensitivity(
     inputs : array_like, DataFrame, Sample or Extension, shape (n, d)
         A constant gets 0. Text with more than two labels has no order, and needs "variance".
     outputs : array_like, Series, DataFrame or mapping, shape (n,) or (n, k)
-        In the inputs' order, or with their index. A row with any NaN is a failed run, and is left out.
+        In the inputs' order, or with their index.
+        A row with any NaN is a failed run, and is left out.
     method : {"prcc", "pcc", "src", "srrc", "variance"}
         Partial correlation or standardised slope, of midranks or of values; or first-order Sobol'
         indices, for outputs that are not monotone.
@@ -152,10 +153,12 @@ def _notes(x: Floats, names: Names, varies: Flags, inputs: Any) -> Iterator[str]
         yield f"constant inputs get 0: {constants}"
     (n, d), unit, own = x.shape, unit_columns(x), sample_in(inputs)
     pairs = np.abs(unit.T @ unit)[np.triu_indices(d, 1)] * n**0.5
-    if (own and own._asked.get("pairing") == "lattice") or (d > 3 and np.median(pairs) < 0.15):
+    if own and own._asked.get("pairing") == "lattice":
+        yield "the design is a lattice, so the intervals and p-values are too cautious"
+    elif (own and own._target) or (d > 3 and np.median(pairs) < 0.15):
         yield (
-            "the design is more even than random pairing (a lattice, or ordered to a target), so "
-            "the intervals and p-values can be too cautious"
+            "the rows are not paired at random; with a target, the intervals and p-values of pcc "
+            "and src can be too bold, and with a lattice all are too cautious"
         )
     if pairs.max(initial=0) > 4.5:
         yield (
