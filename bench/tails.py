@@ -25,7 +25,7 @@ CASES = [
 
 def bias(sigma, n, target, measure):
     """In percent, with its standard error, and the share of the samples that warned."""
-    d, rng, seeds = len(target), np.random.default_rng(0), min(800, 300_000 // n)
+    d, rng, seeds = len(target), np.random.default_rng(0), min(500, 200_000 // n)
     pearson = np.log1p(target * np.expm1(sigma**2)) / sigma**2
     factor = np.linalg.cholesky(pearson if measure == "pearson" else 2 * np.sin(np.pi * target / 6))
     sums = [np.exp(sigma * factor @ rng.standard_normal((d, 10**5))).sum(axis=0) for _ in range(20)]

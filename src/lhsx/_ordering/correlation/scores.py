@@ -9,6 +9,7 @@ import scipy
 from lhsx._ground.job import Job
 from lhsx._ground.ranks import arranged, order_of
 from lhsx._ground.shuffles import shuffled
+from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Floats, Order
 from lhsx._kernels import _strata
 from lhsx._ordering.correlation.products import correlations, mix, standardisation
@@ -42,6 +43,12 @@ def starting_scores(ascending: Floats, draft: Draft) -> Floats:
 def copula_order(latent: Floats, root: Factor, draft: Draft, exact: bool = True) -> Order:
     """The order of normal scores with the leading columns' `latent` correlations."""
     scores = starting_scores(normal_scores(draft.supply.rows), draft)
+    if not (exact or draft.started):
+        # The first column decides the tail of a sum, and fixed scores would cut that short.
+        seeds = (column_seed(draft.root, Use.RADIUS, label) for label in (1, 2))
+        jitter_seed, order_seed = seeds
+        _strata.latin_columns(scores, 0, 1, jitter_seed, order_seed, True)
+        _strata.normal_quantiles(scores[0])
     order = mixed_order(scores, latent, root, draft, exact)
     if len(scores) == len(draft.names):
         draft.scratch = scores
