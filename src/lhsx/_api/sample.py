@@ -219,7 +219,5 @@ def _layout(n: Count, points: Points, per_stratum: Count, pairing: Pairing) -> L
     n = checks.integer("n", n, high=MAX_ROWS)
     each = checks.integer("per_stratum", per_stratum)
     checks.choice("points", points, Points)
-    if n % each:
-        nearest = " or ".join(str(size) for size in (n - n % each, n - n % each + each) if size)
-        raise ValueError(f"n must be a multiple of per_stratum={each}, got {n}; try {nearest}")
+    checks.multiple(n, "per_stratum", each)
     return Layout(n, points, each, pairing)

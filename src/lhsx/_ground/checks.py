@@ -44,6 +44,12 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
     return whole
 
 
+def multiple(n: int, name: str, factor: int) -> None:
+    if over := n % factor:
+        nearest = " or ".join(str(size) for size in (n - over, n - over + factor) if size)
+        raise ValueError(f"n must be a multiple of {name}={factor}, got {n}; try {nearest}")
+
+
 def finite(name: str, value: Any) -> float:
     if type(value) is not float and not is_number(value):
         raise TypeError(f"{name} must be a number, got {shown(value)}")

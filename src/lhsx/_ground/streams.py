@@ -26,7 +26,6 @@ class Use:
     REFERENCE = 10
     RADIUS = 11
     CONSTRAINT = 12
-    SLICES = 13
 
 
 def root_seed(rng: Seed) -> int:

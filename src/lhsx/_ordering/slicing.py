@@ -2,16 +2,13 @@
 
 import numpy as np
 
+from lhsx._ground import checks
 from lhsx._ordering.draft import Draft
 from lhsx._ordering.request import Request
 
 
 def check_slices(request: Request, n: int, d: int) -> None:
-    if n % (slices := request.slices):
-        nearest = " or ".join(
-            str(size) for size in (n - n % slices, n - n % slices + slices) if size
-        )
-        raise ValueError(f"n must be a multiple of slices={slices}, got {n}; try {nearest}")
+    checks.multiple(n, "slices", request.slices)
 
 
 def slice_rows(draft: Draft) -> None:

@@ -3,9 +3,10 @@
 Swaps alone could meet any target, but would bend the joint distribution to do it.
 """
 
+from lhsx._ordering.correlation.factors import factor, principal_factor
 from lhsx._ordering.correlation.nudging import nudge
 from lhsx._ordering.correlation.rare_events import are_rare_events, move_events
-from lhsx._ordering.correlation.scores import copula_order, factor, principal_factor
+from lhsx._ordering.correlation.scores import copula_order
 from lhsx._ordering.correlation.swaps import Swaps
 from lhsx._ordering.draft import Draft
 

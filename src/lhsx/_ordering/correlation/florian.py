@@ -6,8 +6,8 @@ import zlib
 import numpy as np
 
 from lhsx._ground.ranks import arranged
+from lhsx._ordering.correlation.factors import factor
 from lhsx._ordering.correlation.scores import (
-    factor,
     order_after_mixing,
     score_correlations,
     starting_scores,

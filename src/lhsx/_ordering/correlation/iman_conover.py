@@ -1,6 +1,7 @@
 """Iman and Conover (1982): give the data the ranks of normal scores with the target correlation."""
 
-from lhsx._ordering.correlation.scores import copula_order, factor
+from lhsx._ordering.correlation.factors import factor
+from lhsx._ordering.correlation.scores import copula_order
 from lhsx._ordering.draft import Draft
 
 

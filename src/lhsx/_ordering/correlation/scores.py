@@ -1,6 +1,5 @@
 """Scores in random order, and the linear mix that gives them a correlation matrix."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,14 +11,10 @@ from lhsx._ground.shuffles import shuffled
 from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Floats, Order
 from lhsx._kernels import _strata
+from lhsx._ordering.correlation.factors import factor, inverse_factor
 from lhsx._ordering.correlation.products import correlations, mix, standardisation
 from lhsx._ordering.correlation.target import Held
 from lhsx._ordering.draft import Draft
-from lhsx._repair.solve import quietly_repaired
-from lhsx._repair.spectrum import decompose
-
-# A Cholesky pivot under this marks a matrix as singular.
-_SMALLEST_PIVOT = 1e-6
 
 Factor = Callable[[Floats], Floats]
 
@@ -45,8 +40,7 @@ def copula_order(latent: Floats, root: Factor, draft: Draft, exact: bool = True)
     scores = starting_scores(normal_scores(draft.supply.rows), draft)
     if not (exact or draft.started):
         # The first column decides the tail of a sum, and fixed scores would cut that short.
-        seeds = (column_seed(draft.root, Use.RADIUS, label) for label in (1, 2))
-        jitter_seed, order_seed = seeds
+        jitter_seed, order_seed = (column_seed(draft.root, Use.RADIUS, label) for label in (1, 2))
         _strata.latin_columns(scores, 0, 1, jitter_seed, order_seed, True)
         _strata.normal_quantiles(scores[0])
     order = mixed_order(scores, latent, root, draft, exact)
@@ -96,7 +90,7 @@ def _radii_given(held: Floats, radii: Floats, draft: Draft) -> Floats:
     df = draft.request.copula_df
     assert df
     t = scipy.special.stdtrit(df, scipy.special.ndtr(held)).clip(-1e100, 1e100)
-    distance = np.square(_inverse_factor(score_correlations(held, draft.job)) @ t).sum(axis=0)
+    distance = np.square(inverse_factor(score_correlations(held, draft.job)) @ t).sum(axis=0)
     shares = (radii[0].argsort().argsort() + 0.5) / radii.shape[1]
     given = np.sqrt(2 * scipy.special.gammaincinv((df + len(held)) / 2, shares) / (df + distance))
     held[:] = t * given
@@ -125,65 +119,9 @@ def order_after_mixing(
 
     The scores are overwritten.
     """
-    matrix = wanted_factor if present is None else wanted_factor @ _inverse_factor(present)
+    matrix = wanted_factor if present is None else wanted_factor @ inverse_factor(present)
     # LAPACK's last digits vary with the processor. Rounding keeps that from reaching the ranks.
     mix(columns, np.rint(matrix * 2.0**26), job)
     if radii is not None:
         columns /= radii
     return order_of(columns, job)
-
-
-def factor(matrix: Floats) -> Floats:
-    """F with F @ F.T = matrix: Cholesky's, or the symmetric root where that does not exist.
-
-    A valid target, mapped pair by pair to the scores' scale, can come out indefinite. The user's
-    matrix is not at fault, so that is repaired without a word.
-    """
-    lower = _cholesky(matrix)
-    return _symmetric_power(quietly_repaired(matrix), 0.5) if lower is None else lower
-
-
-def _main_axis(matrix: Floats) -> Floats:
-    """About the eigenvector of the largest eigenvalue, rounded so that it repeats exactly."""
-    # Uneven, so that no pattern of signs leaves it at right angles to the answer.
-    axis = np.linspace(2, 1, len(matrix))
-    for _ in range(8):
-        axis = matrix @ axis + axis / 2**20
-        axis /= np.abs(axis).max()
-    axis = np.rint(axis * 4096)
-    return np.asarray(axis / math.sqrt(np.square(axis).sum()))
-
-
-def principal_factor(matrix: Floats) -> Floats:
-    """A `factor` whose first column is about the first principal component.
-
-    That direction is then stratified too, and it is the one in which a sum varies most.
-    """
-    plain = factor(matrix)
-    if np.count_nonzero(matrix) == len(matrix):
-        return plain
-    direction = _main_axis(matrix) @ plain
-    direction /= np.linalg.norm(direction)
-    # Householder's reflection exchanges that direction with the first axis.
-    direction[0] += math.copysign(1.0, direction[0])
-    return np.asarray(np.outer(plain @ direction, direction / abs(direction[0])) - plain)
-
-
-def _inverse_factor(matrix: Floats) -> Floats:
-    lower = _cholesky(matrix)
-    return _symmetric_power(matrix, -0.5) if lower is None else np.tril(np.linalg.inv(lower))
-
-
-def _cholesky(matrix: Floats) -> Floats | None:
-    try:
-        lower = np.asarray(np.linalg.cholesky(matrix), np.float64)
-    except np.linalg.LinAlgError:
-        return None
-    return lower if lower.diagonal().min() > _SMALLEST_PIVOT else None
-
-
-def _symmetric_power(matrix: Floats, power: float) -> Floats:
-    """With the null space left out."""
-    values, vectors = decompose(matrix)
-    kept = values > 1e-10
-    return np.asarray((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)

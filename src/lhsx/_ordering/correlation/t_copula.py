@@ -5,7 +5,8 @@ import scipy
 
 from lhsx._ground.shuffles import shuffled
 from lhsx._ground.streams import Use, column_seed
-from lhsx._ordering.correlation.scores import factor, mixed_order, normal_scores, starting_scores
+from lhsx._ordering.correlation.factors import factor
+from lhsx._ordering.correlation.scores import mixed_order, normal_scores, starting_scores
 from lhsx._ordering.draft import Draft
 
 _ROUNDS = 6
