@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from harness import heading, median_of, once, peer, reference_data, verdict, versus
+from harness import heading, median_of, once, peer, race, reference_data, verdict, versus
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
@@ -99,18 +99,45 @@ def nearly_orthogonal():
         )
 
 
+def sobol_discrepancy(n, d):
+    return np.mean([qmc.discrepancy(qmc.Sobol(d, seed=s).random_base2(14)[:n]) for s in range(3)])
+
+
 def large():
-    heading("Squared centred discrepancy of large designs, over that of Sobol' points")
-    for n, d in ((3000, 7), (5000, 10)):
-        run = once(
-            functools.partial(lhsx.lhs, n, d, optimize="discrepancy", points="median", rng=1)
+    heading("Squared centred discrepancy of large designs over Sobol' points', three seeds")
+    for n, d, bar in ((1024, 5, 1), (3000, 7, 0.7), (5000, 10, 1), (15_000, 10, 1)):
+        run = median_of(ours(n, d, "discrepancy", 1), qmc.discrepancy, seeds=3)
+        share = run.result / sobol_discrepancy(n, d)
+        print(f"  {n} x {d}: {share:.2f} in {run} (bar {bar}: {verdict(share <= bar)})")
+
+
+def small():
+    heading("Squared centred discrepancy over UniDOE's, medians over seeds")
+    published = {(20, 5): 0.009684, (30, 5): 0.005101, (30, 10): 0.06577, (100, 10): 0.01384}
+    for (n, d), theirs in published.items():
+        run = median_of(ours(n, d, "discrepancy", 1), qmc.discrepancy)
+        share = run.result / theirs
+        print(f"  {n} x {d}: {share:.3f} in {run} (bar 1: {verdict(share <= 1)})")
+
+
+def two_workers():
+    """On a shared machine one core is at its best far more often than two, so these are medians."""
+    heading("Two workers against one at 400 x 10, as the median ratio of 15 turns")
+    for criterion in ("maximin", "maxpro", "discrepancy"):
+        draw = functools.partial(lhsx.lhs, 400, 10, optimize=criterion, rng=1)
+        turns = [race(draw, functools.partial(draw, workers=2), rounds=1) for _ in range(15)]
+        assert all(np.array_equal(one.result, two.result) for one, two in turns)
+        low, ratio, high = np.percentile([a.seconds / b.seconds for a, b in turns], [25, 50, 75])
+        print(
+            f"  {criterion}: {ratio:.2f}x, with quartiles {low:.2f} and {high:.2f} "
+            f"(bar 1.5x: {verdict(ratio >= 1.5)})"
         )
-        sobol = qmc.Sobol(d, seed=1).random_base2(13)[:n]
-        print(f"  {n} x {d}: {qmc.discrepancy(run.result) / qmc.discrepancy(sobol):.2f} in {run}")
 
 
 def main():
     nearly_orthogonal()
     large()
+    small()
+    two_workers()
     beside_peers()
     beside_the_table()

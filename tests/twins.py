@@ -69,12 +69,17 @@ def dykstra(matrix, tol):
             return unit, iteration
 
 
+def pair_gaps(unit):
+    first, second = np.triu_indices(len(unit), 1)
+    return unit[first] - unit[second]
+
+
 def maximin(unit):
-    return -min(np.sum((a - b) ** 2) for a, b in itertools.combinations(unit, 2))
+    return -np.min(np.sum(pair_gaps(unit) ** 2, axis=1))
 
 
 def maxpro(unit):
-    return sum(1 / np.prod((a - b) ** 2) for a, b in itertools.combinations(unit, 2))
+    return np.sum(1 / np.prod(pair_gaps(unit) ** 2, axis=1))
 
 
 def substream(seed, label):

@@ -6,34 +6,124 @@ import twins
 from helpers import is_latin, probabilities, same_columns
 from numpy.testing import assert_array_equal
 from scipy import stats
+from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 import lhsx
 from lhsx._ground.job import Job
-from lhsx._ordering.filling.annealing import Bounds, start_search
+from lhsx._ordering.filling.chain import start_chain
+from lhsx._ordering.filling.space import Space
+from lhsx._ordering.filling.teamwork import Teams
 
 SCORES = {"maximin": twins.maximin, "discrepancy": qmc.discrepancy, "maxpro": twins.maxpro}
 each_criterion = pytest.mark.parametrize("criterion", SCORES)
 
 
+def in_own_units(criterion, score, n, d):
+    return {
+        "maximin": score,
+        "discrepancy": score / n**2 + (13 / 12) ** d,
+        "maxpro": score * 20**d / 2,
+    }[criterion]
+
+
+def space_of(criterion, design, slices=1, frozen=0):
+    old, new = design.T[:, :frozen], design.T[:, frozen:]
+    return Space(criterion, old, np.sort(new), new.shape[1], slices), new.argsort().astype(np.int32)
+
+
 @each_criterion
 @pytest.mark.parametrize(("n", "d"), [(7, 2), (30, 5), (321, 3), (601, 2)])
 def test_incremental_scores_stay_true(criterion, n, d):
-    columns = lhsx.lhs(n, d, rng=0).T
-    ascending, order = np.sort(columns), columns.argsort().astype(np.int32)
-    search, _ = start_search(columns[:, :0], ascending, order, criterion, Bounds(n), 1, Job())
+    space, order = space_of(criterion, lhsx.lhs(n, d, rng=0))
+    search, _ = start_chain(space, order, 1, Job())
     first = search.score
     search.advance(20_000, 5.0, 0.1, 0.3, 0.2)
     search.survey()
-    design = np.take_along_axis(ascending, order.argsort(), axis=1).T
-    in_own_units = {
-        "maximin": search.score,
-        "discrepancy": search.score / n**2 + (13 / 12) ** d,
-        "maxpro": search.score * 20**d / 2,
-    }
-    assert in_own_units[criterion] == pytest.approx(SCORES[criterion](design), rel=1e-7)
+    truth = SCORES[criterion](space.centred(order).T + 0.5)
+    assert in_own_units(criterion, search.score, n, d) == pytest.approx(truth, rel=1e-7)
     assert search.best_score <= search.score
     assert search.best_score < first
+
+
+@each_criterion
+@pytest.mark.parametrize(("n", "d"), [(30, 5), (321, 3), (602, 2)])
+def test_cold_teams_lower_the_true_score(criterion, n, d):
+    design = lhsx.lhs(n, d, rng=0)
+    space, order = space_of(criterion, design)
+    teams = Teams(space, order, 1, Job())
+    teams.run(np.tile([20.0, 32, 6, 0.001, 0.3], (60, 1)))
+    truth = SCORES[criterion](space.centred(teams.order).T + 0.5)
+    assert in_own_units(criterion, teams.score(), n, d) == pytest.approx(truth, rel=1e-7)
+    assert truth < SCORES[criterion](design)
+
+
+@each_criterion
+@pytest.mark.parametrize("options", [{"slices": 4}, {"frozen": 13}])
+def test_both_searches_score_alike(criterion, options):
+    space, order = space_of(criterion, lhsx.lhs(60, 3, slices=4, rng=0), **options)
+    chain, _ = start_chain(space, order, 1, Job())
+    assert Teams(space, order, 1, Job()).score() == pytest.approx(chain.score, rel=1e-9)
+
+
+@each_criterion
+@pytest.mark.parametrize("options", [{}, {"slices": 5}, {"corr": 0}, {"strength": 2}])
+def test_teams_keep_what_was_asked_with_any_workers(criterion, options):
+    n = 31**2 if "strength" in options else 1000
+
+    def draw(**more):
+        if "corr" in options:
+            return lhsx.sample(n, [(0, 1)] * 3, rng=0, **options, **more).values
+        return lhsx.lhs(n, 3, rng=0, **options, **more)
+
+    plain, design = draw(), draw(optimize=criterion, effort=0.3)
+    assert_array_equal(design, draw(optimize=criterion, effort=0.3, workers=3))
+    assert same_columns(design, plain)
+    assert SCORES[criterion](design) < SCORES[criterion](plain)
+    assert all(map(is_latin, np.split(design, options.get("slices", 1))))
+    if "corr" in options:
+        assert np.abs(np.corrcoef(design.T) - np.eye(3)).max() <= 1e-3
+    if "strength" in options:
+        for first, second in itertools.combinations(np.floor(design * 31).T, 2):
+            assert len(set(first * 31 + second)) == n
+
+
+@pytest.mark.parametrize("slices", [1, 4, 50])
+def test_teams_part_the_nearest_rows_with_slices(slices):
+    design = lhsx.lhs(400, 3, optimize="maximin", slices=slices, rng=0)
+    assert pdist(design).min() > 0.8 * 400 ** (-1 / 3)
+
+
+@each_criterion
+def test_teams_part_tied_rows(criterion):
+    values = lhsx.sample(300, [stats.randint(0, 8)] * 4, optimize=criterion, rng=0).values
+    assert len(np.unique(values, axis=0)) == 300
+
+
+@pytest.mark.parametrize(
+    ("n", "d", "options", "share"),
+    [
+        (300, 2, {}, 1),
+        (512, 4, {"effort": 1e-6}, 1),
+        (1000, 12, {"effort": 0.1}, 1),
+        (1024, 5, {"slices": 4}, 1),
+        (1024, 5, {"corr": 0}, 1),
+        pytest.param(3000, 7, {"workers": 2}, 0.7, marks=pytest.mark.slow),
+    ],
+)
+def test_large_designs_are_more_even_than_sobol_points(n, d, options, share):
+    design = lhsx.sample(n, [(0, 1)] * d, optimize="discrepancy", points="median", rng=0, **options)
+    sobol = [qmc.Sobol(d, seed=seed).random_base2(12)[:n] for seed in range(3)]
+    assert qmc.discrepancy(design.values) < share * np.mean(list(map(qmc.discrepancy, sobol)))
+
+
+@pytest.mark.parametrize(("corr", "tol"), [(0.9, 1e-3), (0.5, 0.01)])
+def test_a_strong_target_does_not_undo_the_spread(corr, tol):
+    design = lhsx.sample(280, [(0, 1)] * 3, corr=corr, tol=tol, optimize="maximin", rng=0)
+    assert design.converged
+    # The rows fill an ellipsoid whose volume is about the root of the target's determinant.
+    volume = (1 - corr) * (1 + 2 * corr) ** 0.5
+    assert pdist(design.values).min() > 0.8 * (volume / 280) ** (1 / 3)
 
 
 @each_criterion
@@ -80,9 +170,10 @@ def test_discrete_variables_get_every_combination(criterion):
 
 
 @each_criterion
-def test_extend_moves_only_the_new_rows(criterion):
+@pytest.mark.parametrize("n", [45, 450])
+def test_extend_moves_only_the_new_rows(criterion, n):
     old = lhsx.lhs(15, 3, optimize=criterion, rng=0)
-    plain, design = lhsx.extend(old, 45, rng=1), lhsx.extend(old, 45, optimize=criterion, rng=1)
+    plain, design = lhsx.extend(old, n, rng=1), lhsx.extend(old, n, optimize=criterion, rng=1)
     assert_array_equal(design.values[:15], old)
     assert same_columns(design.new, plain.new)
     assert SCORES[criterion](design.values) < SCORES[criterion](plain.values)

@@ -63,7 +63,7 @@ class Job:
         self, workers: Count = 1, progress: Progress = False, seconds: float = math.inf
     ) -> None:
         self._deadline = time.monotonic() + seconds
-        self._workers = 1 if type(workers) is int and workers == 1 else _thread_count(workers)
+        self.workers = 1 if type(workers) is int and workers == 1 else _thread_count(workers)
         if not (progress is False or progress is True or callable(progress)):
             raise TypeError(
                 f"progress must be True, False or a callable, got {checks.shown(progress)}"
@@ -123,7 +123,7 @@ class Job:
 
     def stream(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Results in the order of `items`, whichever thread finishes first."""
-        threaded = self._workers > 1 and len(items) > 1
+        threaded = self.workers > 1 and len(items) > 1
         results = self._threaded(task, items) if threaded else map(task, items)
         step, self._step = self._step, self._step + 1
         for done, result in enumerate(results, 1):
@@ -132,7 +132,7 @@ class Job:
             yield result
 
     def _threaded(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        self._pool = self._pool or ThreadPoolExecutor(self._workers, "lhsx")
+        self._pool = self._pool or ThreadPoolExecutor(self.workers, "lhsx")
         futures = [self._pool.submit(task, item) for item in items][::-1]
         while futures:
             yield awaited(futures.pop())

@@ -3,8 +3,6 @@ from numpy.typing import NDArray
 
 from lhsx._kernels.arrays import Floats, Order
 
-CRITERIA: tuple[str, ...]
-
 class SpreadSearch:
     score: float
     best_score: float
@@ -23,7 +21,7 @@ class SpreadSearch:
         seed: int,
     ) -> None: ...
     softness: float
-    def keep_slices(self, slices: int, closer: float) -> None: ...
+    def keep_slices(self, slices: int, emphasis: float) -> None: ...
     def keep_target(self, z: Floats, residual: Floats, band: Floats) -> None: ...
     def fill(self, start: int, stop: int) -> None: ...
     def advance(

@@ -7,16 +7,13 @@ from libc.string cimport memcpy
 from lhsx._kernels._common cimport (
     choose_instructions, next_below, next_bits, prefetch, scale_bits, sliced_partner,
 )
+from lhsx._kernels._criteria cimport (
+    DISCREPANCY, MAXIMIN, MAXPRO, accepts, criterion_number, fill_pairs, reciprocals,
+    rough_exponential, row_minimum, row_sum, single_factor, squared_excess,
+)
 
 
 cdef extern from "spread.h" nogil:
-    double rough_exponential(uint64_t bits)
-    void distance_row(double *, double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *)
-    void discrepancy_row(double *, double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *)
-    void gap_row(double *, double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *)
-    void reciprocals(double *row, Py_ssize_t count)
-    double row_minimum(const double *row, Py_ssize_t count)
-    double row_sum(const double *row, Py_ssize_t count)
     double crowding_change(double *, double *, double *, Py_ssize_t, double, double, double)
     double discrepancy_change(double *, double *, double *, Py_ssize_t, double, double, double)
     double maxpro_change(double *, double *, double *, Py_ssize_t, double, double, double)
@@ -25,10 +22,7 @@ cdef extern from "spread.h" nogil:
     void maxpro_apply(double *, double *, double *, Py_ssize_t, double, double, double)
 
 cdef enum:
-    MAXIMIN, DISCREPANCY, MAXPRO
     CACHED_ORDER = 300  # up to this n, the pair matrix can be assumed to be in the cache
-
-CRITERIA = ("maximin", "discrepancy", "maxpro")
 
 choose_instructions()
 
@@ -57,7 +51,7 @@ cdef class SpreadSearch:
     cdef double neutral, temperature, spacing
     cdef readonly double score, best_score
     cdef Py_ssize_t slices
-    cdef double closer  # for maximin, how much closer two rows of one slice count as
+    cdef double emphasis  # for maximin, how much closer two rows of a slice count as; or a weight
     cdef double[:, ::1] z, residual  # with a target: the free rows, standardised, and the misses
     cdef const double[:, ::1] band  # the miss that each pair is allowed
     cdef bint targeted
@@ -66,7 +60,7 @@ cdef class SpreadSearch:
     def __init__(
         self, criterion, x, blur, pairs, own, order, best_order, rank, crowded, block, seed
     ):
-        self.criterion, self.x, self.blur = CRITERIA.index(criterion), x, blur
+        self.criterion, self.x, self.blur = criterion_number(criterion), x, blur
         self.pairs, self.own, self.crowded = pairs, own, crowded
         self.order, self.best_order, self.rank = order, best_order, rank
         self.n, self.block, self.state = self.own.shape[1], block, seed
@@ -75,9 +69,9 @@ cdef class SpreadSearch:
         self.neutral = 1e30 if self.criterion == MAXIMIN else 0.0
         self.best_score, self.slices = INFINITY, 1
 
-    def keep_slices(self, Py_ssize_t slices, double closer):
+    def keep_slices(self, Py_ssize_t slices, double emphasis):
         """Keep each slice Latin, and spread it too. This must come before `fill`."""
-        self.slices, self.closer = slices, closer
+        self.slices, self.emphasis = slices, emphasis
 
     def keep_target(self, z, residual, band):
         """Hold the correlations near their target. Only an order within `band` counts as best."""
@@ -120,17 +114,14 @@ cdef class SpreadSearch:
 
     cdef void _fill_row(self, Py_ssize_t i, double *row) noexcept nogil:
         cdef Py_ssize_t c, k, d = self.x.shape[0], width = self.x.shape[1]
-        if self.criterion == MAXIMIN:
-            distance_row(row, &self.x[0, 0], width, d, i, &self.blur[0])
-        elif self.criterion == MAXPRO:
-            gap_row(row, &self.x[0, 0], width, d, i, &self.blur[0])
+        fill_pairs(self.criterion, row, &self.x[0, 0], width, d, i, &self.blur[0], 0, width)
+        if self.criterion == MAXPRO:
             reciprocals(row, width)
-        else:
-            discrepancy_row(row, &self.x[0, 0], width, d, i, &self.blur[0])
+        elif self.criterion == DISCREPANCY:
             self.own[0, i] = self.own[1, i] = 1.0
             for c in range(d):
                 self.own[0, i] *= 1.0 + fabs(self.x[c, i])
-                self.own[1, i] *= _single_factor(self.x[c, i])
+                self.own[1, i] *= single_factor(self.x[c, i])
         if self.slices > 1:
             self._weigh_slice(i, row)
         row[i] = self.neutral
@@ -141,15 +132,17 @@ cdef class SpreadSearch:
                 row[k] = self.neutral
 
     cdef void _weigh_slice(self, Py_ssize_t i, double *row) noexcept nogil:
-        """The products then give the whole's score plus the slices' mean score."""
+        """The products then give the whole's score plus `emphasis` times the slices' mean."""
         cdef Py_ssize_t k, rows = self.n // self.slices
+        cdef double factor = 1.0 + self.emphasis * self.slices
         for k in range(i - i % rows, i - i % rows + rows):
             if self.criterion == MAXIMIN:
-                row[k] -= self.closer
+                row[k] -= self.emphasis
             else:
-                row[k] *= 1 + self.slices
+                row[k] *= factor
         if self.criterion == DISCREPANCY:
-            self.own[0, i], self.own[1, i] = self.own[0, i] * (1 + self.slices), self.own[1, i] * 2
+            self.own[0, i] *= factor
+            self.own[1, i] *= 1.0 + self.emphasis
 
     cdef bint _on_target(self) noexcept nogil:
         cdef Py_ssize_t a, b
@@ -160,15 +153,14 @@ cdef class SpreadSearch:
         return True
 
     cdef double _excess_change(self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        """In the squared misses beyond nine tenths of the band."""
-        cdef double step = self.z[j, c] - self.z[i, c], total = 0.0, before, after, inside
+        cdef double step = self.z[j, c] - self.z[i, c], total = 0.0, before, after
         cdef Py_ssize_t b
         for b in range(self.z.shape[1]):
-            inside = 0.9 * self.band[c, b]
-            before = max(fabs(self.residual[c, b]) - inside, 0.0)
-            after = fabs(self.residual[c, b] + step * (self.z[i, b] - self.z[j, b])) - inside
-            after = max(after, 0.0)
-            total += after * after - before * before
+            before = self.residual[c, b]
+            after = before + step * (self.z[i, b] - self.z[j, b])
+            total += (
+                squared_excess(after, self.band[c, b]) - squared_excess(before, self.band[c, b])
+            )
         return total
 
     cdef inline void _move_residual(self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
@@ -211,7 +203,7 @@ cdef class SpreadSearch:
         cdef Py_ssize_t here = scale_bits(pick, free), there, i, j, low = 0
         cdef double *first
         cdef double *second
-        cdef double kept, share = <int32_t>((bits >> 24) & 0xFFFFF) / 1048576.0
+        cdef double change, kept, share = <int32_t>((bits >> 24) & 0xFFFFF) / 1048576.0
         if self.crowd and (pick & 0xFFFF) < focused:
             here = self.rank[c, self.crowded[scale_bits(pick, self.crowd)]]
         if self.block < free:
@@ -232,7 +224,8 @@ cdef class SpreadSearch:
         first, second = self._row(i, 0), self._row(j, 1)
         kept = first[j]
         first[j] = second[i] = self.neutral
-        if self._accepts(self._change(c, i, j, first, second, cutoff), bits, acceptance):
+        change = self._change(c, i, j, first, second, cutoff)
+        if accepts(change, &self.temperature, acceptance, bits):
             if self.targeted:
                 self._move_residual(c, i - self.frozen, j - self.frozen)
             if self.stored:
@@ -241,19 +234,6 @@ cdef class SpreadSearch:
             self.order[c, here], self.order[c, there] = self.order[c, there], self.order[c, here]
             self.rank[c, i - self.frozen], self.rank[c, j - self.frozen] = there, here
         first[j] = second[i] = kept
-
-    cdef inline bint _accepts(self, double change, uint64_t bits, double acceptance) noexcept nogil:
-        """Metropolis's rule, with the temperature nudged towards the wanted acceptance."""
-        cdef bint accepted
-        if change <= 0.0:
-            return True
-        if not change < INFINITY:
-            return False
-        if self.temperature == 0.0:
-            self.temperature = 0.1 * change
-        accepted = change < self.temperature * rough_exponential(bits)
-        self.temperature *= 1.0 + 0.02 * (acceptance - accepted)
-        return accepted
 
     cdef inline double _change(
         self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j, double *first, double *second, double cutoff
@@ -268,7 +248,7 @@ cdef class SpreadSearch:
         return (
             discrepancy_change(x, first, second, width, a, b, 0.0)
             + 0.5 * _exchange(self.own[0, i], self.own[0, j], 1.0 + fabs(b), 1.0 + fabs(a))
-        ) - self.n * _exchange(self.own[1, i], self.own[1, j], _single_factor(b), _single_factor(a))
+        ) - self.n * _exchange(self.own[1, i], self.own[1, j], single_factor(b), single_factor(a))
 
     cdef inline void _update_pairs(self, Py_ssize_t c, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         cdef double *x = &self.x[c, 0]
@@ -285,7 +265,7 @@ cdef class SpreadSearch:
             discrepancy_apply(x, first, second, width, a, b, 0.0)
             ratio = (1.0 + fabs(b)) / (1.0 + fabs(a))
             self.own[0, i], self.own[0, j] = self.own[0, i] * ratio, self.own[0, j] / ratio
-            ratio = _single_factor(b) / _single_factor(a)
+            ratio = single_factor(b) / single_factor(a)
             self.own[1, i], self.own[1, j] = self.own[1, i] * ratio, self.own[1, j] / ratio
         for k in range(self.n):
             if width > CACHED_ORDER and k + 12 < self.n:
@@ -293,10 +273,6 @@ cdef class SpreadSearch:
                 prefetch(row + 12 * width + j)
             row[i], row[j] = first[k], second[k]
             row += width
-
-
-cdef inline double _single_factor(double a) noexcept nogil:
-    return 1.0 + 0.5 * (fabs(a) - a * a)
 
 
 cdef inline double _exchange(double first, double second, double up, double down) noexcept nogil:

@@ -2,6 +2,9 @@
  *
  * Rows i and j exchange the values a and b in the column x. `first` and `second` are their rows of
  * the pair matrix, in which pairs that do not change are neutral. `count` is a multiple of four. */
+#ifndef LHSX_SPREAD_H
+#define LHSX_SPREAD_H
+
 #include <math.h>
 
 #include "simd.h"
@@ -98,24 +101,24 @@ INLINE double projected_gap(double a, double x, double blur) { return (a - x) * 
 PRODUCT_LOOPS(discrepancy, discrepancy_factor(b, at), discrepancy_factor(a, at))
 PRODUCT_LOOPS(maxpro, projected_gap(a, at, blur), projected_gap(b, at, blur))
 
-/* Row i of the pair matrix, from the d columns of `x`, each `count` long. Sixteen entries at a time
- * stay in registers while all the columns pass. */
+/* Row i of the pair matrix from entry `start` to `count`, from the d columns of `x`, each `width`
+ * long. Sixteen entries at a time stay in registers while all the columns pass. */
 #define ROW_LOOP(name, empty, operation, term)                                                     \
     INLINE double name##_step(double so_far, double a, double at, double blur) {                   \
         return so_far operation (term);                                                            \
     }                                                                                              \
     VECTOR_LOOP(void, name,                                                                        \
-                (double *row, const double *x, ptrdiff_t count, ptrdiff_t d, ptrdiff_t i,          \
-                 const double *blur),                                                              \
-                (row, x, count, d, i, blur)) {                                                     \
-        for (ptrdiff_t k = 0; k < count; k += 16) {                                                \
+                (double *row, const double *x, ptrdiff_t width, ptrdiff_t d, ptrdiff_t i,          \
+                 const double *blur, ptrdiff_t start, ptrdiff_t count),                            \
+                (row, x, width, d, i, blur, start, count)) {                                       \
+        for (ptrdiff_t k = start; k < count; k += 16) {                                            \
             /* Past the end, the first four of them are worked out again. */                       \
             ptrdiff_t k1 = k + 4 < count ? k + 4 : k, k2 = k + 8 < count ? k + 8 : k;              \
             ptrdiff_t k3 = k + 12 < count ? k + 12 : k;                                            \
             double s0[4], s1[4], s2[4], s3[4];                                                     \
             EACH_LANE(l, 4) s0[l] = s1[l] = s2[l] = s3[l] = empty;                                 \
             for (ptrdiff_t c = 0; c < d; c++) {                                                    \
-                const double *column = x + c * count, a = column[i], tie = blur[c];                \
+                const double *column = x + c * width, a = column[i], tie = blur[c];                \
                 EACH_LANE(l, 4) {                                                                  \
                     s0[l] = name##_step(s0[l], a, column[k + l], tie);                             \
                     s1[l] = name##_step(s1[l], a, column[k1 + l], tie);                            \
@@ -144,3 +147,5 @@ VECTOR_LOOP(double, row_sum, (const double *row, ptrdiff_t count), (row, count))
     }
     return sum4(lanes);
 }
+
+#endif
