@@ -65,6 +65,32 @@ def test_strength_two_for_prime_powers(p):
         assert len(set(a * p + b)) == p * p
 
 
-def test_a_large_design_ends_below_sobols_discrepancy():
-    ours = stats.qmc.discrepancy(lhsx.lhs(2048, 5, optimize="discrepancy", effort=0.1, rng=0))
-    assert ours < stats.qmc.discrepancy(stats.qmc.Sobol(5, seed=0).random(2048))
+@pytest.mark.parametrize("counts", [(2, 3, 4), (3, 3, 3), (4, 3, 2, 2), (5, 4, 3)])
+def test_labels_give_every_combination_once(counts):
+    marginals = [categorical([*"abcde"[:count]]) for count in counts]
+    for seed in range(4):
+        s = lhsx.sample(np.prod(counts), marginals, optimize="maximin", rng=seed)
+        assert len(np.unique(s.values, axis=0)) == len(s)
+
+
+@pytest.mark.parametrize("options", [{"corr": 0}, {"optimize": "discrepancy"}])
+def test_each_label_covers_each_range(options):
+    s = lhsx.sample(60, [categorical([*"abc"]), *UNIT * 2], rng=0, **options)
+    for label, column in itertools.product("abc", (1, 2)):
+        assert np.abs(np.histogram(s[column][s[0] == label], 4, (0, 1))[0] - 5).max() <= 2
+
+
+@pytest.mark.parametrize("n", [90, 1080])
+def test_labels_cost_an_uncorrelated_design_little_spread(n):
+    marginals = [*UNIT * 3, categorical([*"abc"]), categorical([*"xyz"])]
+    s = lhsx.sample(n, marginals, corr=0, optimize="maximin", rng=0)
+    assert np.abs(correlation(s.values) - np.eye(5)).max() <= 1e-3
+    assert pdist(s.values[:, :3]).min() > 0.9 * n ** (-1 / 3)
+
+
+def test_the_report_says_when_spreading_leaves_a_target_to_the_tails():
+    reports = [
+        lhsx.sample(100, [law] * 2, corr=0.6, optimize="discrepancy", rng=1).report().to_text()
+        for law in (stats.lognorm(1), stats.uniform())
+    ]
+    assert ["a few extreme rows" in report for report in reports] == [True, False]

@@ -34,7 +34,7 @@ cdef enum:
     WINDOW, MEMBERS, TRIES, ACCEPTANCE, MARGIN  # a round's settings
 
 cdef enum:
-    HEAT, NEAREST, COUNTED, MOVED  # a team's report; from MOVED on, one for each column
+    HEAT, NEAREST, COUNTED, MOVED  # a team's report; from MOVED on, one for each column of a target
 
 MOST_MEMBERS, REPORTED = MOST, MOVED
 
@@ -168,7 +168,7 @@ cdef class TeamSearch:
             heat += self.reports[t, HEAT] * self.reports[t, COUNTED]
             nearest += self.reports[t, NEAREST]
             counted += self.reports[t, COUNTED]
-            for b in range(self.d if self.targeted else 0):
+            for b in range(self.reports.shape[1] - MOVED):
                 self.residual[c, b] += self.reports[t, MOVED + b]
                 self.residual[b, c] = self.residual[c, b]
         if counted:
@@ -398,7 +398,7 @@ cdef class TeamSearch:
         cdef const double *first = &self.z[team.row[i] - frozen, 0]
         cdef const double *second = &self.z[team.row[j] - frozen, 0]
         cdef double step = self.teams * (second[c] - first[c]), total = 0.0, before, after
-        for b in range(self.d):
+        for b in range(self.z.shape[1]):
             before = self.residual[c, b] + self.teams * team.report[MOVED + b]
             after = before + step * (first[b] - second[b])
             total += (
@@ -411,6 +411,6 @@ cdef class TeamSearch:
         cdef double *first = &self.z[team.row[i] - frozen, 0]
         cdef double *second = &self.z[team.row[j] - frozen, 0]
         cdef double step = second[c] - first[c]
-        for b in range(self.d):
+        for b in range(self.z.shape[1]):
             team.report[MOVED + b] += step * (first[b] - second[b]) * (b != c)
         first[c], second[c] = second[c], first[c]

@@ -1,19 +1,21 @@
 """Labels without an order, balanced against each other and against the other variables."""
 
-import dataclasses
+import functools
 import math
 
 import numpy as np
 
 from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Floats, Integers, Order
-from lhsx._ordering.correlation.swaps import Swaps
-from lhsx._ordering.correlation.target import Held
 from lhsx._ordering.draft import Draft
 
-_OFFERS, _PATIENCE = 512, 8
-# A label's count beside another's matters far more than its mean of a number.
-_NUMBER_WEIGHT = 0.1
+_OFFERS, _PATIENCE, _WANDERING, _PASSES = 512, 8, 60, 2
+# A label's count beside another's matters far more than how it covers a number's range.
+_NUMBER_WEIGHT = 0.04
+# That cover is judged by so many cosines of the ranks, which is nearly their L2 discrepancy.
+_WAVES = 4
+# A number with no more levels than this is counted like labels; and so many combinations are.
+_FEW_LEVELS, _MOST_CELLS = 8, 256
 
 
 def unordered_columns(draft: Draft) -> list[int]:
@@ -32,26 +34,61 @@ def balance_categories(draft: Draft) -> None:
     if not (columns := unordered_columns(draft)):
         return
     order, whole = draft.order, draft.with_frozen(draft.values)
-    codes = {at: whole[at].astype(np.int64) for at in columns}
     n, free = whole.shape[1], order.shape[1]
-    numbers = np.delete(whole, columns, axis=0).argsort(kind="stable").argsort().T / n - 0.5
-    numbers = numbers[:, np.ptp(np.delete(whole, columns, axis=0), axis=1) > 0] * _NUMBER_WEIGHT
+    levels = list(map(_levels, whole))
+    others = [at for at, x in enumerate(levels) if at not in columns and x.any()]
+    counted = [at for at in others if levels[at].max() < _FEW_LEVELS]
+    waves = [_waves(levels[at]) for at in others if at not in counted]
+    codes = {at: levels[at] for at in counted + columns}
     rng = np.random.default_rng(column_seed(draft.root, Use.SYMBOLS, 9))
-    for _ in range(3):
-        for at in columns:
-            others = [np.eye(x.max() + 1)[x] for other, x in codes.items() if other != at]
-            _balance(codes[at], np.hstack([*others, numbers]), free, draft.request.slices, rng)
+    slices = draft.request.slices
+    # Counts against the earlier columns alone can be made exact, and later passes keep them so.
     for at in columns:
-        order[at] = _ranked(codes[at][n - free :], order[at], draft.request.slices)
+        if earlier := list(codes.values())[: list(codes).index(at)]:
+            _balance(codes[at], np.hstack(_indicators(earlier)), free, slices, rng, wander=True)
+    for at in columns * _PASSES:
+        beside = [x for other, x in codes.items() if other != at]
+        if features := [*_indicators(beside), *waves]:
+            _balance(codes[at], np.hstack(features), free, slices, rng)
+    for at in columns:
+        order[at] = _ranked(codes[at][n - free :], order[at], slices)
     draft.order = order
     if draft.request.target:
-        _polish_the_others(draft, columns)
+        # Two such variables have no correlation to speak of.
+        for target in (draft.request.target, draft.aim.target):
+            target.weights[np.ix_(columns, columns)] = 0.0
+
+
+def _levels(values: Floats | Integers) -> Integers:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _waves(levels: Integers) -> Floats:
+    counts, k = np.bincount(levels), np.arange(1, _WAVES + 1)
+    shares = (counts.cumsum() - counts / 2)[levels] / len(levels)
+    return np.asarray(np.cos(np.pi * np.outer(shares, k)) * _NUMBER_WEIGHT / k)
+
+
+def _indicators(columns: list[Integers]) -> list[Floats]:
+    """Of each column's levels and, so that no run is repeated needlessly, of their combinations."""
+    if len(columns) > 1:
+        cells = functools.reduce(lambda a, b: _levels(a * (b.max() + 1) + b), columns)
+        columns = [*columns, cells] if cells.max() < _MOST_CELLS else columns
+    return [np.equal.outer(x, np.arange(x.max() + 1)).astype(float) for x in columns]
 
 
 def _balance(
-    codes: Integers, features: Floats, free: int, slices: int, rng: np.random.Generator
+    codes: Integers,
+    features: Floats,
+    free: int,
+    slices: int,
+    rng: np.random.Generator,
+    wander: bool = False,
 ) -> None:
-    """Swap the last `free` codes, within slices, until each label has its share of each feature."""
+    """Swap the last `free` codes, within slices, until each label has its share of each feature.
+
+    Counts have many local minima, which swaps that change nothing can `wander` out of.
+    """
     features = features - features.mean(axis=0)
     sums, idle, rows = np.zeros((codes.max() + 1, features.shape[1])), 0, free // slices
     np.add.at(sums, codes, features)
@@ -60,13 +97,16 @@ def _balance(
         i, j = np.array([i, i - i % rows + rng.integers(rows, size=_OFFERS)]) + len(codes) - free
         gap = features[j] - features[i]
         change = (gap * (sums[codes[i]] - sums[codes[j]] + gap)).sum(axis=1)
-        if change[best := change.argmin()] < -1e-9:
-            a, b, idle = i[best], j[best], 0
+        change[(codes[i] == codes[j]) | ~gap.any(axis=1)] = np.inf
+        best = change.argmin()
+        idle = 0 if change[best] < -1e-9 else idle + 1
+        if idle > (_WANDERING if wander else _PATIENCE):
+            return
+        if change[best] < (1e-9 if wander else -1e-9):
+            a, b = i[best], j[best]
             sums[codes[a]] += gap[best]
             sums[codes[b]] -= gap[best]
             codes[a], codes[b] = codes[b], codes[a]
-        elif (idle := idle + 1) > _PATIENCE:
-            return
 
 
 def _ranked(codes: Integers, before: Order, slices: int) -> Order:
@@ -76,19 +116,3 @@ def _ranked(codes: Integers, before: Order, slices: int) -> Order:
         (codes, np.arange(len(codes)) // rows)
     )
     return order
-
-
-def _polish_the_others(draft: Draft, columns: list[int]) -> None:
-    request, held = draft.request, np.zeros(len(draft.names), dtype=bool)
-    assert request.target
-    held[columns] = True
-    # Two such variables have no correlation to speak of.
-    for target in (request.target, draft.aim.target):
-        target.weights[np.ix_(columns, columns)] = 0.0
-    draft.needs_no_check, held = False, held | request.hold.flags if request.hold else held
-    if request.method == "auto" and not held.all():
-        draft.request = dataclasses.replace(request, hold=Held(held, draft.values, np.eye(0)))
-        swaps = Swaps(draft)
-        swaps.descend()
-        swaps.finish()
-        draft.request = request

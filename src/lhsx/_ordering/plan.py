@@ -28,6 +28,7 @@ from lhsx._ordering.moments.matching import check_moments, match_moments
 from lhsx._ordering.orthogonal import check_strength_two, pair_orthogonally
 from lhsx._ordering.random_pairing import pair_at_random
 from lhsx._ordering.reference import pair_like_reference, read_reference
+from lhsx._ordering.regaining import regain_target
 from lhsx._ordering.request import Request, checked_request
 from lhsx._ordering.slicing import check_slices, slice_rows
 from lhsx._ordering.supplies import Supply
@@ -73,6 +74,7 @@ _STEPS = [
     _Step(lambda r: _is_auto(r) and r.measure == "pearson" and r.moments == 2, warn_of_thin_tails),
     _Step(lambda r: r.optimize, spread, check_spreading),
     _Step(_balances, balance_categories),
+    _Step(lambda r: _is_auto(r) and _balances(r), regain_target),
     _Step(lambda r: r.where, satisfy_constraint),
 ]
 

@@ -28,6 +28,7 @@ _SCHEDULES = {
     "discrepancy": _Schedule(0.7, (0.3, 0.02)),
     "maxpro": _Schedule(1.0, (0.25, 0.01)),
 }
+_REFINING_WINDOW, _REFINING_ACCEPTANCE = 0.1, (0.25, 0.07)
 # A try costs as much as n + this many pairs of rows.
 _TRY_COST = 60
 # The budget at effort 1: so many tries for each value, within a cap on work. A large design may
@@ -43,10 +44,14 @@ _RUGGED_ROWS, _MOST_RUGGED = 42, 100
 _TRIES_WITH_TARGET = 6
 
 
-def anneal_in_chain(space: Space, order: Order, effort: float, seed: int, job: Job) -> Order:
+def anneal_in_chain(
+    space: Space, order: Order, effort: float, seed: int, job: Job, refine: bool = False
+) -> Order:
     """The best order found for the free rows. It changes `order` as it goes."""
     search, best = start_chain(space, order, seed, job)
     first_score, schedule = search.best_score, _SCHEDULES[space.criterion]
+    if refine:
+        schedule = schedule._replace(window=_REFINING_WINDOW, acceptance=_REFINING_ACCEPTANCE)
     tries = effort * _tries(space)
     stages = math.ceil(max(_FEWEST_STAGES, tries * (space.n + _TRY_COST) / _WORK_PER_CALL))
     widest = space.window(schedule.window)

@@ -20,7 +20,8 @@ class Space:
     # Values are swapped only within runs of this many ranks.
     block: int
     slices: int = 1
-    # The free rows standardised, the correlations' misses, and how large each may be.
+    # The free rows standardised, the correlations' misses, and how large each may be. Columns that
+    # cannot move may follow the others.
     target: tuple[Floats, Floats, Floats] | None = None
 
     @property

@@ -1,6 +1,7 @@
 """Space filling as a step of the plan."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Flags, Floats, Order
 from lhsx._ordering.categories import unordered_columns
-from lhsx._ordering.correlation.swaps import Swaps
 from lhsx._ordering.draft import Draft
 from lhsx._ordering.filling.chain import anneal_in_chain
 from lhsx._ordering.filling.space import Space
@@ -24,6 +24,7 @@ MAX_OPTIMIZED_VARIABLES = 1000
 _FEWEST_ROWS_IN_TEAMS, _ROWS_PER_VARIABLE_IN_TEAMS = 300, 25
 # One chain holds to a target better, until it becomes too slow.
 _SIZE_WITH_TARGET = 3
+_NOTICEABLE_CHANGE = 0.2
 
 
 def check_spreading(request: Request, n: int, d: int) -> None:
@@ -35,8 +36,11 @@ def check_spreading(request: Request, n: int, d: int) -> None:
             )
 
 
-def spread(draft: Draft) -> None:
-    """An order no worse than the draft's, judged by the values' probabilities."""
+def spread(draft: Draft, beside: Sequence[int] = ()) -> None:
+    """An order no worse than the draft's, judged by the values' probabilities.
+
+    With `beside`, it only refines the order, to meet the target with those fixed columns too.
+    """
     request, job, free = draft.request, draft.job, draft.supply.rows
     moving = _moving(draft)
     # Values that stay in their runs of this many ranks keep an orthogonal array's strength.
@@ -48,20 +52,34 @@ def spread(draft: Draft) -> None:
     space = Space(request.optimize, unit[:, :-free], unit[:, -free:], block, request.slices)
     seed, given = column_seed(draft.root, Use.SEARCH, 0), draft.order[moving]
     size, start = _size_for_teams(draft, space), given
-    if size and space.criterion == "discrepancy" and block == free:
+    if size and space.criterion == "discrepancy" and block == free and not beside:
         start = best_start(space, given, seed, job)
     if request.target:
-        space = replace(space, target=_target_bounds(draft, moving, start))
+        space = replace(space, target=_target_bounds(draft, moving, start, beside))
     job.stage(0.99, steps=0)
-    if start is not given or size >= (_SIZE_WITH_TARGET if request.target else 1):
-        found = anneal_in_teams(space, start, request.effort, seed, job, refine=start is not given)
-    else:
-        found = anneal_in_chain(space, start, request.effort, seed, job)
+    in_teams = start is not given or size >= (_SIZE_WITH_TARGET if request.target else 1)
+    anneal = anneal_in_teams if in_teams else anneal_in_chain
+    found = anneal(space, start, request.effort, seed, job, start is not given or bool(beside))
     draft.order = _with_moved(draft, moving, found)
-    if request.target:
-        swaps, draft.needs_no_check = Swaps(draft), False
-        swaps.descend()
-        swaps.finish()
+    if request.target and request.measure == "pearson" and not beside:
+        draft.notes.extend(_loosened_ranks(draft, moving, given, found))
+
+
+def _loosened_ranks(draft: Draft, moving: Flags, before: Order, after: Order) -> Iterator[str]:
+    """A few extreme rows can carry a Pearson target, while the others drift apart."""
+    aimed = np.triu(draft.aim.target.matrix[np.ix_(moving, moving)], 1) != 0
+    if not aimed.any():
+        return
+    old, new = (np.corrcoef(order.argsort()) for order in (before, after))
+    change = np.abs(new - old) * aimed
+    if change.max() > _NOTICEABLE_CHANGE:
+        pair = np.unravel_index(change.argmax(), change.shape)
+        first, second = (draft.names[at] for at in np.flatnonzero(moving)[list(pair)])
+        yield (
+            f"optimize took the rank correlation of {first} and {second} from {old[pair]:z.2f} to "
+            f"{new[pair]:z.2f}, and left the Pearson target to a few extreme rows; "
+            "measure='spearman' avoids that"
+        )
 
 
 def _moving(draft: Draft) -> Flags:
@@ -86,14 +104,18 @@ def _with_moved(draft: Draft, moving: Flags, moved: Order) -> Order:
     return target.locks.spread(order[target.locks.leaders]) if target else order
 
 
-def _target_bounds(draft: Draft, moving: Flags, start: Order) -> tuple[Floats, Floats, Floats]:
+def _target_bounds(
+    draft: Draft, moving: Flags, start: Order, beside: Sequence[int]
+) -> tuple[Floats, Floats, Floats]:
     """A target that could not be met is kept as nearly as it was."""
-    aim, among, order = draft.aim, np.ix_(moving, moving), _with_moved(draft, moving, start)
+    aim, order = draft.aim, _with_moved(draft, moving, start)
     before, misses = (
         aim.columns.correlations(one, draft.job) - aim.reachable for one in (draft.order, order)
     )
     counts = aim.target.weights > 0
-    allowed = max(aim.request.goal * (1 - 1e-5), np.abs(before * counts).max() * (1 + 1e-9))
-    z = np.empty(order.shape)
+    present = np.abs(before * counts)[np.ix_(moving, moving)].max() * (1 + 1e-9)
+    allowed = np.where(counts, max(aim.request.goal * (1 - 1e-5), present), 4.0)
+    z, columns = np.empty(order.shape), [*np.flatnonzero(moving), *beside]
     aim.columns.write_standardised(order, z, draft.job)
-    return z[moving].T.copy(), misses[among], np.where(counts, allowed, 4.0)[among]
+    among = np.ix_(columns, columns)
+    return z[columns].T.copy(), misses[among], allowed[among]

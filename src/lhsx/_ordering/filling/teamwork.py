@@ -30,7 +30,7 @@ _SCHEDULES = {
     "maxpro": _Schedule((1.0, 0.03), (0.27, 0.02), members=48, tries=10),
 }
 # From a start that is already good, wide swaps would only undo it.
-_REFINING = _Schedule((0.12, 0.005), (0.33, 0.05), tries=12)
+_REFINING_WINDOW, _REFINING_ACCEPTANCE = (0.12, 0.005), (0.33, 0.05)
 # It does not follow `workers`, so that the result does not. The two at the ends share one's rows.
 _TEAMS = 9
 # A value's visit to a team costs as much as n d + this many factors of a pair.
@@ -66,7 +66,7 @@ class Teams:
             np.zeros((space.d, space.padded)),
             np.tile(space.blur, (2, 1)),
             np.empty(space.n, dtype=np.int32),
-            np.empty((_TEAMS, REPORTED + space.d)),
+            np.empty((_TEAMS, REPORTED + (len(space.target[1]) if space.target else 0))),
             space.block,
             seed,
         )
@@ -103,7 +103,9 @@ def anneal_in_teams(
     """An order of the free rows. Unless it must regain a target, it is no worse than the given."""
     teams = Teams(space, order, seed, job)
     first_score = teams.score()
-    schedule = _REFINING if refine else _SCHEDULES[space.criterion]
+    schedule = _SCHEDULES[space.criterion]
+    if refine:
+        schedule = schedule._replace(window=_REFINING_WINDOW, acceptance=_REFINING_ACCEPTANCE)
     cost = space.n * space.d + _VISIT_COST
     in_round = min(schedule.members * (_TEAMS - 1), space.free)
     rounds = math.ceil(effort * _visits(space.free * space.d, cost, refine) / in_round)
