@@ -194,3 +194,39 @@ def test_limits_under_a_cap_on_memory_and_time(shell, command, content, message)
     )
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert message in done.stderr
+
+
+@pytest.mark.parametrize("command", ["sample s.toml", "extend s.toml other.csv"])
+def test_results_are_copied_before_their_file_is_replaced(shell, command):
+    shell.write("s.toml", CUBE)
+    for _ in range(2):
+        shell.run("sample s.toml -n 5 -o other.csv")
+    assert not list(Path().glob("*previous*"))
+    save("runs.csv", "a,b,c,d,y", lhsx.lhs(5000, 5, rng=0))
+    before = Path("runs.csv").read_bytes()
+    shell.run(f"{command} -n 10 -o runs.csv")
+    assert Path("runs.previous.csv").read_bytes() == before
+    assert "runs.previous.csv" in shell.log
+
+
+def test_other_sheets_are_copied_before_their_workbook_is_replaced(shell):
+    shell.write("s.toml", CUBE)
+    shell.run("sample s.toml -n 5 -o t.xlsx")
+    book = openpyxl.load_workbook("t.xlsx")
+    book.create_sheet("notes")["A1"] = "keep me"
+    book.save("t.xlsx")
+    shell.run("extend s.toml t.xlsx --sheet lhsx -n 10 -o t.xlsx")
+    assert openpyxl.load_workbook("t.previous.xlsx")["notes"]["A1"].value == "keep me"
+
+
+def test_an_input_can_be_excluded_from_the_ranking(shell):
+    shell.write("s.toml", CUBE)
+    save("t.csv", "a,b,c,d,y", lhsx.lhs(30, 5, rng=0))
+    rows = shell.run("sensitivity t.csv --study s.toml --exclude b d")
+    assert [row[1] for row in rows[1:]] == ["a", "c"]
+
+
+def test_decimals_that_erase_a_variable_are_noted(shell):
+    shell.write("s.toml", "[variables]\nk = {distribution='normal',mean=1e-7,sd=1e-8,decimals=3}")
+    shell.run("sample s.toml -n 5")
+    assert "rounds nearly all of k to 0" in shell.log

@@ -15,6 +15,7 @@ from lhsx._api.inspect import inspect
 from lhsx._api.nearest_correlation import nearest_correlation
 from lhsx._api.sample import sample
 from lhsx._api.sensitivity import sensitivity
+from lhsx._cli.files.backup import back_up
 from lhsx._cli.files.matrix_file import Matrix
 from lhsx._cli.files.output import (
     check_destination,
@@ -38,6 +39,7 @@ def run_sample(given: Namespace, options: dict[str, Any]) -> None:
     check_destination(given.output, study.paths, given.n)
     result = sample(given.n, study.variables, **_study_options(given, study), **options)
     _report(given, result)
+    back_up(given.output, result.names)
     write_table(given.output, result.names, sample_columns(result))
 
 
@@ -51,17 +53,20 @@ def run_extend(given: Namespace, options: dict[str, Any]) -> None:
         for (name, cells), marginal in zip(old.items(), study.variables, strict=True)
     }
     result = extend(exact, given.n, study.variables, **_study_options(given, study), **options)
-    if len(result.dropped) and given.output and is_same_file(given.output, given.runs):
+    in_place = given.output and is_same_file(given.output, given.runs)
+    if len(result.dropped) and in_place:
         raise FileError(
             f"{given.output}: {len(result.dropped)} of its runs are not in the new design, and "
             "would be lost; give another name, or --keep all"
         )
     _report(given, result.sample)
     say(_outcome(result, runs))
-    to_repeat = unfinished(runs.outcomes(), len(runs.body))[result.kept]
+    to_repeat = unfinished(outcomes := runs.outcomes(), len(runs.body))[result.kept]
     if to_repeat.any():
+        gaps = ", ".join(name for name, cells in outcomes.items() if np.isnan(cells).any())
         say(
-            f"{to_repeat.sum()} of those kept lack a result, and are marked {NEW}: still to be run."
+            f"{to_repeat.sum()} of those kept lack a result, and are marked {NEW}: still to be "
+            f"run. The gaps are in {gaps}."
         )
     _save_dropped(given, runs, old, result.dropped)
     for at, name in enumerate(old):
@@ -77,6 +82,7 @@ def run_extend(given: Namespace, options: dict[str, Any]) -> None:
     marks = [NEW if repeat else KEPT for repeat in to_repeat] + [NEW] * len(result.new)
     carried = [[cells[row] for row in result.kept] + [""] * len(result.new) for _, cells in others]
     header = [*result.sample.names, status, *(name for name, _ in others)]
+    back_up(given.output, () if in_place else result.sample.names)
     write_table(given.output, header, [*sample_columns(result.sample), marks, *carried])
 
 
@@ -120,6 +126,7 @@ def run_repair(given: Namespace, options: dict[str, Any]) -> None:
         else "The matrix is valid, and is unchanged."
     )
     columns = [*([names] if matrix.labels else []), *result.matrix.T]
+    back_up(given.output)
     write_table(given.output, ["", *names] if matrix.labels else None, columns)
 
 
@@ -144,6 +151,7 @@ def run_inspect(given: Namespace, options: dict[str, Any]) -> None:
     if given.output or not sys.stdout.isatty():
         keys = ["mean", "requested_mean", "sd", "requested_sd", "latin"]
         figures = [[_figure(getattr(report, key), at) for at in range(len(table))] for key in keys]
+        back_up(given.output)
         write_table(given.output, ["variable", *keys], [list(map(str, report.names)), *figures])
 
 
@@ -163,7 +171,9 @@ def run_sensitivity(given: Namespace, options: dict[str, Any]) -> None:
         raise source.fault("has no column of results beside the study's variables")
     if not given.outputs:
         source.note(f"took {', '.join(names)} as the results; see --outputs")
-    inputs = {name: cells for name, cells in inputs.items() if name not in names}
+    for name in set(given.exclude) - set(inputs):
+        raise source.fault(f"has no input {name!r} to exclude{suggestion(name, inputs)}")
+    inputs = {name: x for name, x in inputs.items() if name not in (*names, *given.exclude)}
     result = sensitivity(inputs, {name: known[name] for name in names}, **options)
     say(result)
     for name in names:
@@ -174,6 +184,7 @@ def run_sensitivity(given: Namespace, options: dict[str, Any]) -> None:
     if given.output or not sys.stdout.isatty():
         pairs = list(zip(*itertools.product(names, inputs), strict=True))
         tables = result._tables
+        back_up(given.output)
         write_table(
             given.output,
             ["output", "input", *tables],

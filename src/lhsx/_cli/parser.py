@@ -94,6 +94,9 @@ def build_parser() -> argparse.ArgumentParser:
     ranking.add_argument(
         "--outputs", nargs="+", metavar="NAME", help="default: those not in the study, or the last"
     )
+    ranking.add_argument(
+        "--exclude", nargs="+", default=[], metavar="NAME", help="inputs to ignore"
+    )
     ranking.add_argument("--plot", metavar="FILE", help="save a figure, such as tornado.png")
     ranking.add_argument("--method", choices=get_args(SensitivityMethod), default=argparse.SUPPRESS)
     ranking.add_argument("--confidence", default=argparse.SUPPRESS, **OPTIONS["confidence"])

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from lhsx._cli.files.bounds_of_files import MAX_NESTING, MAX_STUDY_SIZE, MAX_VARIABLES
 from lhsx._cli.files.runs_file import Runs
 from lhsx._cli.files.source import FileError, Source
@@ -47,6 +49,7 @@ class Study:
             variables = parse_variables(
                 {name: _marginal(source, name, entries) for name in entries}
             )
+            _note_erased(source, variables)
             given = document.get("correlation", [])
             blocks = [
                 _table("correlation", one)
@@ -59,6 +62,8 @@ class Study:
             target, paths = read_blocks(source, blocks, list(entries))
             dependence = {"copula_df": _shared(blocks, "copula_df", None), "like": None}
             if like := _shared(blocks, "like", None):
+                if any("variables" in block and "like" in block for block in blocks):
+                    raise checks.conflict("like", "variables", "its file must hold every variable")
                 sheet = _shared(blocks, "sheet", source.sheet)
                 (table,) = matrix_sources(source, {"like": str(like), "sheet": sheet}, "like")
                 dependence["like"], measure = Runs.numbers(table, variables)[0], "spearman"
@@ -108,3 +113,13 @@ def _marginal(source: Source, name: str, entries: dict[str, Any]) -> Any:
         if not name.strip():
             raise ValueError("a name must not be empty")
         return marginal_from(entries[name])
+
+
+def _note_erased(source: Source, variables: Variables) -> None:
+    for name, marginal in zip(variables.names, variables, strict=True):
+        if marginal.decimals is not None and not marginal.constant:
+            low, high = marginal.ppf(np.array([0.02, 0.98]))
+            if low == high:
+                source.note(
+                    f"decimals = {marginal.decimals} rounds nearly all of {name} to {low:g}"
+                )

@@ -82,7 +82,8 @@ def check_keys(
 ) -> None:
     for key in table:
         if key not in known:
-            hint = checks.suggestion(key, known)
+            # A family's shape has a letter for its name, and is not its scale.
+            hint = "" if key == "shape" else checks.suggestion(key, known)
             raise ValueError(f"there is no key {key!r} (the keys are {', '.join(known)}){hint}")
     if missing := [key for key in required if key not in table]:
         raise ValueError(f"the key {missing[0]!r} is missing")
