@@ -94,3 +94,20 @@ def test_the_command_and_the_figures(shell, monkeypatch):
 def test_pandas_rows_are_aligned_by_their_index():
     shuffled = lhsx.sensitivity(pd.DataFrame(X), pd.Series(Y)[::-1])
     assert_allclose(shuffled.coefficients, lhsx.sensitivity(X, Y).coefficients)
+
+
+def test_outputs_are_aligned_with_a_drawn_sample_by_their_index():
+    x = lhsx.sample(100, [(0, 1)] * 2, rng=1)
+    shuffled = pd.Series(x[0] + x[1]).sample(frac=1, random_state=1)
+    assert lhsx.sensitivity(x, shuffled).coefficients.min() > 0.9
+
+
+def test_failures_that_follow_an_input_are_noted():
+    x = lhsx.sample(200, {"a": (0, 1), "b": (0, 1)}, rng=1)
+    y = x["a"] + x["b"]
+    (note,) = lhsx.sensitivity(x, np.where(x["b"] > 0.8, np.nan, y)).notes
+    assert "failed depends on b" in note
+    at_random = np.where(np.arange(200) % 5, y, np.nan)
+    assert not lhsx.sensitivity(x, at_random).notes
+    (note,) = lhsx.sensitivity(x, {"whole": y, "sparse": at_random}).notes
+    assert "sparse has 40 gaps" in note

@@ -2,6 +2,7 @@ import pickle
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -137,3 +138,10 @@ def test_from_quantiles(family, quantiles):
 def test_bad_parameters(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_counts_and_mappings_give_labels_their_weights():
+    cells = pd.Series([*"aaab"])
+    for given in (cells.value_counts(), cells.value_counts(normalize=True), {"a": 3, "b": 1}):
+        assert sorted(lhsx.sample(4, [lhsx.distributions.categorical(given)])[0]) == [*"aaab"]
+    assert lhsx.distributions.cumulative(pd.Series({0.0: 2, 1.0: 4})).ppf(0.5) == 3

@@ -102,3 +102,8 @@ def test_biased_options_are_warned_of(options):
 def test_bad_arguments(bad):
     with pytest.raises((ValueError, TypeError), match=f"^{next(iter(bad))} must"):
         lhsx.estimate(**{"model": near_additive, "n": 5, "marginals": CUBE} | bad)
+
+
+def test_printing_shows_the_quantiles():
+    result = lhsx.estimate(lambda x: x[:, 0], 100, [(0, 1)], quantiles=[0.9], rng=1)
+    assert f"{result.quantiles[0]:.6g}" in str(result)

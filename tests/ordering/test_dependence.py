@@ -163,3 +163,50 @@ def test_extending_like_a_reference():
 def test_truncation_keeps_an_atom_on_its_bound():
     law = distributions.truncated(distributions.mixture([0.0, (0, 4)]), 0, 2)
     assert_allclose(law.ppf([0.5, 0.9]), [0, 1.4])
+
+
+def test_new_rows_resemble_the_columns_that_were_held():
+    first = lhsx.sample(200, [(0, 1)] * 3, corr={(0, 1): 0.8}, rng=1)
+    grown = lhsx.extend(lhsx.correlate(first, {(0, 2): 0.4}, hold=[0, 1], rng=1), 400, rng=1)
+    assert_allclose(correlation(grown.new)[0, 1:], [0.8, 0.4], atol=0.01)
+
+
+def test_new_rows_do_not_make_up_for_a_free_pair():
+    old = lhsx.sample(200, [(0, 1)] * 3, corr={(0, 1): 0.8}, rng=1).values
+    grown = lhsx.extend(old, 400, corr={(0, 1): np.nan}, rng=1)
+    assert grown.sample.converged
+    assert abs(correlation(grown.new)[0, 1]) < 0.2
+
+
+def test_a_held_column_may_be_text():
+    table = pd.DataFrame(lhsx.lhs(60, 2, rng=0), columns=[*"ab"]).assign(site=[*"nes"] * 20)
+    wider = lhsx.correlate(table, {("a", "b"): 0.5}, hold=["a", "site"], rng=0)
+    assert wider.to_pandas()["site"].tolist() == table["site"].tolist()
+    assert wider.corr[0, 1] == pytest.approx(0.5, abs=0.01)
+    with pytest.raises(TypeError, match="or be named in hold"):
+        lhsx.correlate(table, 0.5)
+    with pytest.raises(TypeError, match="labels need marginals"):
+        lhsx.extend(table, 120)
+
+
+def test_a_constraint_that_was_lost_can_be_given_again():
+    def rule(x):
+        return x[0] < x[1] + 0.5
+
+    first = lhsx.sample(50, UNIT, where=rule, rng=0)
+    for lost in (pickle.loads(pickle.dumps(first)), lhsx.correlate(first, 0.5, rng=0)):
+        assert rule(lhsx.extend(lost, 100, where=rule, rng=0).values.T).all()
+        with pytest.warns(UserWarning, match="pass where again"):
+            lhsx.extend(lost, 100, rng=0)
+
+
+@pytest.mark.parametrize(("free", "said"), [({}, True), ({(0, 1): np.nan}, False)])
+def test_the_report_says_when_a_target_of_zero_fights_the_constraint(free, said):
+    marginals = [(0, 10), (3, 13), *UNIT]
+    s = lhsx.sample(500, marginals, where=lambda x: x[0] < x[1], corr={(2, 3): 0.5} | free, rng=1)
+    assert ("crowds rows" in " ".join(s.report().to_text().split())) == said
+
+
+def test_shares_cannot_be_extended():
+    with pytest.raises(ValueError, match="would not sum to 1"):
+        lhsx.extend(lhsx.dirichlet(21, [6, 3, 1], rng=1), 42)

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import scipy
@@ -151,13 +151,17 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Dist
     """Numbers or labels, with weights of any total; equal ones by default.
 
     Labels are the codes 0, 1, ... in `Sample.values`, and themselves in ``sample[name]``. False is
-    always 0 and True 1.
+    always 0 and True 1. `values` may also map each to its weight, as pandas's `value_counts` does.
 
     >>> import lhsx
     >>> soil = categorical(["clay", "sand"], [3, 1])
     >>> sorted(lhsx.sample(4, {"soil": soil})["soil"])
     ['clay', 'clay', 'clay', 'sand']
     """
+    counted = getattr(values, "name", None) in ("count", "proportion") and hasattr(values, "keys")
+    if weights is None and (counted or isinstance(values, Mapping)):
+        pairs = dict(cast(Mapping[Any, float], values).items())
+        values, weights = list(pairs), list(pairs.values())
     if isinstance(values, str | set | Mapping) or not isinstance(values, Iterable):
         raise TypeError(f"values must be a sequence, got {checks.shown(values)}")
     given = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
@@ -209,6 +213,7 @@ def _masses(weights: Any, count: int) -> Floats:
 
 
 def _sorted_quantiles(quantiles: Mapping[float, float]) -> tuple[Floats, Floats]:
+    quantiles = dict(quantiles) if hasattr(quantiles, "keys") else quantiles
     if not isinstance(quantiles, Mapping) or not quantiles:
         raise TypeError(
             f"quantiles must map probabilities to values, got {checks.shown(quantiles)}"

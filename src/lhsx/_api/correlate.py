@@ -10,7 +10,7 @@ from lhsx._api.earlier import materialised, sample_in
 from lhsx._ground.job import Job
 from lhsx._ground.ranks import sorted_columns
 from lhsx._ground.streams import root_seed
-from lhsx._ground.tables import NameIndex, as_table, default_names
+from lhsx._ground.tables import NameIndex, as_coded_table, as_table, default_names
 from lhsx._ground.types import (
     Count,
     Floats,
@@ -53,7 +53,8 @@ def correlate(
     Parameters
     ----------
     data : array_like, DataFrame or Sample, shape (n, d)
-        Finite numbers. It is not modified. Only for held columns does its order matter.
+        Finite numbers, or text in a held column. It is not modified. Only for held columns does
+        its order matter.
     hold : iterable of names or positions
         Columns that stay exactly as they are. Their pairs with each other are not targets.
     corr, measure, method, pairing, copula_df, tol, effort, weights, repair, rng, workers, progress
@@ -74,7 +75,9 @@ def correlate(
     (True, True)
     """
     earlier = sample_in(materialised(data))
-    values, names = as_table("data", earlier or data)
+    values, names, labels = (
+        (*as_table("data", earlier), {}) if earlier else as_coded_table("data", data)
+    )
     n, d = values.shape
     names = names or default_names(d)
     if corr is None:
@@ -85,6 +88,11 @@ def correlate(
         # One row is too few to tell a constant by.
         constant = (ascending[:, 0] == ascending[:, -1]) & (n > 1)
         held = _held(hold, values, names, measure, job)
+        for at in labels.keys() - set(np.flatnonzero(held.flags) if held else ()):
+            raise TypeError(
+                f"data[{names[at]!r}] must hold real numbers, or be named in hold, "
+                f"got {labels[at][0]!r}"
+            )
         plan = Plan(
             n,
             names,
@@ -105,20 +113,25 @@ def correlate(
         )
     if held:
         columns[held.flags] = held.columns[held.flags]
-    own = (
-        {key: value for key, value in earlier._asked.items() if key in ("points", "per_stratum")}
-        if earlier
-        else {}
-    )
-    parts: dict[str, Any] = {"_target": plan.request.target, "_achieved": achieved, "_notes": notes}
-    parts["_asked"] = (
-        own | {"tol": tol, "pairing": pairing} | ({"copula_df": copula_df} if copula_df else {})
-    )
+    asked = _carried(earlier) if earlier else {}
+    asked |= {"tol": tol, "pairing": pairing} | ({"copula_df": copula_df} if copula_df else {})
+    if held:
+        asked["held"] = np.flatnonzero(held.flags).tolist()
+    parts: dict[str, Any] = {"_target": plan.request.target, "_achieved": achieved}
+    parts |= {"_notes": notes, "_asked": asked}
     if not earlier:
-        return Sample(columns.T, names, measure, **parts)
+        result = Sample(columns.T, names, measure, **parts)
+        vars(result).update(_labels=labels)
+        return result
     result = dataclasses.replace(earlier, values=columns.T, measure=measure, **parts)
     vars(result).update(_labels=earlier._labels, _whole=earlier._whole)
     return result
+
+
+def _carried(earlier: Sample) -> dict[str, Any]:
+    """What still holds of an earlier result's options, and what `extend` must warn of."""
+    asked = {key: earlier._asked[key] for key in ("points", "per_stratum") if key in earlier._asked}
+    return asked | ({"not extended": ["where"]} if "where" in earlier._asked else {})
 
 
 def _held(hold: Any, values: Floats, names: Names, measure: Measure, job: Job) -> Held | None:

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 import scipy
 
+from lhsx._api.earlier import SHARES
 from lhsx._api.sample import OptionsBesideCorr, sample
 from lhsx._ground import checks
 from lhsx._ground.frames import plain
@@ -65,7 +66,7 @@ def dirichlet(n: Count, alpha: Table, **options: Unpack[OptionsBesideCorr]) -> S
         n, variables(map(scipy.stats.loggamma if logs else scipy.stats.gamma, shapes)), **options
     )
     betas = variables(map(scipy.stats.beta, shapes, shapes.sum() - shapes))
-    asked, notes = {"not extended": ["sum of 1"]}, ["the gammas behind these shares are Latin"]
+    asked, notes = {"not extended": [SHARES]}, ["the gammas behind these shares are Latin"]
     return Sample(
         _shares(drawn.values.T, logs).T, names, drawn.measure, betas, _asked=asked, _notes=notes
     )

@@ -26,6 +26,8 @@ class _OwnNumber(float, _Unspecified):
 OWN_MEASURE = cast(Measure, _OwnWord("pearson"))
 OWN_POINTS = cast(Points, _OwnWord("random"))
 OWN_TOL: float = _OwnNumber(1e-3)
+# Among what cannot be extended, the mark of a result of `dirichlet`.
+SHARES = "sum of 1"
 
 
 def materialised(data: Any) -> Any:
@@ -72,11 +74,11 @@ def own_target(earlier: Sample, variables: Variables) -> dict[str, Floats]:
         return {}
     columns = _own_columns(earlier, variables)
     block = np.ix_(columns, columns)
-    return (
-        {"corr": target.matrix[block], "weights": target.weights[block]}
-        if target.weights[block].any()
-        else {}
-    )
+    weights, held = target.weights.copy(), earlier._asked.get("held", [])
+    # Columns that were held had no target among themselves, but new rows must resemble them.
+    weights[np.ix_(held, held)] = 1.0 - np.eye(len(held))
+    weights = weights[block]
+    return {"corr": target.matrix[block], "weights": weights} if weights.any() else {}
 
 
 def require_marginals(earlier: Sample | None) -> None:

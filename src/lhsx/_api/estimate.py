@@ -55,7 +55,8 @@ def estimate(
     Parameters
     ----------
     model : callable
-        Maps an (n, d) array to (n,) or (n, k) finite numbers.
+        Maps an (n, d) array to (n,) or (n, k) finite numbers. Its columns are in the order of
+        `marginals`, with text categories as their codes 0, 1, ...
     n, marginals
         As in `sample`.
     replicates : int

@@ -9,6 +9,7 @@ from lhsx._api.earlier import (
     OWN_MEASURE,
     OWN_POINTS,
     OWN_TOL,
+    SHARES,
     materialised,
     measure_for,
     own_dependence,
@@ -129,7 +130,7 @@ def extend(
         # An earlier target holds in its own measure, whichever is to be reported.
         aimed = earlier.measure if earlier and aim and corr is None else measure
         blocked = n > MAX_OPTIMIZED_ROWS or any(x is not None for x in (copula_df, like, where))
-        _settle_conflicts(earlier, asked, blocked and optimize is None)
+        _settle_conflicts(earlier, asked, blocked and optimize is None, where is not None)
         asked |= own_dependence(earlier, variables, corr)
         if optimize and (lost := [key for key in ("like", "copula_df", "where") if key in asked]):
             raise checks.conflict("optimize", f"the earlier result's {lost[0]}", "pass its values")
@@ -219,16 +220,24 @@ def extension_sizes(
 
 
 def _settle_conflicts(
-    earlier: Sample | None, asked: dict[str, Any], without_optimize: bool
+    earlier: Sample | None, asked: dict[str, Any], without_optimize: bool, has_where: bool
 ) -> None:
     """Drop what an earlier result was asked for but cannot be had here, and say so."""
     dropped = list(earlier._asked.get("not extended", ())) if earlier else []
+    if SHARES in dropped:
+        raise ValueError(
+            "existing holds shares from dirichlet, and new rows would not sum to 1; draw a second "
+            "sample, and use both"
+        )
+    dropped = [name for name in dropped if not (has_where and name.startswith("where"))]
+    advice = "; pass where again" * any(name.startswith("where") for name in dropped)
     if asked["optimize"] and without_optimize:
         dropped.append(f"optimize={asked['optimize']!r}")
         asked["optimize"] = None
     if dropped:
         warn(
-            f"the earlier result's {' and '.join(dropped)} cannot be carried over to the new rows",
+            f"the earlier result's {' and '.join(dropped)} cannot be carried over to the new "
+            f"rows{advice}",
             UserWarning,
         )
 

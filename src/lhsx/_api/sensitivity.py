@@ -10,9 +10,9 @@ from lhsx._analysis.regression import linear_effects, unit_columns
 from lhsx._analysis.variance_shares import first_order_effects
 from lhsx._api.earlier import materialised, sample_in
 from lhsx._ground import checks
-from lhsx._ground.frames import as_columns, cells_of, plain
+from lhsx._ground.frames import as_columns, plain
 from lhsx._ground.streams import root_seed
-from lhsx._ground.tables import as_floats, as_table, default_names, is_missing, labels_of, stacked
+from lhsx._ground.tables import as_coded_table, as_floats, default_names, labels_of, stacked
 from lhsx._ground.types import Flags, Floats, Names, Seed, SensitivityMethod, Table
 from lhsx._results.sensitivity_result import Sensitivity
 
@@ -54,6 +54,7 @@ def sensitivity(
     x, names, unordered = _read_inputs(inputs := materialised(inputs))
     y, output_names, single = _read_outputs(_in_order_of(inputs, outputs), len(x))
     rows = np.flatnonzero(~np.isnan(y).any(axis=1))
+    gaps = tuple(_gap_notes(x, names, np.isnan(y), output_names))
     failed, x, y = len(x) - len(rows), x[rows], y[rows]
     varies = (x != x[:1]).any(axis=0)
     if len(rows) < (needed := 8 if method == "variance" else int(varies.sum()) + 3):
@@ -68,7 +69,8 @@ def sensitivity(
     else:
         for at in np.flatnonzero(unordered & varies):
             raise ValueError(
-                f"input {names[at]!r} has labels without an order; use method='variance'"
+                f"input {names[at]!r} has labels without an order; "
+                "use method='variance', or exclude it"
             )
         if method in ("prcc", "srrc"):
             x, y = (scipy.stats.rankdata(table, axis=0) for table in (x, y))
@@ -77,7 +79,7 @@ def sensitivity(
     tables[3], tables[:, varies] = 1.0, effects[:4]
     found, low, high, p_values = tables[..., 0] if single else tables
     fit = float(effects.r_squared[0]) if single else effects.r_squared
-    notes = tuple(_notes(x, names, varies, inputs))
+    notes = (*gaps, *_notes(x, names, varies, inputs))
     return Sensitivity(
         found,
         (low, high),
@@ -98,26 +100,20 @@ def _read_inputs(inputs: Any) -> tuple[Floats, Names, Flags]:
     if own := sample_in(inputs):
         counts = [len(own._labels.get(at, ())) for at in range(len(own.names))]
         return own.values, own.names, np.array(counts) > 2
-    texts = {}
-    if frame := as_columns(inputs := plain(inputs)):
-        for label, column in zip(frame.labels, frame.columns, strict=True):
-            if isinstance(next(iter(column), None), str):
-                cells = cells_of(column)
-                known = sorted({str(cell) for cell in cells if not is_missing(cell)})
-                texts[label] = [
-                    np.nan if is_missing(cell) else known.index(str(cell)) for cell in cells
-                ]
-        inputs = dict(zip(frame.labels, frame.columns, strict=True)) | texts if texts else inputs
-    values, names = as_table("inputs", inputs)
-    labels = frame.labels if frame else range(values.shape[1])
-    unordered = [label in texts and max(texts[label]) > 1 for label in labels]
-    return values, names or default_names(values.shape[1]), np.array(unordered)
+    values, names, labels = as_coded_table("inputs", inputs)
+    counts = [len(labels.get(at, ())) for at in range(values.shape[1])]
+    return values, names or default_names(len(counts)), np.array(counts) > 2
 
 
 def _in_order_of(inputs: Any, outputs: Any) -> Any:
-    """Two pandas tables with the same row labels are aligned by them."""
-    if hasattr(inputs, "loc") and hasattr(outputs, "loc") and hasattr(outputs, "reindex"):
-        own, wanted = getattr(outputs, "index", ()), getattr(inputs, "index", ())
+    """A pandas table is aligned by its row labels. Those of a drawn sample are 0, 1, ..."""
+    drawn = sample_in(inputs)
+    if drawn and drawn._variables:
+        wanted: Any = range(len(drawn))
+    else:
+        wanted = inputs.index if hasattr(inputs, "loc") and hasattr(inputs, "index") else ()
+    if hasattr(outputs, "loc") and hasattr(outputs, "reindex"):
+        own = getattr(outputs, "index", ())
         if len(own) == len(wanted) == len(set(own)) > 0 and set(own) == set(wanted):
             return outputs.reindex(wanted)
     return outputs
@@ -145,6 +141,27 @@ def _read_outputs(outputs: Any, n: int) -> tuple[Floats, Names, bool]:
         (labels_of(frame.labels) if frame else None) or tuple(f"y{k}" for k in range(y.shape[1])),
         False,
     )
+
+
+def _gap_notes(x: Floats, names: Names, gaps: Flags, outputs: Names) -> Iterator[str]:
+    failed, counts = gaps.any(axis=1), gaps.sum(axis=0)
+    n, count = len(x), int(failed.sum())
+    if not 0 < count < n:
+        return
+    if counts.min() < count:
+        yield (
+            f"a gap in any output leaves the run out of all; {outputs[counts.argmax()]} has "
+            f"{counts.max():,} gaps, and {outputs[counts.argmin()]} has {counts.min():,}"
+        )
+    # The rank-sum test of each input, between the runs that failed and the others.
+    ranks = scipy.stats.rankdata(x, axis=0) - (n + 1) / 2
+    spread = np.sqrt(np.square(ranks).sum(axis=0) * count * (n - count) / (n * (n - 1)))
+    scores = np.abs(ranks[failed].sum(axis=0)) / np.maximum(spread, 1e-300)
+    if 2 * scipy.special.ndtr(-scores.max()) * len(names) < 0.01:
+        yield (
+            f"which runs failed depends on {names[scores.argmax()]}, so those that finished are no "
+            "fair sample; their ranking and percentiles can be biased"
+        )
 
 
 def _notes(x: Floats, names: Names, varies: Flags, inputs: Any) -> Iterator[str]:

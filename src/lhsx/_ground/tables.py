@@ -96,6 +96,22 @@ def as_table(name: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names 
     return values, names
 
 
+def as_coded_table(name: str, data: Any) -> tuple[Floats, Names | None, dict[int, tuple[str, ...]]]:
+    """As `as_table`, with columns of text as codes; and their sorted labels, by position."""
+    frame, labels = as_columns(data := plain(data)), {}
+    columns = list(frame.columns) if frame else []
+    for at, column in enumerate(columns):
+        if np.ndim(column) == 1 and isinstance(next(iter(column), None), str):
+            cells = cells_of(column)
+            labels[at] = tuple(sorted({str(cell) for cell in cells if not is_missing(cell)}))
+            code = {label: place for place, label in enumerate(labels[at])}
+            columns[at] = [np.nan if is_missing(cell) else code[str(cell)] for cell in cells]
+    if frame and labels:
+        require_distinct(name, frame.labels)
+        data = dict(zip(frame.labels, columns, strict=True))
+    return *as_table(name, data), labels
+
+
 def trimmed(label: Hashable) -> Hashable:
     return label.strip() if isinstance(label, str) else label
 

@@ -44,7 +44,9 @@ def fit_quantiles(family: Any, p: Floats, x: Floats) -> Any:
                 if np.abs(fitted.cdf(x) / p - 1).max() < 1e-6:
                     return fitted
     asked = dict(zip(p.tolist(), x.tolist(), strict=True))
-    raise ValueError(f"found no {family.name} distribution with the quantiles {asked}")
+    fixed = " and ".join(f"{end:g}" for (end,) in ends)
+    why = f"; with so few, its range keeps its end{'s' * (len(ends) > 1)} at {fixed}" * bool(ends)
+    raise ValueError(f"found no {family.name} distribution with the quantiles {asked}{why}")
 
 
 def _shapes(family: Any, p: Floats, wanted: Floats, before: list[float], after: list[float]) -> Any:

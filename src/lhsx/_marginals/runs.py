@@ -48,6 +48,11 @@ def read_runs(argument: str, data: Any, marginals: Any) -> tuple[Floats, Variabl
             for column, marginal in zip(columns, variables.marginals, strict=True)
         ]
     table = dict(zip(names or range(len(columns)), columns, strict=True)) if columns else data
+    for name, column in zip(names or (), columns if variables is None else (), strict=False):
+        if np.ndim(column) == 1 and isinstance(cell := next(iter(column), None), str):
+            raise TypeError(
+                f"{argument}[{name!r}] must hold real numbers, got {cell!r}; labels need marginals"
+            )
     values, _ = as_table(argument, table, min_rows=0)
     variables = variables or unit_cube(default_names(values.shape[1]))
     _require_width(argument, values.shape[1], variables)

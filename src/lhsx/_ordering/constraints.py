@@ -5,6 +5,7 @@ The test is a user's function, so it is asked about many rows at a time.
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from lhsx._ordering.row_test import RowTest
 # Swaps that are tried at once, at least; and rounds that may pass without a gain, at effort 1.
 _BATCH, _PATIENCE = 1000, 300
 _MOST_SORTED, _LOOSENINGS = 8, 100
-_PAIRS_NAMED = 5
+_PAIRS_NAMED, _TIED = 5, 0.1
 
 
 def satisfy_constraint(draft: Draft) -> None:
@@ -29,6 +30,7 @@ def satisfy_constraint(draft: Draft) -> None:
     _mend(test, draft)
     draft.values, draft.needs_no_check = test.values.copy(), False
     if draft.request.target and draft.request.method == "auto":
+        draft.notes.extend(_forced_back(draft, test))
         swaps = Swaps(draft, test.refused)
         swaps.descend()
         swaps.finish()
@@ -132,6 +134,21 @@ def _try_swaps(test: _Test, group: Integers, good: Flags, rng: np.random.Generat
     taken = offers[earliest.reshape(-1, 2).all(axis=1)]
     values[:, own[taken]], values[:, other[taken]] = trial[:, taken], trial[:, count + taken]
     good[own[taken]], good[other[taken]] = now[:, taken]
+
+
+def _forced_back(draft: Draft, test: _Test) -> Iterator[str]:
+    """A pair that was merely left out of `corr` has target 0, which may not have been meant."""
+    target, used = draft.request.target, sorted(test.used)
+    assert target
+    mended = measured(draft.with_frozen(draft.values).T, draft.request.measure, draft.job)
+    misses = (target.misses(mended) * (target.matrix == 0))[np.ix_(used, used)]
+    if misses.max(initial=0) > _TIED:
+        a, b = (used[at] for at in np.unravel_index(misses.argmax(), misses.shape))
+        yield (
+            f"the constraint gave {draft.names[a]} and {draft.names[b]} a correlation of "
+            f"{mended[a, b]:.2f}, and forcing it back to their target of 0 crowds rows at the "
+            "constraint's edge; a target of NaN leaves the pair free"
+        )
 
 
 def _induced(draft: Draft, before: Floats, after: Floats) -> str:

@@ -41,13 +41,16 @@ class Estimate(Stored):
         return vars(Estimate(**state))
 
     def __repr__(self) -> str:
-        mean, error = (
-            np.array2string(
-                np.asarray(value), formatter={"float": f"{{:.{digits}g}}".format}, threshold=6
-            )
-            for value, digits in ((self.mean, 6), (self.standard_error, 2))
+        quantiles = f", quantiles={_brief(self.quantiles)}" if len(self.quantiles) else ""
+        return (
+            f"Estimate(mean={_brief(self.mean)}, standard_error={_brief(self.standard_error, 2)}"
+            f"{quantiles}, replicates={len(self.replicates)})"
         )
-        return f"Estimate(mean={mean}, standard_error={error}, replicates={len(self.replicates)})"
+
+
+def _brief(value: float | Floats, digits: int = 6) -> str:
+    style = f"{{:.{digits}g}}".format
+    return np.array2string(np.asarray(value), formatter={"float": style}, threshold=6)
 
 
 class ModelError(ValueError):

@@ -81,6 +81,9 @@ def _target_of_free_rows(
     lacking = target.matrix - gram(frozen, np.zeros(d), np.ones(d), job)
     lacking -= count * np.outer(free.centre, free.centre)
     wanted = np.divide(lacking, leverage, out=np.eye(d), where=leverage > 0)
+    # A pair that is free need not make up for the frozen rows.
+    wanted = np.where(target.weights > 0, wanted, target.matrix)
     wanted = np.where(np.eye(d), 1.0, wanted.clip(-_STRONGEST, _STRONGEST))
     most = float(leverage.max()) or 1.0
-    return dataclasses.replace(target, matrix=wanted, weights=(leverage / most) ** 2), most
+    weights = target.weights * (leverage / most) ** 2
+    return dataclasses.replace(target, matrix=wanted, weights=weights), most

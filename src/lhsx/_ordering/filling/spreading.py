@@ -9,6 +9,7 @@ import numpy as np
 from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Flags, Floats, Order
 from lhsx._ordering.categories import unordered_columns
+from lhsx._ordering.correlation.columns import measured
 from lhsx._ordering.draft import Draft
 from lhsx._ordering.filling.chain import anneal_in_chain
 from lhsx._ordering.filling.space import Space
@@ -24,7 +25,7 @@ MAX_OPTIMIZED_VARIABLES = 1000
 _FEWEST_ROWS_IN_TEAMS, _ROWS_PER_VARIABLE_IN_TEAMS = 300, 25
 # One chain holds to a target better, until it becomes too slow.
 _SIZE_WITH_TARGET = 3
-_NOTICEABLE_CHANGE = 0.2
+_NOTICEABLE_LOSS = 0.2
 
 
 def check_spreading(request: Request, n: int, d: int) -> None:
@@ -62,23 +63,23 @@ def spread(draft: Draft, beside: Sequence[int] = ()) -> None:
     found = anneal(space, start, request.effort, seed, job, start is not given or bool(beside))
     draft.order = _with_moved(draft, moving, found)
     if request.target and request.measure == "pearson" and not beside:
-        draft.notes.extend(_loosened_ranks(draft, moving, given, found))
+        draft.notes.extend(_loosened_ranks(draft, moving, space.centred(found)))
 
 
-def _loosened_ranks(draft: Draft, moving: Flags, before: Order, after: Order) -> Iterator[str]:
+def _loosened_ranks(draft: Draft, moving: Flags, unit: Floats) -> Iterator[str]:
     """A few extreme rows can carry a Pearson target, while the others drift apart."""
-    aimed = np.triu(draft.aim.target.matrix[np.ix_(moving, moving)], 1) != 0
-    if not aimed.any():
+    assert draft.request.target
+    wanted = draft.request.target.matrix[np.ix_(moving, moving)]
+    if np.triu(np.abs(wanted), 1).max() <= _NOTICEABLE_LOSS:
         return
-    old, new = (np.corrcoef(order.argsort()) for order in (before, after))
-    change = np.abs(new - old) * aimed
-    if change.max() > _NOTICEABLE_CHANGE:
-        pair = np.unravel_index(change.argmax(), change.shape)
+    ranks = measured(unit.T, "pearson", draft.job)
+    loss = np.triu(np.abs(wanted) - np.sign(wanted) * ranks, 1)
+    if loss.max() > _NOTICEABLE_LOSS:
+        pair = np.unravel_index(loss.argmax(), loss.shape)
         first, second = (draft.names[at] for at in np.flatnonzero(moving)[list(pair)])
         yield (
-            f"optimize took the rank correlation of {first} and {second} from {old[pair]:z.2f} to "
-            f"{new[pair]:z.2f}, and left the Pearson target to a few extreme rows; "
-            "measure='spearman' avoids that"
+            f"optimize left {first} and {second} a rank correlation of {ranks[pair]:z.2f}, so a "
+            "few extreme rows carry their Pearson target; measure='spearman' avoids that"
         )
 
 
