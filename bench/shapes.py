@@ -54,11 +54,12 @@ def different_marginals():
 
 
 def against_one_pass(name, n, laws, target, most):
-    ours, theirs = race(
-        lambda: lhsx.sample(n, laws, corr=target, rng=1).values,
-        lambda: with_iman_conover(n, laws, target),
-        rounds=5,
-    )
+    with warnings.catch_warnings(action="ignore", category=lhsx.BiasWarning):
+        ours, theirs = race(
+            lambda: lhsx.sample(n, laws, corr=target, rng=1).values,
+            lambda: with_iman_conover(n, laws, target),
+            rounds=5,
+        )
     ratio = ours.seconds / theirs.seconds
     print(
         f"  {n:,} x {len(laws)} {name}: lhsx {ours}, misses by {miss(ours.result, target):.1e}; "

@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -210,3 +211,12 @@ def test_strength_two_is_unbiased():
 def test_bad_options(n, d, options, message):
     with pytest.raises(ValueError, match=message):
         lhsx.lhs(n, d, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"corr": 0}])
+@pytest.mark.parametrize("n", [40, 1000])
+def test_a_time_limit_ends_any_effort(n, options):
+    old = lhsx.lhs(10, 2, rng=0)
+    with warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning):
+        grown = lhsx.extend(old, n, optimize="maximin", effort=1e12, time_limit=0.2, **options)
+    assert is_latin(grown.values)

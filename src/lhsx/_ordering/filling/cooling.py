@@ -13,7 +13,7 @@ _LAG, _LEAST_SHARE = 4, 0.1
 
 def cooling(space: Space, stages: int, job: Job, loose: float = 1.0) -> Iterator[tuple[int, float]]:
     """Each stage's number and softness: the excess over the target that is as unlikely as 1 / e."""
-    softnesses = _softnesses(space, stages, loose) if space.target else [1.0] * stages
+    softnesses = _softnesses(space, stages, loose) if space.target else (1.0 for _ in range(stages))
     for stage, softness in enumerate(softnesses):
         if job.seconds_left < 0:
             return
@@ -29,7 +29,9 @@ def _softnesses(space: Space, stages: int, loose: float) -> Iterator[float]:
     assert space.target
     _, misses, allowed = space.target
     last, share = max(min(allowed.min(), 1 / space.n) / 20, 1e-3 / space.n**2), 1.0
-    for planned in np.geomspace(max(loose / space.n, last), last, stages):
+    first = max(loose / space.n, last)
+    for stage in range(stages):
+        planned = first * (last / first) ** (stage / stages)
         lags = (np.abs(misses) - 0.9 * allowed).max() > _LAG * planned
         share = max(share * 0.7, _LEAST_SHARE) if lags else min(share * 1.1, 1.0)
         yield share * planned

@@ -112,11 +112,11 @@ def anneal_in_teams(
     in_stage = _WORK_PER_CALL // (in_round * cost)
     if space.target:
         in_stage = min(in_stage, rounds // _FEWEST_STAGES_WITH_TARGET)
-    stages, (first, last) = spans(rounds, in_stage), _settings(space, schedule)
+    in_stage, (first, last) = max(in_stage, 1), _settings(space, schedule)
     # A few rows measure the spacing and the heat, without which every pair would count as near.
     teams.run(np.array([[space.free, 8, 4 * (space.criterion == "maxpro"), first[3], 0]], float))
-    for stage, softness in cooling(space, len(stages), job, _LOOSE):
-        done = np.r_[stages[stage]][:, None] / rounds
+    for stage, softness in cooling(space, -(-rounds // in_stage), job, _LOOSE):
+        done = np.arange(stage * in_stage, min((stage + 1) * in_stage, rounds))[:, None] / rounds
         teams.run(first * (last / first) ** done, softness)
     return teams.order if space.target or teams.score() < first_score else order
 
