@@ -56,18 +56,15 @@ def large(m, d, n):
 def bias(runs=4000):
     heading(f"Error of a mean from 90 x 4 rows: average +- its standard error (rms), {runs} runs")
     rng = np.random.default_rng(0)
+
+    def correlated():
+        """Plain values, since a result would hand its target on to the new rows."""
+        return lhsx.correlate(rng.random((40, 4)), {(0, 1): 0.8}, tol=0.1, rng=rng).values
+
     designs = {
         "fresh": lambda: lhsx.lhs(90, 4, rng=rng),
         "from 40 Monte Carlo runs": lambda: lhsx.extend(rng.random((40, 4)), 90, rng=rng).values,
-        "from 40 runs with x0 near x1": lambda: (
-            (
-                lhsx.extend(
-                    lhsx.correlate(rng.random((40, 4)), {(0, 1): 0.8}, tol=0.1, rng=rng),
-                    90,
-                    rng=rng,
-                )
-            ).values
-        ),
+        "from 40 runs with x0 near x1": lambda: lhsx.extend(correlated(), 90, rng=rng).values,
     }
     for name, draw in designs.items():
         samples = [draw() for _ in range(runs)]
