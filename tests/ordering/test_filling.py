@@ -7,6 +7,7 @@ import twins
 from helpers import is_latin, probabilities, same_columns
 from numpy.testing import assert_array_equal
 from scipy import stats
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
@@ -220,3 +221,10 @@ def test_a_time_limit_ends_any_effort(n, options):
     with warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning):
         grown = lhsx.extend(old, n, optimize="maximin", effort=1e12, time_limit=0.2, **options)
     assert is_latin(grown.values)
+
+
+@pytest.mark.parametrize(("n", "d", "effort"), [(500, 10, 0.03), (2000, 5, 0.1), (3000, 20, 0.1)])
+def test_a_thin_budget_still_parts_the_nearest_rows(n, d, effort):
+    start, design = lhsx.lhs(n, d, rng=1), lhsx.lhs(n, d, optimize="maximin", effort=effort, rng=1)
+    typical = np.median(KDTree(start).query(start, k=2)[0][:, 1])
+    assert pdist(design).min() > 0.8 * typical

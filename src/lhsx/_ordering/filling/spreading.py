@@ -14,7 +14,7 @@ from lhsx._ordering.draft import Draft
 from lhsx._ordering.filling.chain import anneal_in_chain
 from lhsx._ordering.filling.space import Space
 from lhsx._ordering.filling.starts import best_start
-from lhsx._ordering.filling.teamwork import anneal_in_teams
+from lhsx._ordering.filling.teamwork import anneal_in_teams, enough_for_teams
 from lhsx._ordering.request import Request
 
 # Time grows with the square of the rows, and with hundreds of variables so does memory.
@@ -95,6 +95,8 @@ def _moving(draft: Draft) -> Flags:
 def _size_for_teams(draft: Draft, space: Space) -> int:
     """How many times the design has the rows that teams need. They cannot part correlated rows."""
     if draft.request.target and np.triu(draft.aim.target.matrix, 1).any():
+        return 0
+    if not enough_for_teams(space, draft.request.effort):
         return 0
     return space.free // max(_FEWEST_ROWS_IN_TEAMS, _ROWS_PER_VARIABLE_IN_TEAMS * space.d)
 

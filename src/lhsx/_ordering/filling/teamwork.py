@@ -22,12 +22,16 @@ class _Schedule(NamedTuple):
     members: int = 64
     # For each member in a round.
     tries: float = 6
+    # With fewer visits for each value, the worst pairs are missed, and they decide the score.
+    useful_visits: float = 0
 
 
 _SCHEDULES = {
-    "maximin": _Schedule((0.6, 0.03), (0.2, 0.015), (0.65, 0.06), members=48, tries=10),
+    "maximin": _Schedule(
+        (0.6, 0.03), (0.2, 0.015), (0.65, 0.06), members=48, tries=10, useful_visits=3
+    ),
     "discrepancy": _Schedule((0.4, 0.03), (0.3, 0.04), tries=12),
-    "maxpro": _Schedule((1.0, 0.03), (0.27, 0.02), members=48, tries=10),
+    "maxpro": _Schedule((1.0, 0.03), (0.27, 0.02), members=48, tries=10, useful_visits=1),
 }
 # From a start that is already good, wide swaps would only undo it.
 _REFINING_WINDOW, _REFINING_ACCEPTANCE = (0.12, 0.005), (0.33, 0.05)
@@ -97,6 +101,12 @@ class Teams:
         self._job.map(work, range(min(self._job.workers, _TEAMS)))
 
 
+def enough_for_teams(space: Space, effort: float) -> bool:
+    """Whether the budget lets teams do as well as one chain."""
+    per_value = effort * _visits(space, refine=False) / (space.free * space.d)
+    return per_value >= _SCHEDULES[space.criterion].useful_visits
+
+
 def anneal_in_teams(
     space: Space, order: Order, effort: float, seed: int, job: Job, refine: bool = False
 ) -> Order:
@@ -106,10 +116,9 @@ def anneal_in_teams(
     schedule = _SCHEDULES[space.criterion]
     if refine:
         schedule = schedule._replace(window=_REFINING_WINDOW, acceptance=_REFINING_ACCEPTANCE)
-    cost = space.n * space.d + _VISIT_COST
     in_round = min(schedule.members * (_TEAMS - 1), space.free)
-    rounds = math.ceil(effort * _visits(space.free * space.d, cost, refine) / in_round)
-    in_stage = _WORK_PER_CALL // (in_round * cost)
+    rounds = math.ceil(effort * _visits(space, refine) / in_round)
+    in_stage = _WORK_PER_CALL // (in_round * _visit_cost(space))
     if space.target:
         in_stage = min(in_stage, rounds // _FEWEST_STAGES_WITH_TARGET)
     in_stage, (first, last) = max(in_stage, 1), _settings(space, schedule)
@@ -121,7 +130,12 @@ def anneal_in_teams(
     return teams.order if space.target or teams.score() < first_score else order
 
 
-def _visits(values: int, cost: int, refine: bool) -> float:
+def _visit_cost(space: Space) -> int:
+    return space.n * space.d + _VISIT_COST
+
+
+def _visits(space: Space, refine: bool) -> float:
+    values, cost = space.free * space.d, _visit_cost(space)
     fewest = min(_FEWEST_VISITS * values, _MOST_WORK / cost) * (_MORE_TO_REFINE if refine else 1)
     return max(min(_VISITS * values, _WORK / cost), fewest)
 
