@@ -107,7 +107,8 @@ class Wrapped(Law):
         with np.errstate(all="ignore"):
             try:
                 result = np.asarray(self._ask(name, at.ravel()), np.float64)
-            except (TypeError, ValueError, NotImplementedError) as error:
+            # Older NumPy only warns when an array of one is taken for a number.
+            except (TypeError, ValueError, NotImplementedError, DeprecationWarning) as error:
                 result = self._ask_one_by_one(name, at.ravel(), error)
         if result.size != at.size:
             raise MarginalError(
