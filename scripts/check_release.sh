@@ -102,9 +102,10 @@ sanitizers() {
     # Python's own flags have -fwrapv, which would hide signed overflow.
     LHSX_BOUNDSCHECK=1 from_source sanitized gcc \
         "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -fno-wrapv"
+    # The address sanitizer reserves terabytes, so nothing starts under a cap on address space.
     LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
         ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
-        suite sanitized --capture=sys
+        suite sanitized --capture=sys -k 'not under_a_cap_on_memory'
 }
 
 environment tools "${pythons[0]}" build twine cibuildwheel auditwheel patchelf abi3audit
