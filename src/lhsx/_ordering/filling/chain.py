@@ -9,7 +9,7 @@ from lhsx._ground.job import Job, column_blocks
 from lhsx._ground.limits import require_memory
 from lhsx._ground.types import Order
 from lhsx._kernels._spread import SpreadSearch
-from lhsx._ordering.filling.cooling import cooling
+from lhsx._ordering.filling.cooling import cooling, falling
 from lhsx._ordering.filling.space import NARROWEST, Space
 
 
@@ -59,11 +59,9 @@ def anneal_in_chain(
     # those are fine enough to end on a target.
     narrowest = 0.0 if space.target else widest / (1 + tries / order.size) ** 0.75
     windows = widest, max(narrowest, NARROWEST)
-    falling = windows, schedule.acceptance, schedule.margin
+    settings = windows, schedule.acceptance, schedule.margin
     for stage, search.softness in cooling(space, stages, job):
-        window, acceptance, margin = (
-            first * (last / first) ** (stage / stages) for first, last in falling
-        )
+        window, acceptance, margin = (falling(*ends, stage / stages) for ends in settings)
         search.advance(math.ceil(tries / stages), window, acceptance, margin, schedule.focus)
     search.survey()
     # If the target was never met again, the last order is the one to polish.

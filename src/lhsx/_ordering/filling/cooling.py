@@ -1,14 +1,24 @@
 """The stages of a space-filling search, and how hard each holds to a target."""
 
 from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from lhsx._ground.job import Job
+from lhsx._ground.types import Floats
 from lhsx._ordering.filling.space import Space
 
 # Misses lag once their excess is so many times the planned softness, which may then shrink so far.
 _LAG, _LEAST_SHARE = 4, 0.1
+
+_Setting = TypeVar("_Setting", float, Floats)
+
+
+def falling(first: _Setting, last: _Setting, done: _Setting) -> _Setting:
+    """A setting that falls geometrically, when the share `done` of the search is over."""
+    shrunk: _Setting = (last / first) ** done
+    return first * shrunk
 
 
 def cooling(space: Space, stages: int, job: Job, loose: float = 1.0) -> Iterator[tuple[int, float]]:
@@ -31,7 +41,7 @@ def _softnesses(space: Space, stages: int, loose: float) -> Iterator[float]:
     last, share = max(min(allowed.min(), 1 / space.n) / 20, 1e-3 / space.n**2), 1.0
     first = max(loose / space.n, last)
     for stage in range(stages):
-        planned = first * (last / first) ** (stage / stages)
+        planned = falling(first, last, stage / stages)
         lags = (np.abs(misses) - 0.9 * allowed).max() > _LAG * planned
         share = max(share * 0.7, _LEAST_SHARE) if lags else min(share * 1.1, 1.0)
         yield share * planned

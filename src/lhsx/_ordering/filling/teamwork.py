@@ -8,7 +8,7 @@ import numpy as np
 from lhsx._ground.job import Job, spans
 from lhsx._ground.types import Floats, Order
 from lhsx._kernels._teams import MOST_MEMBERS, REPORTED, TeamSearch
-from lhsx._ordering.filling.cooling import cooling
+from lhsx._ordering.filling.cooling import cooling, falling
 from lhsx._ordering.filling.space import NARROWEST, Space
 
 
@@ -121,12 +121,13 @@ def anneal_in_teams(
     in_stage = _WORK_PER_CALL // (in_round * _visit_cost(space))
     if space.target:
         in_stage = min(in_stage, rounds // _FEWEST_STAGES_WITH_TARGET)
-    in_stage, (first, last) = max(in_stage, 1), _settings(space, schedule)
+    in_stage = max(in_stage, 1)
+    first, last = _settings(space, schedule)
     # A few rows measure the spacing and the heat, without which every pair would count as near.
     teams.run(np.array([[space.free, 8, 4 * (space.criterion == "maxpro"), first[3], 0]], float))
-    for stage, softness in cooling(space, -(-rounds // in_stage), job, _LOOSE):
+    for stage, softness in cooling(space, math.ceil(rounds / in_stage), job, _LOOSE):
         done = np.arange(stage * in_stage, min((stage + 1) * in_stage, rounds))[:, None] / rounds
-        teams.run(first * (last / first) ** done, softness)
+        teams.run(falling(first, last, done), softness)
     return teams.order if space.target or teams.score() < first_score else order
 
 
