@@ -1,15 +1,17 @@
-"""Store what a release wrote and declared: `python tests/releases/store.py tests/releases/v0_1`.
+"""Store what a release wrote and declared: `python tests/releases/store.py tests/releases/v0_2`.
 
-Run it with that release installed. The folder must already hold study.toml and its inputs.
+Run it with that release installed. The folder must already hold the study files and their inputs.
 """
 
 import argparse
+import dataclasses
 import inspect
 import json
 import os
 import pickle
 import subprocess
 import sys
+import threading
 import warnings
 from pathlib import Path
 
@@ -27,7 +29,15 @@ COMMANDS = {
     "extend.csv": "extend plain.toml results.csv -n 40 --seed 2",
     "repair.csv": "repair invalid.csv",
     "inspect.csv": "inspect sample.csv --study study.toml",
+    "plain.xlsx": "sample plain.toml -n 20 --seed 1",
+    "extend.xlsx": "extend plain.toml results.csv -n 40 --seed 2",
+    "repair.xlsx": "repair invalid.csv",
+    "keep_all.csv": "extend plain.toml results.csv -n 30 --seed 2 --keep all",
+    "lattice.csv": "sample plain.toml -n 20 --seed 1 --pairing lattice",
+    "slices.csv": "sample plain.toml -n 20 --seed 1 --slices 2",
+    "sensitivity.csv": "sensitivity results.csv --study plain.toml --method src",
 }
+THREE = {"load": stats.gamma(9), "span": (4, 6), "wind": stats.norm()}
 
 
 def own_distributions():
@@ -43,6 +53,13 @@ def own_distributions():
         "categorical": distributions.categorical(["clay", "sand"], [3, 1]),
         "boolean": distributions.categorical([True, False]),
         "from_quantiles": distributions.from_quantiles("lognorm", {0.1: 2, 0.9: 50}),
+        "triangular by percentiles": distributions.triangular(1, 2, 4, percentiles=(0.1, 0.9)),
+        "pert by percentiles": distributions.pert(5, 8, 20, shape=3, percentiles=(0.1, 0.9)),
+        "cumulative": distributions.cumulative({0.0: 2, 0.5: 7, 1.0: 30}),
+        "mixture": distributions.mixture([0.0, stats.lognorm(1)], [0.3, 0.7]),
+        "discrete mixture": distributions.mixture([1.0, stats.poisson(3)]),
+        "truncated mixture": distributions.truncated(distributions.mixture([1.0, (0, 9)]), 0, 8),
+        "categorical by mapping": distributions.categorical({"low": 1, "mid": 2, "high": 1}),
     }
 
 
@@ -53,6 +70,64 @@ def raised(call):
     except Exception as error:
         return error
     raise AssertionError("it was meant to fail")
+
+
+def samples_with_options():
+    """A result for each option that a `Sample` remembers, or that `extend` must warn of."""
+    history = lhsx.sample(30, THREE, corr=0.6, rng=2)
+    table = history.to_pandas().assign(site=["north", "south", "east"] * 10)
+    options = {
+        "lattice": {"pairing": "lattice"},
+        "means": {"points": "mean"},
+        "per stratum": {"per_stratum": 2},
+        "slices": {"slices": 3},
+        "optimize": {"optimize": "maxpro", "points": "median"},
+        "moments": {"moments": 3},
+        "free pair": {"corr": {(0, 1): 0.5, (0, 2): np.nan}, "measure": "spearman"},
+        "t copula": {"corr": 0.4, "copula_df": 4},
+        "like": {"like": history},
+        "where": {"where": lambda x: x["load"] > x["span"] - 1},
+    }
+    found = {name: lhsx.sample(30, THREE, rng=1, **given) for name, given in options.items()}
+    singular = [[1, 0, 1], [0, 1, 1], [1, 1, 2]]
+    return found | {
+        "held": lhsx.correlate(table, {(1, 2): 0.2}, hold=["load", "span", "site"], rng=1),
+        "correlated again": lhsx.correlate(found["where"], 0.2, pairing="lattice", rng=1),
+        "normal": lhsx.multivariate_normal(30, [2, 3], [[4, 1], [1, 1]], rng=1),
+        "singular normal": lhsx.multivariate_normal(30, [0, 0, 0], singular, rng=1),
+        "dirichlet": lhsx.dirichlet(30, {"oil": 6, "gas": 3, "water": 1}, rng=1),
+        "new style": lhsx.sample(8, [stats.Normal(mu=1, sigma=2), stats.Uniform(a=1, b=3)], rng=1),
+    }
+
+
+def lazy_lattices():
+    """One for each way in which a lattice is built. The generators are searched for on opening."""
+    shapes = {
+        "odd": (1001, 6),
+        "even with few columns": (1000, 3),
+        "even with a lone point": (100, 6),
+        "even in two halves": (1000, 6),
+        "in groups": (64, 40),
+        "huge and even": (10**9, 6),
+    }
+    return {
+        f"lazy lattice {name}": lhsx.LazySample(n, [(0, 1)] * d, pairing="lattice", rng=1)
+        for name, (n, d) in shapes.items()
+    }
+
+
+def analyses():
+    x = lhsx.sample(40, {"a": (0, 1), "b": stats.norm(), "idle": (0, 1)}, rng=1)
+    y = np.exp(x["a"]) + x["b"]
+    with_failure = {"sum": np.r_[np.nan, y[1:]], "product": x["a"] * x["b"]}
+    return {
+        "sensitivity": lhsx.sensitivity(x, y),
+        "sensitivity of two": lhsx.sensitivity(x, with_failure, method="src", confidence=0.9),
+        "variance shares": lhsx.sensitivity(x, y, method="variance", rng=1),
+        "estimate quantiles": lhsx.estimate(
+            lambda x: x.sum(axis=1), 20, [stats.expon(), (0, 4)], quantiles=[0.1, 0.9], rng=1
+        ),
+    }
 
 
 def objects():
@@ -69,7 +144,8 @@ def objects():
     report, invalid = correlated.report(), [[1, 0.9, 0], [0.9, 1, 0.9], [0, 0.9, 1]]
     # These fill the caches, which were pickled too.
     _ = correlated["load"], correlated.target, correlated.corr, report.min_distance
-    own = type("Own", (), {"ppf": lambda self, p: 2 * p})()
+    # The lock keeps even cloudpickle from storing it.
+    own = type("Own", (), {"ppf": lambda self, p: 2 * p, "lock": threading.Lock()})()
     failures = iter([np.ones(5), np.full(5, np.nan)])
     return {
         "sample": correlated,
@@ -83,6 +159,14 @@ def objects():
         "lazy": lhsx.LazySample(10**9, three | {"tail": every["truncated gamma"]}, rng=1),
         "engine": lhsx.LatinHypercube(2, rng=1),
         "function": lhsx.sample,
+        "lattice engine": lhsx.LatinHypercube(2, pairing="lattice", rng=1),
+        "extension of all": lhsx.extend(
+            np.random.default_rng(1).random((10, 3)), 15, keep="all", rng=1
+        ),
+        "extension of a target": lhsx.extend(correlated, 80, rng=1),
+        **{f"sample {name}": value for name, value in samples_with_options().items()},
+        **lazy_lattices(),
+        **analyses(),
         **{f"distribution {name}": value for name, value in own_distributions().items()},
         "error model": raised(lambda: lhsx.estimate(lambda x: next(failures), 5, [(0, 1)])),
         "error memory": raised(lambda: lhsx.lhs(2**31 - 1, 10**5)),
@@ -96,7 +180,7 @@ def objects():
 def meaning(value):
     """What an object must still say when it is opened again."""
     if isinstance(value, lhsx.LazySample):
-        return value[10**6 : 10**6 + 3].tolist()
+        return (value[10**6 : 10**6 + 3] if len(value) > 10**7 else value[::17]).tolist()
     if isinstance(value, lhsx.LatinHypercube):
         return value.random(3).tolist()
     if isinstance(value, lhsx.Sample | lhsx.Extension):
@@ -104,6 +188,28 @@ def meaning(value):
     if hasattr(value, "ppf"):
         return value.ppf([0.1, 0.5, 0.9]).tolist()
     return value.__name__ if inspect.isfunction(value) else str(value)
+
+
+def members(value):
+    """The public attributes of a result, and its table if it has one, as JSON can hold them."""
+    if isinstance(value, lhsx.Sample):
+        frame = value.to_pandas()
+        table = {"table": frame.to_numpy().tolist(), "kinds": [one.kind for one in frame.dtypes]}
+        return public_attributes(value) | table | {"is_latin": value.report().is_latin}
+    if dataclasses.is_dataclass(value):
+        return public_attributes(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return list(map(members, value))
+    if isinstance(value, dict):
+        return {str(key): members(one) for key, one in value.items()}
+    return value
+
+
+def public_attributes(value):
+    found = {name: getattr(value, name) for name in dir(value) if name[0] != "_"}
+    return {name: members(one) for name, one in found.items() if not callable(one)}
 
 
 def signatures():
@@ -146,11 +252,16 @@ def flags():
 def main(folder):
     os.chdir(folder)
     Path("pickles").mkdir(exist_ok=True)
-    meanings = {}
-    for name, value in objects().items():
-        Path(f"pickles/{name.replace(' ', '_')}.pickle").write_bytes(pickle.dumps(value, 4))
-        meanings[name.replace(" ", "_")] = meaning(value)
-    stored = {"meanings": meanings, "signatures": signatures(), "flags": flags()}
+    made = {name.replace(" ", "_"): value for name, value in objects().items()}
+    for name, value in made.items():
+        Path(f"pickles/{name}.pickle").write_bytes(pickle.dumps(value, 4))
+    opened = {name: pickle.loads(pickle.dumps(value)) for name, value in made.items()}
+    stored = {
+        "meanings": {name: meaning(value) for name, value in made.items()},
+        "members": {name: members(one) for name, one in opened.items() if is_result(one)},
+        "signatures": signatures(),
+        "flags": flags(),
+    }
     for name, entries in stored.items():
         lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(one)}" for key, one in entries.items())
         Path(f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
@@ -159,6 +270,10 @@ def main(folder):
         if table == "plain.csv":
             runs = pd.read_csv(table, dtype=str)
             runs.assign(result=np.arange(len(runs)) / 8).to_csv("results.csv", index=False)
+
+
+def is_result(value):
+    return dataclasses.is_dataclass(value) and not hasattr(value, "ppf")
 
 
 if __name__ == "__main__":

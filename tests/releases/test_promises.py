@@ -1,4 +1,4 @@
-"""What users of 0.1 stored still opens, and what they wrote still runs. See store.py."""
+"""What users of each release stored still opens, and what they wrote still runs. See store.py."""
 
 import json
 import pickle
@@ -6,45 +6,100 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 import scipy
-from helpers import is_latin
+from helpers import correlation, is_latin, shortfall_allowed
 from numpy.testing import assert_allclose, assert_array_equal
 from releases import store
 
 import lhsx
 
-RELEASE = Path(__file__).with_name("v0_1")
-MEANINGS, SIGNATURES, FLAGS = (
-    json.loads((RELEASE / f"{name}.json").read_text())
-    for name in ("meanings", "signatures", "flags")
-)
+HERE = Path(__file__).parent
+RELEASES = ["v0_1", "v0_2"]
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def opened(name):
-    stored = (RELEASE / "pickles" / f"{name}.pickle").read_bytes()
+def each_entry(kind):
+    """Parametrise a test by the entries of each release's JSON file of this kind."""
+    files = {release: HERE / release / f"{kind}.json" for release in RELEASES}
+    entries = [
+        pytest.param(release, name, old, id=f"{release}-{name}")
+        for release, file in files.items()
+        if file.exists()
+        for name, old in json.loads(file.read_text()).items()
+    ]
+    return pytest.mark.parametrize(("release", "name", "old"), entries)
+
+
+def each_table(*names):
+    """Parametrise a test by those of these tables that each release wrote."""
+    found = [(one, name) for one in RELEASES for name in names if (HERE / one / name).exists()]
+    return pytest.mark.parametrize(("release", "table"), found)
+
+
+def opened(release, name):
+    stored = (HERE / release / "pickles" / f"{name}.pickle").read_bytes()
     if b"scipy" in stored and np.lib.NumpyVersion(scipy.__version__) < "1.17.0":
         pytest.skip("it holds objects of SciPy 1.17, which older versions need not open")
     return pickle.loads(stored)
 
 
+def opened_twice(release, name):
+    """The stored object, and what becomes of it when today's version stores it again."""
+    return opened(release, name), pickle.loads(pickle.dumps(opened(release, name)))
+
+
+def assert_holds(new, old):
+    """Assert that `new` has all of `old`, to within rounding. A dictionary may have grown."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for new_item, old_item in zip(new, old, strict=True):
+            assert_holds(new_item, old_item)
+    elif isinstance(old, float):
+        assert new == pytest.approx(old, rel=1e-9, nan_ok=True)
+    else:
+        assert new == old
+
+
+def cells(table):
+    if table.endswith(".csv"):
+        return np.array([line.split(",") for line in Path(table).read_text().splitlines()])
+    rows = openpyxl.load_workbook(table).active.iter_rows(values_only=True)
+    return np.array([["" if cell is None else str(cell) for cell in row] for row in rows])
+
+
+def assert_same_cells(new, old):
+    assert new.shape == old.shape
+    assert_allclose(new[new != old].astype(float), old[new != old].astype(float), rtol=1e-9)
+
+
 @pytest.fixture
-def folder(shell):
-    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+def folder(shell, release):
+    shutil.copytree(HERE / release, ".", dirs_exist_ok=True)
     return shell
 
 
-@pytest.mark.parametrize("name", MEANINGS)
-def test_pickles_mean_the_same_and_can_be_stored_again(name):
-    for value in (opened(name), pickle.loads(pickle.dumps(opened(name)))):
-        if isinstance(MEANINGS[name], str):
-            assert store.meaning(value) == MEANINGS[name]
+@each_entry("meanings")
+def test_pickles_mean_the_same_and_can_be_stored_again(release, name, old):
+    for value in opened_twice(release, name):
+        if isinstance(old, str):
+            assert store.meaning(value) == old
         else:
-            assert_allclose(store.meaning(value), MEANINGS[name], rtol=1e-12)
+            assert_allclose(store.meaning(value), old, rtol=1e-12)
 
 
-def test_an_old_sample_can_be_used():
-    old = opened("sample")
+@each_entry("members")
+def test_results_keep_every_public_attribute(release, name, old):
+    for value in opened_twice(release, name):
+        assert_holds(store.members(value), old)
+
+
+@each_release
+def test_an_old_sample_can_be_used(release):
+    old = opened(release, "sample")
     assert (old.converged, old.target[0, 1], set(old["soil"])) == (True, 0.6, {"clay", "sand"})
     assert old.report().is_latin
     grown = lhsx.extend(old, 80, rng=1)
@@ -52,63 +107,137 @@ def test_an_old_sample_can_be_used():
     assert grown.sample.report().is_latin
 
 
-def test_every_kind_of_old_marginal_can_be_extended():
-    grown = lhsx.extend(opened("plain_sample"), 24, rng=1)
+@each_release
+def test_every_kind_of_old_marginal_can_be_extended(release):
+    grown = lhsx.extend(opened(release, "plain_sample"), 24, rng=1)
     assert len(grown.kept) == 12
     assert grown.sample.report().is_latin
 
 
-def test_other_old_results_can_be_used():
-    assert set(opened("lost_marginals")["soil"]) == {"clay", "sand"}
-    assert opened("correlate").measure == "spearman"
-    extension = opened("extension")
+@each_release
+def test_other_old_results_can_be_used(release):
+    lost = opened(release, "lost_marginals")
+    assert set(lost["soil"]) == {"clay", "sand"}
+    with pytest.raises(ValueError, match="lost when it was pickled"):
+        lhsx.extend(lost, 16)
+    assert opened(release, "correlate").measure == "spearman"
+    extension = opened(release, "extension")
     assert len(extension.kept) + len(extension.new) == 20
     assert is_latin(lhsx.extend(extension, 40).values)
-    assert np.linalg.eigvalsh(opened("nearest").matrix)[0] > -1e-12
-    assert opened("estimate").replicates.shape == (10, 2)
-    assert opened("report").min_distance > 0
+    assert np.linalg.eigvalsh(opened(release, "nearest").matrix)[0] > -1e-12
+    assert opened(release, "estimate").replicates.shape == (10, 2)
+    assert opened(release, "report").min_distance > 0
 
 
-def test_old_errors_keep_their_kind():
-    model = opened("error_model")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("lattice", {"pairing": "lattice"}),
+        ("means", {"points": "mean"}),
+        ("optimize", {"optimize": "maxpro", "points": "median"}),
+        ("t_copula", {"corr": 0.4, "copula_df": 4}),
+        ("free_pair", {"corr": {(0, 1): 0.5, (0, 2): np.nan}, "measure": "spearman"}),
+    ],
+)
+def test_an_old_sample_brings_its_options_to_extend(name, options):
+    old = opened("v0_2", f"sample_{name}")
+    with shortfall_allowed():
+        grown = lhsx.extend(old, 90, rng=1)
+        spelled_out = lhsx.extend(old.values, 90, store.THREE, rng=1, **options)
+    assert_array_equal(grown.values, spelled_out.values)
+
+
+def test_an_old_sample_brings_its_reference_to_extend():
+    old = opened("v0_2", "sample_like")
+    grown = lhsx.extend(old, 90, rng=1)
+    assert_allclose(correlation(grown.values, "spearman"), old.target, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "lost"),
+    [
+        ("slices", "slices=3"),
+        ("moments", "moments=3"),
+        ("where", "where"),
+        ("correlated_again", "where"),
+        ("singular_normal", "linear relations"),
+    ],
+)
+def test_extend_names_what_an_old_sample_cannot_bring(name, lost):
+    with pytest.warns(UserWarning, match=f"{lost}.* cannot be carried over"), shortfall_allowed():
+        lhsx.extend(opened("v0_2", f"sample_{name}"), 60, rng=1)
+
+
+def test_old_shares_are_not_extended():
+    with pytest.raises(ValueError, match="shares from dirichlet"):
+        lhsx.extend(opened("v0_2", "sample_dirichlet"), 60)
+
+
+@each_release
+def test_old_errors_keep_their_kind(release):
+    model = opened(release, "error_model")
     assert (type(model), model.replicate, model.finished) == (lhsx.ModelError, 1, {0: 1.0})
-    assert isinstance(opened("error_memory"), MemoryError)
-    assert isinstance(opened("error_infeasible"), ValueError)
-    assert isinstance(opened("error_repair"), lhsx.RepairWarning)
+    assert isinstance(opened(release, "error_memory"), MemoryError)
+    assert isinstance(opened(release, "error_infeasible"), ValueError)
+    assert isinstance(opened(release, "error_repair"), lhsx.RepairWarning)
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_signatures_only_grow(name):
-    old, new = SIGNATURES[name], store.signatures()[name]
+@each_entry("signatures")
+def test_signatures_only_grow(release, name, old):
+    new = store.signatures()[name]
     positional = [one for one in old if one[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
     assert all(one in new for one in old)
     assert all("_empty" not in one[2] or one[1][:3] == "VAR" for one in new if one not in old)
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_flags_only_grow(command):
-    now = store.flags()[command]
-    assert all(set(words) <= set(now[flag]) for flag, words in FLAGS[command].items())
+@each_entry("flags")
+def test_flags_only_grow(release, name, old):
+    now = store.flags()[name]
+    assert all(set(words) <= set(now[flag]) for flag, words in old.items())
 
 
-@pytest.mark.parametrize("study", ["all", "matrix", "sheet"])
-def test_old_forms_of_correlation(folder, study):
+@pytest.mark.parametrize(
+    ("release", "study", "measure", "pairs"),
+    [
+        ("v0_1", "all", "pearson", {(0, 1): 0.3}),
+        ("v0_1", "matrix", "pearson", {(0, 1): 0.3}),
+        ("v0_1", "sheet", "pearson", {(0, 1): 0.3}),
+        ("v0_2", "files", "pearson", {(0, 1): 0.3, (1, 2): 0.0, (2, 3): -0.5}),
+        ("v0_2", "like", "spearman", {(0, 1): 31 / 42}),
+    ],
+)
+def test_old_forms_of_correlation(folder, study, measure, pairs):
     rows = np.array(folder.run(f"sample {study}.toml -n 200 --seed 1")[1:], dtype=float)
-    assert np.corrcoef(rows.T)[0, 1] == pytest.approx(0.3, abs=1e-3)
+    for pair, target in pairs.items():
+        assert correlation(rows, measure)[pair] == pytest.approx(target, abs=1e-3)
 
 
-@pytest.mark.parametrize("table", ["plain.csv", "extend.csv", "repair.csv", "inspect.csv"])
+@pytest.mark.parametrize("release", ["v0_2"])
+def test_old_blocks_and_constraints(folder):
+    header, *body = folder.run("sample study.toml -n 200 --seed 1")
+    load, depth, days, cost, _, width, angle = np.array(body)[:, :7].astype(float).T
+    assert header == cells("sample.csv")[0].tolist()
+    assert ((days + cost >= 6) & (days + cost <= 50)).all()
+    achieved = correlation(np.c_[load, depth, angle, width], "spearman")
+    assert_allclose(achieved[[0, 0, 1, 2], [1, 2, 2, 3]], [0.3, 0.3, 0.3, -0.4], atol=1e-3)
+
+
+@each_table(
+    *["plain.csv", "extend.csv", "repair.csv", "inspect.csv", "slices.csv", "sensitivity.csv"],
+    *["plain.xlsx", "extend.xlsx", "repair.xlsx"],
+)
 def test_commands_write_the_same_tables(folder, table):
-    new = np.array(folder.run(store.COMMANDS[table]))
-    old = np.array([line.split(",") for line in Path(table).read_text().splitlines()])
-    assert new.shape == old.shape
-    assert_allclose(new[new != old].astype(float), old[new != old].astype(float), rtol=1e-9)
+    folder.run(f"{store.COMMANDS[table]} -o new_{table}")
+    assert_same_cells(cells(f"new_{table}"), cells(table))
 
 
-@pytest.mark.parametrize(("table", "rows"), [("sample.csv", 20), ("extend.csv", 40)])
-def test_old_tables_are_kept_whole(folder, table, rows):
-    header, *body = folder.run(f"extend plain.toml {table} -n {2 * rows} --seed 3")
-    kept = np.array(body)[:rows, : header.index("status")]
-    old = np.array([line.split(",") for line in Path(table).read_text().splitlines()[1:]])
-    assert_array_equal(kept, old[:, : kept.shape[1]])
+@each_table("sample.csv", "extend.csv", "lattice.csv", "keep_all.csv", "plain.xlsx", "extend.xlsx")
+def test_old_tables_are_kept_whole(folder, table):
+    old = cells(table)[1:]
+    keep = "all" if table == "keep_all.csv" else "latin"
+    options = f"-n {2 * len(old)} --keep {keep} --seed 3"
+    folder.run(f"extend plain.toml {table} {options} -o new_{table}")
+    new = cells(f"new_{table}")
+    variables = new[0].tolist().index("status")
+    assert_array_equal(new[1 : len(old) + 1, :variables], old[:, :variables])
