@@ -49,7 +49,7 @@ from lhsx._ordering.filling.spreading import MAX_OPTIMIZED_ROWS
 from lhsx._ordering.plan import Plan
 from lhsx._ordering.reference import aligned_reference
 from lhsx._ordering.row_test import RowTest
-from lhsx._ordering.supplies import Drawn, Given
+from lhsx._ordering.supplies import Given
 from lhsx._results.extend_result import Extension
 from lhsx._results.sample_result import Sample
 from lhsx._reuse.claims import outsiders_and_repeats, sizes_without_conflict
@@ -174,7 +174,7 @@ def extend(
             )
 
         job.stage(0.2)
-        fresh = Drawn(Layout(n, points, 1, pairing), variables, plan.locks).ascending(root, job)
+        fresh = plan.drawn(Layout(n, points, 1, pairing), variables).ascending(root, job)
         locks, seats = plan.locks or Locks.none(d), [column[kept] for column in placed]
         new = unused_strata(seats, fresh, points, locks.leader, locks.reversed, root)
         design, achieved, notes = plan.apply(Given(new, variables, old[kept].T), root, job)

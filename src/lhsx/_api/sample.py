@@ -25,7 +25,6 @@ from lhsx._marginals.values import Layout
 from lhsx._marginals.variables import parse_variables
 from lhsx._ordering.plan import Plan
 from lhsx._ordering.reference import aligned_reference
-from lhsx._ordering.supplies import Drawn
 from lhsx._results.sample_result import Sample
 
 
@@ -195,9 +194,7 @@ def sample(
     )
     require_memory(n * len(names), f"a sample of n={n} by d={len(names)}")
     with Job(workers, progress) as job:
-        columns, achieved, notes = plan.apply(
-            Drawn(layout, variables, plan.locks), root_seed(rng), job
-        )
+        columns, achieved, notes = plan.apply(plan.drawn(layout, variables), root_seed(rng), job)
     asked: dict[str, Any] = {
         "tol": tol,
         "per_stratum": layout.per_stratum,

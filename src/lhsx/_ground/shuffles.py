@@ -10,12 +10,16 @@ from lhsx._kernels import _strata
 
 def shuffled(scores: Floats, d: int, root: int, job: Job) -> Floats:
     """d columns, each a random permutation of `scores`."""
-    n = len(scores)
-    columns = np.empty((d, n))
-    seed = _strata.substream(root, Use.ORDER)
+    columns = np.tile(scores, (d, 1))
+    shuffle_columns(columns, root, job)
+    return columns
 
-    def fill(block: slice) -> None:
-        columns[block] = scores
+
+def shuffle_columns(columns: Floats, root: int, job: Job) -> None:
+    """Put each of these columns in a random order of its own, in place."""
+    (d, n), seed = columns.shape, _strata.substream(root, Use.ORDER)
+
+    def shuffle(block: slice) -> None:
         if n <= TASK_SIZE:
             _strata.shuffle_columns(columns, block.start, block.stop, seed)
             return
@@ -23,8 +27,7 @@ def shuffled(scores: Floats, d: int, root: int, job: Job) -> Floats:
         for rows in job.chunks(n):
             _strata.shuffle(columns[block.start], rows.start, rows.stop, column_seed)
 
-    job.map(fill, column_blocks(d, n))
-    return columns
+    job.map(shuffle, column_blocks(d, n))
 
 
 def random_order(d: int, n: int, root: int, job: Job) -> Order:

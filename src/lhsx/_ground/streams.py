@@ -26,6 +26,7 @@ class Use:
     REFERENCE = 10
     RADIUS = 11
     CONSTRAINT = 12
+    TAILS = 13
 
 
 def root_seed(rng: Seed) -> int:

@@ -1,35 +1,54 @@
 """Every variable's values, in ascending or in random order."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from lhsx._ground.job import Job
 from lhsx._ground.streams import Use, column_seed
-from lhsx._ground.types import Flags, Floats, Integers
+from lhsx._ground.types import Floats
 from lhsx._kernels import _strata
 from lhsx._marginals.law import Marginal
-from lhsx._marginals.values import Layout, fill_ascending
+from lhsx._marginals.values import Layout, fill_ascending, outer_probabilities
 from lhsx._marginals.variables import Variables
 
 
-def ascending_columns(
-    variables: Variables, layout: Layout, root: int, job: Job, leader: Integers, mirrored: Flags
-) -> Floats:
-    """A (d, n) array. Each variable takes its `leader`'s probabilities, `mirrored` or not."""
-    columns = np.empty((len(variables), layout.rows))
-    twin = _first_twins(variables, layout)
+class Placement(NamedTuple):
+    """Where one variable's values lie within its strata."""
+
+    layout: Layout
+    seed: int
+    # Whether the random probabilities are reflected about a half.
+    mirrored: bool = False
+
+    def outer_probabilities(self, count: int) -> Floats:
+        """Return the lowest `count` probabilities and then the highest `count`, ascending."""
+        probabilities = outer_probabilities(self.layout, self.seed, count)
+        return 1 - probabilities[::-1] if self.mirrored else probabilities
+
+
+def own_placements(variables: Variables, layout: Layout, root: int) -> list[Placement]:
+    """Return a placement for each variable that is independent of the others'."""
+    placements = []
+    for column in range(len(variables)):
+        seed = column_seed(root, Use.JITTER, variables.stream_label(column))
+        own = layout
+        if variables.offsets is not None:
+            own = dataclasses.replace(layout, offset=variables.offsets[column])
+        placements.append(Placement(own, seed))
+    return placements
+
+
+def ascending_columns(variables: Variables, placements: list[Placement], job: Job) -> Floats:
+    """Return a (d, n) array of each variable's values, ascending."""
+    columns = np.empty((len(variables), placements[0].layout.rows))
+    twin = _first_twins(variables, placements[0].layout)
 
     def fill(column: int) -> None:
         if twin[column] == column:
-            seed = column_seed(root, Use.JITTER, variables.stream_label(int(leader[column])))
-            own = layout
-            if variables.offsets is not None:
-                own = dataclasses.replace(layout, offset=variables.offsets[leader[column]])
             with variables.blame(column) as marginal:
-                for _ in fill_ascending(
-                    columns[column], marginal, own, seed, mirrored[column], job
-                ):
+                for _ in fill_ascending(columns[column], marginal, *placements[column], job):
                     pass
 
     job.each_column(fill, *columns.shape)
@@ -47,7 +66,7 @@ def shuffled_columns(variables: Variables, layout: Layout, root: int, job: Job) 
     columns = (
         np.empty((d, n))
         if fused
-        else ascending_columns(variables, layout, root, job, np.arange(d), np.zeros(d, dtype=bool))
+        else ascending_columns(variables, own_placements(variables, layout, root), job)
     )
 
     jitter_root, order_root = (_strata.substream(root, use) for use in (Use.JITTER, Use.ORDER))

@@ -35,6 +35,8 @@ class Layout:
     pairing: Pairing = "random"
     # That t, or -1 to draw it.
     offset: float = -1.0
+    # Probabilities to use for the lowest k rows and then the highest k, in place of drawn ones.
+    outer: Floats | None = None
 
     @property
     def strata(self) -> int:
@@ -64,6 +66,26 @@ def fill_probabilities(out: Floats, first_row: int, layout: Layout, seed: int) -
         rows = np.arange(first_row, first_row + len(out))
         _strata.place_at(out, rows // layout.per_stratum, layout.strata, seed, jitter, rows)
         out.sort()
+    if layout.outer is not None:
+        places = outer_rows(layout.rows, len(layout.outer) // 2) - first_row
+        inside = (places >= 0) & (places < len(out))
+        out[places[inside]] = layout.outer[inside]
+
+
+def outer_rows(n: int, count: int) -> Integers:
+    """Return the first `count` of n row numbers and then the last `count`."""
+    rows = np.arange(2 * count)
+    rows[count:] += n - 2 * count
+    return rows
+
+
+def outer_probabilities(layout: Layout, seed: int, count: int) -> Floats:
+    """Return the probabilities of a column's `outer_rows`, without those of the rows between."""
+    rows = layout.per_stratum * math.ceil(count / layout.per_stratum)
+    both = np.empty(2 * rows)
+    fill_probabilities(both[:rows], 0, layout, seed)
+    fill_probabilities(both[rows:], layout.rows - rows, layout, seed)
+    return both if rows == count else both[outer_rows(2 * rows, count)]
 
 
 def fill_ascending(

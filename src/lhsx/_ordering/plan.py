@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 from lhsx._ground.job import Job
 from lhsx._ground.limits import require_memory
 from lhsx._ground.types import Flags, Floats
+from lhsx._marginals.values import Layout
+from lhsx._marginals.variables import Variables
 from lhsx._ordering.categories import balance_categories
 from lhsx._ordering.constraints import satisfy_constraint
-from lhsx._ordering.correlation.auto import close_the_gap, start_from_copula
+from lhsx._ordering.correlation.auto import close_the_gap
+from lhsx._ordering.correlation.copula_start import start_from_copula
 from lhsx._ordering.correlation.florian import florian
 from lhsx._ordering.correlation.iman_conover import iman_conover
 from lhsx._ordering.correlation.locks import Locks
 from lhsx._ordering.correlation.shortfall import measure_and_warn
 from lhsx._ordering.correlation.single_switch import check_single_switch, single_switch
-from lhsx._ordering.correlation.t_copula import start_from_t_copula
 from lhsx._ordering.correlation.target import read_target
 from lhsx._ordering.correlation.thinning import warn_of_thin_tails
 from lhsx._ordering.draft import Draft
@@ -31,7 +33,7 @@ from lhsx._ordering.reference import pair_like_reference, read_reference
 from lhsx._ordering.regaining import regain_target
 from lhsx._ordering.request import Request, checked_request
 from lhsx._ordering.slicing import check_slices, slice_rows
-from lhsx._ordering.supplies import Supply
+from lhsx._ordering.supplies import Drawn, Supply
 
 
 class _Step(NamedTuple):
@@ -66,8 +68,7 @@ _STEPS = [
     _Step(lambda r: r.method == "iman-conover", iman_conover),
     _Step(lambda r: r.method == "florian", florian),
     _Step(lambda r: r.like is not None, pair_like_reference),
-    _Step(lambda r: r.copula_df, start_from_t_copula),
-    _Step(lambda r: _is_auto(r) and r.like is None and not r.copula_df, start_from_copula),
+    _Step(lambda r: _is_auto(r) and r.like is None, start_from_copula),
     _Step(lambda r: r.slices > 1, slice_rows, check_slices),
     _Step(lambda r: r.moments > 2, match_moments, check_moments),
     _Step(_is_auto, close_the_gap),
@@ -108,6 +109,11 @@ class Plan:
     @property
     def locks(self) -> Locks | None:
         return self.request.target.locks if self.request.target else None
+
+    def drawn(self, layout: Layout, variables: Variables) -> Drawn:
+        """Return the supply of new values that suits this plan's target."""
+        request = self.request
+        return Drawn(layout, variables, request.target, _is_auto(request))
 
     def apply(self, supply: Supply, root: int, job: Job) -> Ordered:
         draft = Draft(self.request, self._names, self._varying, supply, root, job)

@@ -13,11 +13,12 @@ from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Floats, Integers
 from lhsx._kernels import _strata
 from lhsx._kernels._generators import gather
-from lhsx._marginals.drawing import ascending_columns, shuffled_columns
+from lhsx._marginals.drawing import Placement, ascending_columns, own_placements, shuffled_columns
 from lhsx._marginals.runs import place_runs
-from lhsx._marginals.values import Layout, fill_probabilities, fill_probabilities_at
+from lhsx._marginals.values import Layout, fill_probabilities, fill_probabilities_at, outer_rows
 from lhsx._marginals.variables import Variables
-from lhsx._ordering.correlation.locks import Locks
+from lhsx._ordering.correlation.coupling import coupled_placements
+from lhsx._ordering.correlation.target import Target
 
 # Fills its last argument with a column's values of the given ranks.
 ByRank = Callable[[int, Integers, Floats], None]
@@ -52,6 +53,10 @@ class Supply(ABC):
 
     def probabilities(self, values: Floats) -> Floats:
         return values
+
+    def outer_probabilities(self, count: int, root: int) -> Floats | None:
+        """Return those of each column's `count` lowest and `count` highest values, if known."""
+        return None
 
 
 @dataclass
@@ -108,7 +113,9 @@ class UnitCube(Supply):
 class Drawn(Supply):
     layout: Layout
     variables: Variables = field()
-    locks: Locks | None = None
+    target: Target | None = None
+    # Whether strongly correlated variables take correlated points in their outer strata.
+    couples: bool = False
 
     @property
     def rows(self) -> int:
@@ -119,16 +126,34 @@ class Drawn(Supply):
         return 1 if self.layout.points == "random" else 2
 
     def ascending(self, root: int, job: Job) -> Floats:
-        locks = self.locks or Locks.none(len(self.variables))
-        return ascending_columns(
-            self.variables, self.layout, root, job, locks.leader, locks.reversed
-        )
+        return ascending_columns(self.variables, self._placements(root), job)
+
+    def outer_probabilities(self, count: int, root: int) -> Floats:
+        return np.array([one.outer_probabilities(count) for one in self._placements(root)])
 
     def shuffled(self, root: int, job: Job) -> Floats:
         return shuffled_columns(self.variables, self.layout, root, job)
 
     def probabilities(self, values: Floats) -> Floats:
         return _middles(values, self.variables)
+
+    def _placements(self, root: int) -> list[Placement]:
+        """Return each variable's placement. A locked variable shares its leader's."""
+        placements = own_placements(self.variables, self.layout, root)
+        if self.target is None:
+            return placements
+        locks = self.target.locks
+        leading = [placements[column] for column in locks.leaders]
+        if self.couples and self.layout.points == "random" and self.layout.per_stratum == 1:
+            leading = coupled_placements(leading, locks.among_leaders(self.target.matrix))
+        if len(leading) == len(placements):
+            return leading
+        return [
+            leading[at]._replace(mirrored=mirrored)
+            for at, mirrored in zip(
+                np.searchsorted(locks.leaders, locks.leader), locks.reversed.tolist(), strict=True
+            )
+        ]
 
 
 @dataclass
@@ -147,6 +172,11 @@ class Given(Supply):
     def probabilities(self, values: Floats) -> Floats:
         assert self.variables
         return _middles(values, self.variables)
+
+    def outer_probabilities(self, count: int, root: int) -> Floats | None:
+        if self.variables is None:
+            return None
+        return self.probabilities(self.values[:, outer_rows(self.rows, count)])
 
 
 def _middles(values: Floats, variables: Variables) -> Floats:

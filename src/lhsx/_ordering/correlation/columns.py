@@ -10,7 +10,7 @@ from lhsx._ground.job import Job, column_blocks
 from lhsx._ground.ranks import arranged, midranks
 from lhsx._ground.types import Flags, Floats, Measure, Order
 from lhsx._kernels import _nataf, _scatter
-from lhsx._ordering.correlation.products import correlations, standardisation
+from lhsx._ordering.correlation.products import correlations, correlations_of, standardisation
 
 
 @dataclass(frozen=True)
@@ -67,5 +67,4 @@ def measured(values: Floats, measure: Measure, job: Job) -> Floats:
         order = columns.argsort(axis=1).astype(np.int32)
         ascending = np.take_along_axis(columns, order, axis=1)
         return Columns.of(ascending, measure, job).correlations(order, job)
-    centre, scale = standardisation(columns, columns.min(axis=1), columns.max(axis=1))
-    return correlations(columns, centre, scale, job)
+    return correlations_of(columns, job)

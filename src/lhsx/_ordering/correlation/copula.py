@@ -41,22 +41,37 @@ def latent_matrix(columns: Columns, target: Floats) -> tuple[Floats, Floats]:
     return latent, reachable
 
 
-def _hermite_coefficients(columns: Columns) -> Floats:
+def column_steps(columns: Columns) -> Floats:
+    """Return the rises of each standardised column between the ranks of `step_places`."""
     n = columns.levels.shape[1]
-    ranks, table = _step_table(n)
     scale = columns.scale * math.sqrt(n)
-    steps = np.diff((columns.levels.take(ranks, axis=1) - columns.centre[:, None]) * scale[:, None])
-    return np.ascontiguousarray(np.einsum("ds,ks->dk", steps, table))
+    levels = columns.levels.take(step_places(n)[0], axis=1)
+    return np.diff((levels - columns.centre[:, None]) * scale[:, None])
 
 
 @functools.lru_cache(maxsize=8)
-def _step_table(n: int) -> tuple[Integers, Floats]:
-    """Ranks to read a column at, and the Hermite coefficients of a unit step between each two."""
+def step_places(n: int) -> tuple[Integers, Floats]:
+    """Return the ranks to read a column at, and the probability of the step between each two."""
     ranks = np.arange(min(n, _MOST_STEPS))
     if n > _MOST_STEPS:
         # The logistic curve is near enough the normal's, and spaces the tails one rank apart.
         logit = np.linspace(-1, 1, _MOST_STEPS) * math.log(2 * n)
         ranks = np.unique((n / (1 + np.exp(-logit))).astype(np.int64))
-    table = np.empty((_TERMS, len(ranks) - 1))
-    _nataf.hermite_table(NORMAL.ppf((ranks[1:] + ranks[:-1] + 1) / (2 * n)), table)
-    return ranks, table
+    return ranks, (ranks[1:] + ranks[:-1] + 1) / (2 * n)
+
+
+def hermite_table(thresholds: Floats, terms: int) -> Floats:
+    """Return Hermite coefficients 1 to `terms` of a unit step at each of these normal scores."""
+    table = np.empty((terms, len(thresholds)))
+    _nataf.hermite_table(thresholds, table)
+    return table
+
+
+def _hermite_coefficients(columns: Columns) -> Floats:
+    table = _step_table(columns.levels.shape[1])
+    return np.ascontiguousarray(np.einsum("ds,ks->dk", column_steps(columns), table))
+
+
+@functools.lru_cache(maxsize=8)
+def _step_table(n: int) -> Floats:
+    return hermite_table(NORMAL.ppf(step_places(n)[1]), _TERMS)

@@ -16,7 +16,11 @@ from lhsx._ordering.correlation.exact_blas import GRAM_ERROR, UNIT, Whole, gram_
 from lhsx._ordering.correlation.scores import normal_scores
 from lhsx._ordering.correlation.sparing import spared_rows
 from lhsx._ordering.draft import Draft
+from lhsx._ordering.slicing import resliced
 
+# With more rows than both of these, a few swaps do, and leave the tails as they are. With fewer,
+# swaps biased ratios of lognormals in `bench/tails.py`.
+_AMPLE_ROWS, _AMPLE_ROWS_PER_COLUMN = 4000, 500
 _MOST_STEPS = 40
 # Steps go on while they leave less than this of the squared miss. Swaps then do better.
 _WORTHWHILE, _WORTHWHILE_WITH_FEW_ROWS = 0.6, 0.985
@@ -25,6 +29,13 @@ _SETBACKS = 1
 _FRESH_STEPS = 2
 # Slopes are taken over this width in normal score, so that a column with ties has one too.
 _BIN, _BINS_EACH_SIDE = 0.125, 3
+
+
+def is_nudged(draft: Draft) -> bool:
+    """Return whether nudges come before the swaps."""
+    d, n = len(draft.aim.target.locks.leaders), draft.supply.rows
+    ample = max(_AMPLE_ROWS, _AMPLE_ROWS_PER_COLUMN * (d - 1))
+    return draft.request.moments == 2 and d > 1 and 8 <= n <= ample
 
 
 def nudge(draft: Draft) -> tuple[list[Integers], bool]:
@@ -40,7 +51,7 @@ def nudge(draft: Draft) -> tuple[list[Integers], bool]:
     x = arranged(np.rint(levels, out=levels), order, job)
     gram = gram_of_units(x)
     miss = (gram - target) * counts
-    ladder = spared_rows(x, miss, target)
+    ladder = spared_rows(x, UNIT, order, miss, target)
     if np.abs(miss).max() > goal:
         rows = _FreeRows(levels, x, order, ladder[0], draft)
         del x, levels
@@ -59,6 +70,8 @@ class _FreeRows:
     ) -> None:
         d, n = order.shape
         self._job, self._rows = draft.job, np.delete(np.arange(n, dtype=np.int32), spared)
+        self._slices = draft.request.slices
+        self._slice_of = self._rows // (n // self._slices)
         position = np.full(n, -1, dtype=np.int32)
         position[self._rows] = np.arange(len(self._rows))
         self.order, self._ranks = np.empty((2, d, len(self._rows)), dtype=np.int32)
@@ -90,6 +103,8 @@ class _FreeRows:
             column_blocks(len(keys), len(self._rows)),
         )
         order = order_of(keys, self._job)
+        if self._slices > 1:
+            order = resliced(order, self.order, self._ranks // self._slices, self._slice_of)
         return order, arranged(self._levels, order, self._job)
 
     def write_into(self, order: Order) -> None:
@@ -106,13 +121,13 @@ def _descend(
     draft: Draft,
 ) -> Floats:
     d, m = rows.x.shape
-    ample = m > 2 * d
+    ample, shares = m > 2 * d, _shares(draft)
     size, setbacks, total = 1.0, 0, np.square(miss).sum()
     for step in range(_MOST_STEPS):
         if step < _FRESH_STEPS or not ample:
             directions, covariance = rows.centred(gram)
             inverse = _damped_inverse(covariance, m) if m > d else None
-        mixing = _mixing(size * miss, inverse, covariance, m)
+        mixing = _mixing(size * shares * miss, inverse, covariance, m)
         order, x = rows.moved(Whole.of(mixing, 1, np.float32).times(directions))
         new_gram = gram_of_units(x)
         new_miss = (new_gram - wanted) * counts
@@ -132,8 +147,16 @@ def _descend(
     return miss
 
 
+def _shares(draft: Draft) -> Floats | float:
+    """Return how much of a pair's miss its first column takes off: half, unless one is held."""
+    if not (held := draft.request.hold):
+        return 0.5
+    flags = held.flags[draft.aim.target.locks.leaders]
+    return np.asarray(np.outer(~flags, np.where(flags, 1.0, 0.5)))
+
+
 def _mixing(miss: Floats, inverse: Whole | None, covariance: Floats, m: int) -> Floats:
-    """The mix of directions that would take off this miss. Each column goes half of the way."""
+    """The mix of directions that would take off this miss."""
     d = len(miss)
     whole_way = (
         miss * (m / d) if inverse is None else Whole.of(miss, 1, np.float32).times(inverse).floats()
@@ -141,7 +164,7 @@ def _mixing(miss: Floats, inverse: Whole | None, covariance: Floats, m: int) -> 
     # Ranking again undoes any move of a column along itself.
     along = np.einsum("ij,ij->i", whole_way, covariance) / np.maximum(covariance.diagonal(), 1e-9)
     whole_way.flat[:: d + 1] -= along
-    return np.asarray(-0.5 * whole_way)
+    return np.asarray(-whole_way)
 
 
 def _damped_inverse(covariance: Floats, m: int) -> Whole:
@@ -161,7 +184,8 @@ def _scores_and_bins(n: int) -> tuple[Floats, Order]:
 def _gains(levels: Floats) -> Floats:
     """For each column and bin, the move in score that moves the values by 1, on average.
 
-    Where values lie far apart the scores move less, so that no value moves far.
+    Where values lie far apart the scores move less, so that no value moves far. Where they lie
+    close together the scores move less too: that would change the copula and gain little.
     """
     n = levels.shape[1]
     scores, bins = _scores_and_bins(n)
@@ -175,5 +199,5 @@ def _gains(levels: Floats) -> Floats:
         return np.asarray(np.maximum((table * share).sum(axis=1, keepdims=True), 1e-30))
 
     typical = mean(slope) * np.maximum(mean(slope * slope) / mean(slope) ** 2 / 2, 1)
-    gain = 1 / np.maximum(slope, typical)
+    gain = np.minimum(slope / mean(slope), 1) / np.maximum(slope, typical)
     return np.ascontiguousarray(gain / mean(gain * slope))

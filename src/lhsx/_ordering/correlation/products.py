@@ -24,6 +24,12 @@ def correlations(columns: Floats, centre: Floats, scale: Floats, job: Job) -> Fl
     return total.clip(-1.0, 1.0, out=total)
 
 
+def correlations_of(columns: Floats, job: Job) -> Floats:
+    """Return the Pearson matrix of columns that are not yet standardised."""
+    centre, scale = standardisation(columns, columns.min(axis=1), columns.max(axis=1))
+    return correlations(columns, centre, scale, job)
+
+
 def gram(columns: Floats, centre: Floats, scale: Floats, job: Job) -> Floats:
     """The dot products of `(columns - centre) * scale`."""
     d, n = columns.shape

@@ -12,6 +12,7 @@ from lhsx._ground.streams import Use, column_seed
 from lhsx._ground.types import Floats, Integers, Order
 from lhsx._ordering.correlation.exact_blas import GRAM_ERROR, MANY_COLUMNS, UNIT, gram_of_units
 from lhsx._ordering.correlation.products import correlations
+from lhsx._ordering.correlation.sparing import spared_rows
 from lhsx._ordering.draft import Draft
 from lhsx._repair.spectrum import decompose
 from lhsx._switch import SwapSearch
@@ -107,6 +108,13 @@ class Swaps:
         misses = np.abs(self._residual[self._importance > 0])
         typical = max(np.median(misses) * (self._d > 3), self.goal / 8) if len(misses) else 0.0
         return bool(self.largest > factor * typical)
+
+    def rows_to_spare(self) -> list[Integers]:
+        """Return ever fewer rows that swaps should leave alone, and last none."""
+        if not self._unfinished():
+            return []
+        miss = self._residual * (self._importance > 0)
+        return spared_rows(self._z[: self._n].T, 1.0, self._order, miss, self._draft.aim.reachable)
 
     def descend(self, spared: Integers | None = None) -> None:
         """Go downhill, by swaps that are as few and as near in rank as will do."""
