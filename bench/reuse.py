@@ -1,8 +1,10 @@
 """Reusing earlier runs: how many are kept, how fast, and whether choosing them biases a mean."""
 
+import itertools
+
 import numpy as np
 from harness import heading, once, peak_bytes, race, verdict, versus
-from scipy import optimize, sparse, stats
+from scipy import optimize, sparse, special, stats
 
 import lhsx
 
@@ -75,6 +77,21 @@ def bias(runs=4000):
             print(f"    {label}: {errors.mean():+.3f}% +- {stats.sem(errors):.3f} ({rms:.2f}%)")
 
 
+def all_rows_kept(runs=100, d=100):
+    heading(f"keep='all': the mean number of rows in a stratum, over {runs * d} columns")
+    draws = {"Latin": lhsx.lhs, "Monte Carlo": lambda m, d, rng: rng.random((m, d))}
+    rng = np.random.default_rng(0)
+    for (name, draw), n in itertools.product(draws.items(), (110, 150, 257)):
+        grown = [lhsx.extend(draw(100, d, rng=rng), n, keep="all", rng=rng) for _ in range(runs)]
+        x = np.hstack([one.values for one in grown])
+        rows = np.bincount((x * n).astype(int).ravel()) / (runs * d)
+        print(
+            f"  100 {name} rows to {n}: outer strata {rows[[0, -1]].mean():.2f}, all from "
+            f"{rows.min():.2f} to {rows.max():.2f}; "
+            f"rms error of a normal's mean {special.ndtri(x).mean(axis=0).std():.4f}"
+        )
+
+
 def main():
     heading("Reusing runs")
     for size in PROVED:
@@ -84,3 +101,4 @@ def main():
     large(10_000, 5, 30_000)
     large(100_000, 5, 300_000)
     bias()
+    all_rows_kept()

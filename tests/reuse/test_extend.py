@@ -276,3 +276,18 @@ def test_true_is_one_in_whichever_order_it_is_given():
     assert first.values[:, 0].mean() == 0.8
     assert first.to_pandas().corr().iloc[0, 1] == pytest.approx(0.5, abs=1e-3)
     assert len(lhsx.extend(first.to_pandas(), 400, marginals).kept) == 200
+
+
+@pytest.mark.parametrize("n", [110, 130, 150, 257])
+def test_keeping_all_rows_leaves_one_in_each_stratum_on_average(n):
+    grown = [lhsx.extend(lhsx.lhs(100, 400, rng=s), n, keep="all", rng=s) for s in range(5)]
+    rows = np.bincount((np.hstack([one.values for one in grown]) * n).astype(int).ravel()) / 2000
+    assert rows[[0, -1]].tolist() == [1, 1]
+    assert np.abs(rows - 1).max() < 0.06
+    for old, new in zip(grown[0].values[:100].T, grown[0].values[100:].T, strict=True):
+        assert not set((old * n).astype(int)) & set((new * n).astype(int))
+
+
+def test_keeping_all_rows_keeps_opposite_variables_opposite():
+    old = lhsx.sample(100, [(0, 1)] * 2, corr=-1, rng=0)
+    assert np.allclose(lhsx.extend(old, 150, keep="all", rng=1).values.sum(axis=1), 1)

@@ -27,6 +27,7 @@ class Use:
     RADIUS = 11
     CONSTRAINT = 12
     TAILS = 13
+    SKIPPING = 14
 
 
 def root_seed(rng: Seed) -> int:

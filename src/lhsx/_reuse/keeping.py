@@ -1,7 +1,6 @@
 """Which old rows to keep, and which strata that leaves for the new ones."""
 
 import numpy as np
-import scipy
 
 from lhsx._ground.job import Job
 from lhsx._ground.shuffles import random_order
@@ -11,6 +10,7 @@ from lhsx._marginals.placing import Placed
 from lhsx._marginals.values import Layout, fill_probabilities
 from lhsx._reuse.claims import cells_and_room
 from lhsx._reuse.packing import pack
+from lhsx._reuse.skipping import strata_without_new_rows
 
 
 def choose_rows(
@@ -45,16 +45,8 @@ def unused_strata(
             shares = shares * m - np.arange(m)
             taken = column.drawn_strata(n, 1 - shares[::-1] if mirrored[at] else shares)
         taken = column.distinct_strata(n) if taken is None else taken
-        taken = _nearest_distinct_strata(column, n) if taken is None else taken
+        if taken is None:
+            seed = column_seed(root, Use.SKIPPING, int(leader[at]))
+            taken = strata_without_new_rows(column, n, mirrored[at], seed)
         unused[at] = np.delete(values, taken)
     return unused
-
-
-def _nearest_distinct_strata(column: Placed, n: int) -> Integers:
-    """Rows that share a stratum spill into those beside it, so new rows go to the wide gaps."""
-    own, count = (
-        np.sort(np.minimum(column.middle * n, n - 1).astype(np.int64)),
-        np.arange(len(column.lower)),
-    )
-    pushed = scipy.optimize.isotonic_regression(own - count).x
-    return np.asarray(np.rint(pushed).clip(0, n - len(count)).astype(np.int64) + count)
