@@ -27,12 +27,22 @@ def utilisation(inputs):
     return 1000 * moment / section / inputs["yield strength"]
 
 
+def failure_probability(rng, n=500):
+    """The share of one sample's rows in which the beam yields."""
+    inputs = lhsx.sample(n, MARGINALS, corr=CORRELATIONS, rng=rng)
+    return np.mean(utilisation(inputs) > 1)
+
+
 def main():
     inputs = lhsx.sample(500, MARGINALS, corr=CORRELATIONS, rng=1)
     print(inputs.report())
 
     used = utilisation(inputs)
     print(f"\nUtilisation: mean {used.mean():.3f}, 95th percentile {np.quantile(used, 0.95):.3f}")
+
+    # One sample holds only a few failures, so take several, whose spread gives an error bar.
+    shares = [failure_probability(rng=seed) for seed in range(40)]
+    print(f"Failure probability: {np.mean(shares):.4f} (standard error {stats.sem(shares):.4f})")
 
 
 if __name__ == "__main__":
