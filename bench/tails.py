@@ -1,43 +1,192 @@
-"""The bias in the chance that a sum of lognormals passes its true 99% quantile."""
+"""The bias in the estimated chances of rare events, in several directions of a correlated sample.
 
+Each event's limit comes from a large plain Monte Carlo sample of the same copula.
+"""
+
+import functools
 import warnings
+from typing import NamedTuple
 
 import numpy as np
-from harness import banded, heading
-from scipy import stats
+from harness import banded, heading, verdict
+from scipy import optimize, special, stats
+from scipy.stats import qmc
 
 import lhsx
 
-TARGETS = {"0": np.eye, "banded": banded, "all 0.3": lambda d: 0.3 + 0.7 * np.eye(d)}
-CASES = [
-    (1.0, 1000, 25, "0"),
-    (1.0, 1000, 25, "banded"),
-    (1.0, 1000, 25, "all 0.3"),
-    (0.5, 1000, 25, "all 0.3"),
-    (1.0, 300, 20, "0"),
-    (1.0, 200, 20, "0"),
-    (1.0, 100, 20, "0"),
-    (1.0, 100, 10, "banded"),
-    (0.5, 100, 20, "0"),
+LAWS = {
+    "normal": stats.norm(10),
+    "uniform": stats.uniform(1),
+    "gamma(4)": stats.gamma(4),
+    "lognormal(0.5)": stats.lognorm(0.5),
+    "lognormal(1)": stats.lognorm(1),
+}
+DIRECTIONS = ["sum up", "sum down", "difference", "random", "ratio", "together", "opposite"]
+SCORES = np.linspace(-7, 7, 2801)
+
+
+class Case(NamedTuple):
+    law: str
+    n: int
+    d: int
+    # For all pairs, or "banded".
+    rho: float | str
+    options: dict | None = None
+    # How the sample is made, if not by `lhsx.sample`.
+    path: str = "sample"
+
+    def __str__(self):
+        extras = [f"{name}={value!r}" for name, value in (self.options or {}).items()]
+        return ", ".join([f"{self.path}: {self.n} x {self.d} {self.law} at {self.rho}", *extras])
+
+    @property
+    def target(self):
+        return banded(self.d) if self.rho == "banded" else np.where(np.eye(self.d), 1, self.rho)
+
+
+SPEARMAN, LATTICE = {"measure": "spearman"}, {"pairing": "lattice"}
+ORDINARY = [
+    Case("normal", 300, 2, 0.5),
+    Case("normal", 1000, 2, 0.5),
+    Case("normal", 300, 2, -0.6),
+    Case("normal", 300, 2, 0.9),
+    Case("normal", 100, 5, 0.5),
+    Case("normal", 300, 25, 0.3),
+    Case("normal", 5000, 3, 0.5),
+    Case("uniform", 300, 5, "banded", SPEARMAN),
+    Case("gamma(4)", 300, 3, -0.4),
+    Case("lognormal(0.5)", 300, 5, 0.5),
+    Case("lognormal(1)", 300, 5, 0.5, SPEARMAN),
+    Case("normal", 300, 2, 0.5, LATTICE),
+    Case("lognormal(0.5)", 300, 10, "banded", LATTICE | SPEARMAN),
+    Case("normal", 300, 3, 0.5, {"copula_df": 4}),
+    Case("lognormal(0.5)", 300, 3, 0.5, {"slices": 3}),
+    Case("normal", 300, 3, 0.5, path="extend"),
+    Case("gamma(4)", 300, 3, 0.5, path="correlate"),
+    Case("normal", 300, 3, 0.5, path="correlate, Monte Carlo data"),
+    Case("lognormal(0.5)", 300, 3, 0.5, {"hold": [0]}, "correlate"),
+]
+PUBLISHED = [
+    Case("normal", 300, 2, 0.5, {"method": method})
+    for method in ("iman-conover", "florian", "single-switch")
+]
+FEW_ROWS = [
+    Case("normal", 30, 2, 0.5),
+    Case("lognormal(0.5)", 100, 20, 0.0),
+    Case("lognormal(1)", 100, 10, "banded"),
+    Case("lognormal(1)", 100, 20, 0.0),
+    Case("lognormal(1)", 200, 20, 0.0),
+    Case("lognormal(1)", 300, 20, 0.0),
+    Case("lognormal(1)", 1000, 25, 0.0),
+    Case("lognormal(1)", 1000, 25, "banded"),
+    Case("lognormal(1)", 1000, 25, 0.3),
+    Case("lognormal(1)", 100, 20, 0.0, SPEARMAN),
 ]
 
 
-def bias(sigma, n, target, measure):
-    """In percent, with its standard error, and the share of the samples that warned."""
-    d, rng, seeds = len(target), np.random.default_rng(0), min(500, 200_000 // n)
-    pearson = np.log1p(target * np.expm1(sigma**2)) / sigma**2
-    factor = np.linalg.cholesky(pearson if measure == "pearson" else 2 * np.sin(np.pi * target / 6))
-    sums = [np.exp(sigma * factor @ rng.standard_normal((d, 10**5))).sum(axis=0) for _ in range(20)]
-    edge, laws = np.quantile(sums, 0.99), [stats.lognorm(sigma)] * d
+def draw(case, seed):
+    n, laws, options = case.n, [LAWS[case.law]] * case.d, case.options or {}
+    rng = np.random.default_rng(seed)
+    if case.path == "sample":
+        return lhsx.sample(n, laws, corr=case.target, rng=rng, **options)
+    if case.path == "extend":
+        return lhsx.extend(lhsx.sample(n // 2, laws, corr=case.target, rng=rng), n, rng=rng)
+    shares = rng.random((n, case.d)) if "Monte Carlo" in case.path else lhsx.lhs(n, case.d, rng=rng)
+    return lhsx.correlate(laws[0].ppf(shares), case.target, rng=rng, **options)
+
+
+def quantiles_at(law, scores):
+    return np.interp(scores, SCORES, _quantile_table(law))
+
+
+@functools.cache
+def _quantile_table(law):
+    tail = special.ndtr(-np.abs(SCORES))
+    return np.where(SCORES < 0, LAWS[law].ppf(tail), LAWS[law].isf(tail))
+
+
+def normal_scores(correlated, squares, df):
+    """The scores of a Gaussian copula's rows, or of a t copula's with these chi-squared draws."""
+    if not df:
+        return correlated
+    return special.ndtri(special.stdtr(df, correlated / np.sqrt(squares / df)))
+
+
+@functools.cache
+def latent(law, rho, measure, df):
+    """The copula's correlation for one pair, by quasi-Monte Carlo."""
+    if not (rho or df):
+        return 0.0
+    u = qmc.Sobol(3, seed=0).random(2**20).T.clip(1e-12)
+    first, second = special.ndtri(u[:2])
+    squares = stats.chi2.ppf(u[2], df) if df else None
+    scale = special.ndtr if measure == "spearman" else functools.partial(quantiles_at, law)
+
+    def miss(r):
+        pair = np.array([first, r * first + np.sqrt(1 - r * r) * second])
+        return np.corrcoef(scale(normal_scores(pair, squares, df)))[0, 1] - rho
+
+    return optimize.brentq(miss, -0.99, 0.99, xtol=1e-4)
+
+
+def events(x, law):
+    """For each direction, the (rows, events) outputs whose upper tails are the events."""
+    pairs = sorted({(0, 1), (x.shape[1] - 2, x.shape[1] - 1)})
+    a, b = (x[:, list(side)] for side in zip(*pairs, strict=True))
+    mixes = x @ np.random.default_rng(1).standard_normal((x.shape[1], 3))
+    z_a, z_b = (np.interp(side, _quantile_table(law), SCORES) for side in (a, b))
+    total = x.sum(axis=1, keepdims=True)
+    return {
+        "sum up": total,
+        "sum down": -total,
+        "difference": np.hstack([a - b, b - a]),
+        "random": np.hstack([mixes, -mixes]),
+        "ratio": np.hstack([a / b, b / a]),
+        "together": np.hstack([np.minimum(a, b), -np.maximum(a, b)]),
+        "opposite": np.hstack([np.minimum(z_a, -z_b), np.minimum(-z_a, z_b)]),
+    }
+
+
+def limits(case, chance, block=10**5):
+    """What each output passes with this chance, from about 20,000 exceedances at most."""
+    options, rng = case.options or {}, np.random.default_rng(0)
+    df, measure = options.get("copula_df"), options.get("measure")
+    matrix = np.vectorize(lambda r: 1.0 if r == 1 else latent(case.law, r, measure, df))(
+        case.target
+    )
+    root, blocks = np.linalg.cholesky(matrix), int(min(2e4 / chance, 3e8 / (case.d + 4)) / block)
+    kept, tops = int(1.5 * chance * block) + 30, []
+    for _ in range(blocks):
+        squares = rng.chisquare(df, block) if df else None
+        z = normal_scores(root @ rng.standard_normal((case.d, block)), squares, df)
+        found = events(quantiles_at(case.law, z).T, case.law)
+        tops.append([np.partition(found[name], -kept, axis=0)[-kept:] for name in DIRECTIONS])
+    rank = round(chance * blocks * block)
+    return [np.sort(np.vstack(top), axis=0)[-rank] for top in zip(*tops, strict=True)]
+
+
+def measure(case, chance, seeds):
+    """Each direction's bias and the largest standard error, in percent, and the share warned."""
+    edges, ratios = limits(case, chance), []
     with warnings.catch_warnings(record=True, action="always") as caught:
-        draws = (lhsx.sample(n, laws, corr=target, measure=measure, rng=s) for s in range(seeds))
-        errors = [1e4 * np.mean(s.values.sum(axis=1) > edge) - 100 for s in draws]
+        for seed in range(seeds):
+            found = events(draw(case, seed).values, case.law)
+            ratios.append([np.mean(found[k] > e) for k, e in zip(DIRECTIONS, edges, strict=True)])
+    errors = 100 * (np.array(ratios) / chance - 1)
     warned = sum(warning.category is lhsx.BiasWarning for warning in caught) / seeds
-    return f"{np.mean(errors):+.0f}% +- {stats.sem(errors):.0f}, warned {warned:.0%}"
+    return errors.mean(axis=0), stats.sem(errors).max(), warned
+
+
+def table(title, cases, chance_of, seeds, bar=None):
+    heading(f"{title}, {seeds} seeds. Bias in percent: {', '.join(DIRECTIONS)}")
+    for case in cases:
+        bias, error, warned = measure(case, chance_of(case), seeds)
+        outcome = f" (bar {bar}%: {verdict(np.abs(bias).max() <= bar)})" if bar else ""
+        shown = " ".join(f"{one:+4.0f}" for one in bias)
+        print(f"  {shown} +- {error:.0f}, warned {warned:.0%}: {case}{outcome}")
 
 
 def main():
-    heading("Bias of P(sum > its 99% quantile): Pearson; Spearman")
-    for sigma, n, d, name in CASES:
-        both = (bias(sigma, n, TARGETS[name](d), measure) for measure in ("pearson", "spearman"))
-        print(f"  sigma {sigma}, {n} x {d}, target {name}: {'; '.join(both)}")
+    table("Events of chance 0.3 / n", ORDINARY, lambda case: 0.3 / case.n, 6000, bar=10)
+    table("The same by the published methods", PUBLISHED, lambda case: 0.3 / case.n, 3000)
+    table("Events of chance 1%, with few rows or heavy tails", FEW_ROWS, lambda case: 0.01, 1000)

@@ -57,6 +57,21 @@ def iman_conover(scores, target):
     return (scores @ (wanted @ np.linalg.inv(present)).T).argsort(axis=0).argsort(axis=0)
 
 
+def tail_shifts(scores, slopes, goals, slices, df):
+    """Each move is applied to its whole row at once."""
+    scores, (d, n), each = scores.copy(), scores.shape, goals.shape[2] // slices
+    for column, side in itertools.product(range(d), range(2)):
+        inward = scores[column] * (-1 if side else 1)
+        rows = (
+            inward.reshape(slices, -1).argsort()[:, :each] + np.arange(0, n, n // slices)[:, None]
+        )
+        rows = np.concatenate([run[inward[run].argsort()] for run in rows.T])
+        old, goal, slope = scores[column, rows], goals[column, side], slopes[:, [column]]
+        spread = 1 if df == np.inf else np.sqrt((df + goal**2) / (df + old**2))
+        scores[:, rows] = slope * goal + (scores[:, rows] - slope * old) * spread
+    return scores
+
+
 def dykstra(matrix, tol):
     """Higham's algorithm. Returns the matrix and the number of iterations."""
     unit, correction = matrix.copy(), 0.0

@@ -11,6 +11,7 @@ from scipy import special, stats
 from lhsx._ground import ranks
 from lhsx._ground.job import Job
 from lhsx._kernels import _strata
+from lhsx._kernels._tail_shifts import TailShifts
 from lhsx._ordering.correlation import products
 from lhsx._ordering.correlation.columns import Columns
 from lhsx._ordering.correlation.copula import latent_matrix
@@ -132,3 +133,16 @@ def test_swap_search_keeps_its_residual_true_and_goes_downhill():
         errors.append(np.sum(expected**2))
     assert errors == sorted(errors, reverse=True)
     assert errors[-1] < errors[0] / 10
+
+
+@pytest.mark.parametrize(("slices", "df"), [(1, np.inf), (3, np.inf), (1, 4.0), (2, 7.0)])
+def test_tail_shifts_that_are_put_off_equal_those_made_at_once(slices, df):
+    rng, slopes = np.random.default_rng(0), banded(5, -0.7)
+    scores = np.linalg.cholesky(slopes) @ rng.standard_normal((5, 60))
+    goals = special.ndtri((np.arange(6) + rng.random((5, 2, 6))) / 60) * [[1], [-1]]
+    expected = twins.tail_shifts(scores, slopes, goals, slices, df)
+    kernel = TailShifts(scores, slopes, goals, np.empty((5, 2, 6, 2)), slices, df, 0.0)
+    kernel.sweep(0, 2)
+    kernel.sweep(2, 5)
+    kernel.finish(0, 5)
+    assert_allclose(scores, expected, atol=1e-12)

@@ -1,12 +1,12 @@
-"""Gauss-Seidel sweeps that move each column's outermost scores to given goals.
+"""Move each column's outermost scores to given goals, one column after another.
 
 When a row's score in column j moves from `old` to `goal`, its score in column k moves by
 `slopes[k, j] * (goal - old)`. That leaves the row's residual from the regression on column j as it
 was. Under a t copula the residual is also rescaled, since its variance is proportional to
 `df + score**2`.
 
-Scores are stored by column, so a move is only recorded when it is made. Each other column applies
-it on its own next visit, when that column is in the cache.
+Scores are stored by column, so a move is only recorded when it is made. A later column applies it
+just before its own turn, and an earlier one in `finish`, each when that column is in the cache.
 """
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
@@ -19,7 +19,7 @@ ctypedef struct Outer:
 
 @cython.final
 cdef class TailShifts:
-    """The state of the sweeps. It writes `scores` and `moved`, and only reads the rest."""
+    """The state of the moves. It writes `scores` and `moved`, and only reads the rest."""
 
     cdef double[:, ::1] scores  # (d, n)
     cdef const double[:, ::1] slopes  # (d, d)
@@ -32,26 +32,24 @@ cdef class TailShifts:
         self.scores, self.slopes, self.goals, self.moved = scores, slopes, goals, moved
         self.slices, self.df, self.least_slope = slices, df, least_slope
 
-    def sweep(self, Py_ssize_t start, Py_ssize_t stop, bint first):
-        """Visit these columns: apply the others' moves, then move the tails to their goals."""
+    def sweep(self, Py_ssize_t start, Py_ssize_t stop):
+        """Apply to these columns the earlier columns' moves, then move their own tails."""
         cdef Py_ssize_t column, side
         with nogil:
             for column in range(start, stop):
-                if not first:
-                    self._follow(column, column + 1, self.scores.shape[0])
                 self._follow(column, 0, column)
                 for side in range(2):
                     self._move_tail(column, side)
 
     def finish(self, Py_ssize_t start, Py_ssize_t stop):
-        """Apply to these columns the moves that came after them in the last sweep."""
+        """Apply to these columns the later columns' moves, once all have been swept."""
         cdef Py_ssize_t column
         with nogil:
             for column in range(start, stop):
                 self._follow(column, column + 1, self.scores.shape[0])
 
     cdef void _follow(self, Py_ssize_t column, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        """Apply to `column` the latest moves of the columns from `start` to before `stop`."""
+        """Apply to `column` the moves of the columns from `start` to before `stop`."""
         cdef double *y = &self.scores[column, 0]
         cdef const double *goal
         cdef const Outer *old

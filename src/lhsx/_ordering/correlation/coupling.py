@@ -18,10 +18,10 @@ from lhsx._ordering.correlation.products import mix
 
 # The strata at each end that are coupled. Further in they are too narrow to matter.
 _COUPLED_STRATA = 8
-# Positions have the target to this power as their correlation. It is odd, to keep the signs, and of
-# the odd powers it gave the least bias in `bench/tails.py` at correlations of 0.8 to 0.95.
-_POWER = 9
-# Below this target, positions would have a correlation under 0.02.
+# Positions have the target to this power as their correlation. It is odd, to keep the signs. At
+# targets near 0.9, 5 made joint extremes too common in `bench/tails.py`, and 9 large sums.
+_POWER = 7
+# Below this target, positions would have a correlation under 0.05.
 _WEAKEST = 0.65
 # A probability stays this far from its stratum's edges, beyond the reach of rounding.
 _EDGE = 2.0**-50

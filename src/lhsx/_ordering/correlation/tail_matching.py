@@ -20,9 +20,6 @@ from lhsx._ordering.draft import Draft
 _MATCHED = 32
 # With slices, at least this many of each slice's.
 _MATCHED_IN_A_SLICE = 4
-# Matching one column disturbs the others, the more so the more nearly they determine it. So there
-# are 1 / (the least conditional variance) sweeps. Beyond this many, wide samples drift.
-_MOST_SWEEPS = 8
 # A weaker regression moves no score noticeably, and is skipped for speed.
 _LEAST_SLOPE = 0.01
 # Operations between chances for Ctrl-C.
@@ -54,16 +51,8 @@ def match_tails(scores: Floats, root: Floats, outer: Floats, draft: Draft) -> No
         _LEAST_SLOPE,
     )
     blocks = spans(d, _WORK_PER_CALL // (n + outer.size))
-    for sweep in range(_sweeps(slopes)):
+    # Each column's moves disturb the earlier ones a little. Further sweeps removed no bias in
+    # `bench/tails.py`, and with many columns they thinned the tails of sums.
+    for step in (kernel.sweep, kernel.finish):
         for block in blocks:
-            kernel.sweep(block.start, block.stop, sweep == 0)
-    for block in blocks:
-        kernel.finish(block.start, block.stop)
-
-
-def _sweeps(latent: Floats) -> int:
-    try:
-        least_variance = float(np.linalg.cholesky(latent).diagonal().min()) ** 2
-    except np.linalg.LinAlgError:
-        return _MOST_SWEEPS
-    return min(round(1 / least_variance), _MOST_SWEEPS)
+            step(block.start, block.stop)
