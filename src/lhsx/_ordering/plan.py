@@ -20,8 +20,8 @@ from lhsx._ordering.correlation.iman_conover import iman_conover
 from lhsx._ordering.correlation.locks import Locks
 from lhsx._ordering.correlation.shortfall import measure_and_warn
 from lhsx._ordering.correlation.single_switch import check_single_switch, single_switch
+from lhsx._ordering.correlation.tail_bias import warn_of_biased_tails
 from lhsx._ordering.correlation.target import read_target
-from lhsx._ordering.correlation.thinning import warn_of_thin_tails
 from lhsx._ordering.draft import Draft
 from lhsx._ordering.exclusions import refuse_exclusions
 from lhsx._ordering.filling.spreading import check_spreading, spread
@@ -45,6 +45,10 @@ class _Step(NamedTuple):
 
 def _is_auto(request: Request) -> bool:
     return request.corr is not None and request.method == "auto"
+
+
+def _may_bias_tails(request: Request) -> bool:
+    return _is_auto(request) and request.measure == "pearson" and request.moments == 2
 
 
 def _balances(request: Request) -> bool:
@@ -72,7 +76,7 @@ _STEPS = [
     _Step(lambda r: r.slices > 1, slice_rows, check_slices),
     _Step(lambda r: r.moments > 2, match_moments, check_moments),
     _Step(_is_auto, close_the_gap),
-    _Step(lambda r: _is_auto(r) and r.measure == "pearson" and r.moments == 2, warn_of_thin_tails),
+    _Step(_may_bias_tails, warn_of_biased_tails),
     _Step(lambda r: r.optimize, spread, check_spreading),
     _Step(_balances, balance_categories),
     _Step(lambda r: _is_auto(r) and _balances(r), regain_target),

@@ -30,8 +30,8 @@ def start_from_copula(draft: Draft) -> None:
     scores = independent_scores(latent, draft)
     if request.hold:
         # Ties are broken at random, since the rows' own order may mean something.
-        own = np.lexsort((scores[held], request.hold.columns[locks.leaders[held]]))
-        own = own.astype(np.int32)
+        keys = scores[held], request.hold.columns[locks.leaders[held]]
+        own = np.lexsort(keys).astype(np.int32)
     if held.sum() > 1:
         order = _order_given(own, held, scores, latent, draft)
     else:

@@ -21,14 +21,14 @@ _Pair = tuple[int, int]
 
 def measure_and_warn(draft: Draft) -> Floats | None:
     """The design's correlations, unless the steps had no need of a check."""
-    faults = _beyond_the_distributions(draft)
+    faults = beyond_the_distributions(draft)
     achieved = None if draft.needs_no_check else _measure(draft, faults)
     for fault in faults.values():
         draft.warn(fault, ConvergenceWarning)
     return achieved
 
 
-def _beyond_the_distributions(draft: Draft) -> dict[_Pair, str]:
+def beyond_the_distributions(draft: Draft) -> dict[_Pair, str]:
     """The worst pair, if any. A sample's few values can reach what their distributions cannot."""
     request, variables = draft.request, draft.supply.variables
     assert request.target

@@ -66,5 +66,6 @@ def _anchors(n: int, blend: float) -> tuple[Floats, Floats, Floats]:
     """Return h at `_SCORES`, three equally spaced values of h, and their ranks from the end."""
     scale = (1 - blend) * _SCORES - blend * np.log(NORMAL.sf(_SCORES))
     outer = -NORMAL.ppf(np.array([min(_ROWS_BEYOND / n, 0.1)]))[0]
-    anchors = np.linspace(*np.interp([outer, outer - _SPAN], _SCORES, scale), 3)
+    high, low = np.interp([outer, outer - _SPAN], _SCORES, scale)
+    anchors = np.linspace(high, low, 3)
     return scale, anchors, n * NORMAL.sf(np.interp(anchors, scale, _SCORES)) - 0.5
