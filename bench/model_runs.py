@@ -82,8 +82,12 @@ def coverage(seeds=1000):
         "product of 8 lognormal(0.5)": [lognormal(0.5)] * 8,
     }.items():
         cases[name] = lambda x: x.prod(axis=1), marginals, np.prod([m.mean() for m in marginals])
+    correlated = "exp(sum / 15**0.5) of 5 normals at 0.5"
+    cases[correlated] = lambda x: np.exp(x.sum(axis=1) / 15**0.5), [stats.norm()] * 5, np.exp(0.5)
     for name, (model, marginals, truth) in cases.items():
-        results = [lhsx.estimate(model, 100, marginals, rng=seed) for seed in range(seeds)]
+        corr = 0.5 if name == correlated else None
+        with warnings.catch_warnings(action="ignore", category=lhsx.BiasWarning):
+            results = [lhsx.estimate(model, 100, marginals, corr=corr, rng=s) for s in range(seeds)]
         share = np.mean([low <= truth <= high for low, high in (r.interval for r in results)])
         error = np.sqrt(share * (1 - share) / seeds)
         print(f"  {name}: {share:.1%} +- {error:.1%} (bar 92%: {verdict(share >= 0.92)})")

@@ -1,6 +1,8 @@
 """The default ordering keeps the tails, and copes with many or rare variables."""
 
 import platform
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -28,6 +30,31 @@ def test_too_few_rows_warn_and_the_report_repeats_it():
     assert "too low" in str(s.report()) == str(lhsx.inspect(s))
     assert lhsx.sample(100, [LOGNORMAL] * 20, corr=0, measure="spearman", rng=0).converged
     assert lhsx.sample(100, [stats.norm(), (0, 1)] * 10, corr=0, rng=0).converged
+
+
+@pytest.mark.parametrize(("n", "d", "rho"), [(300, 2, 0.7), (100, 4, 0.3), (1000, 4, 0.7)])
+def test_the_warning_says_roughly_how_far_a_ratio_is_biased(n, d, rho):
+    edge = stats.norm.isf(0.01) * np.sqrt(2 - 2 * np.log1p(rho * np.expm1(1)))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        logs = [np.log(lhsx.sample(n, [LOGNORMAL] * d, corr=rho, rng=s).values) for s in range(200)]
+    bias = np.mean([np.abs(x[:, 0] - x[:, 1]) > edge for x in logs]) / 0.02 - 1
+    messages = [str(one.message) for one in caught if one.category is lhsx.BiasWarning]
+    if bias < 0.2:
+        assert len(messages) < 100
+    else:
+        assert len(messages) > 180
+        said = np.median([int(re.search(r"about (\d+)%", text)[1]) for text in messages]) / 100
+        assert bias / 2 < said < 2 * bias
+
+
+def test_a_t_copulas_start_is_near_its_target():
+    laws, target = (
+        [stats.lognorm(0.5), stats.expon(), (0, 1)],
+        banded(3) * [1, 1, 0] * [[1], [1], [0]],
+    )
+    np.fill_diagonal(target, 1)
+    s = lhsx.sample(200_000, laws, corr=target, copula_df=3, tol=1, rng=0)
+    assert np.abs(correlation(s.values) - target).max() < 0.015
 
 
 @pytest.mark.parametrize("target", [banded(120), 0.3 + 0.7 * np.eye(120)], ids=["banded", "dense"])

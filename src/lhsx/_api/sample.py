@@ -157,7 +157,7 @@ def sample(
     ConvergenceWarning
         If an iterating method ends more than ``max(tol, 0.01)`` from the target.
     BiasWarning
-        If there are too few rows for a Pearson target to leave the tails of sums true.
+        If there are too few rows for a Pearson target to leave the chances of rare events true.
 
     Examples
     --------
