@@ -32,7 +32,7 @@ def test_too_few_rows_warn_and_the_report_repeats_it():
     assert lhsx.sample(100, [stats.norm(), (0, 1)] * 10, corr=0, rng=0).converged
 
 
-@pytest.mark.parametrize(("n", "d", "rho"), [(300, 2, 0.7), (100, 4, 0.3), (1000, 4, 0.7)])
+@pytest.mark.parametrize(("n", "d", "rho"), [(300, 2, 0.7), (1000, 4, 0.3), (1000, 4, 0.7)])
 def test_the_warning_says_roughly_how_far_a_ratio_is_biased(n, d, rho):
     edge = stats.norm.isf(0.01) * np.sqrt(2 - 2 * np.log1p(rho * np.expm1(1)))
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -40,7 +40,7 @@ def test_the_warning_says_roughly_how_far_a_ratio_is_biased(n, d, rho):
     bias = np.mean([np.abs(x[:, 0] - x[:, 1]) > edge for x in logs]) / 0.02 - 1
     messages = [str(one.message) for one in caught if one.category is lhsx.BiasWarning]
     if bias < 0.2:
-        assert len(messages) < 100
+        assert len(messages) < 10
     else:
         assert len(messages) > 180
         said = np.median([int(re.search(r"about (\d+)%", text)[1]) for text in messages]) / 100

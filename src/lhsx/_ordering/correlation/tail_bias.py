@@ -76,7 +76,7 @@ def _from_strong_targets(kurtosis: Floats, latent: Floats, n: int) -> float:
     explained = np.where(np.abs(latent) < 1, latent * latent, 0.0)
     if not (weights := np.square(explained)).any():
         return 0.0
-    # Weighted means in place of maxima, which would follow one column's luck with its extremes.
+    # Weighted means in place of maxima, which would vary with one column's extremes.
     strongest = float(np.average(explained, weights=weights))
     excess = max(float(np.average(kurtosis, weights=weights.sum(axis=1))) - _LIGHT, 0.0)
     partners = float(np.average(explained.sum(axis=1), weights=weights.sum(axis=1))) / strongest
