@@ -49,8 +49,9 @@ def start_from_copula(draft: Draft) -> None:
 def _free_order(scores: Floats, latent: Floats, draft: Draft) -> Order:
     """Return the order of a copula sample made from these independent scores, overwriting them."""
     df, count = draft.request.copula_df, matched_count(draft)
-    # A lattice is at its best in its first columns, which Cholesky's factor keeps apart.
-    root = factor(latent) if draft.started else principal_factor(latent)
+    # A lattice is at its best in its first columns, which Cholesky's factor keeps apart. A t
+    # copula's radii would undo the stratification of a principal component.
+    root = factor(latent) if draft.started or df else principal_factor(latent)
     _mix(scores, root, draft)
     if df:
         scores /= radii(df, scores[:0], draft)

@@ -16,8 +16,8 @@ from lhsx._kernels._tail_shifts import TailShifts
 from lhsx._ordering.correlation.t_copula import t_scores
 from lhsx._ordering.draft import Draft
 
-# Scores matched on each side. Half as many showed a little more bias in `bench/tails.py`.
-_MATCHED = 32
+# Scores matched on each side. With 32, sums of 25 variables had more bias in `bench/tails.py`.
+_MATCHED = 8
 # With slices, at least this many of each slice's.
 _MATCHED_IN_A_SLICE = 4
 # A weaker regression moves no score noticeably, and is skipped for speed.
