@@ -11,8 +11,8 @@ from lhsx._ordering.correlation.exact_blas import UNIT, gram_of_units
 from lhsx._repair.spectrum import is_semidefinite
 
 # The share of the rows that is spared, less as few of the very furthest as the others cannot bear.
-# With a tenth, the other rows moved enough to bias ratios of lognormals in `bench/tails.py`.
-_SPARED, _RELEASED = 0.03, (0.0, 0.001, 0.003, 0.01, 0.03)
+# In `bench/tails.py`, 10% biased ratios of lognormals, and 3% the sums of many of them.
+_SPARED, _RELEASED = 0.05, (0.0, 0.001, 0.003, 0.01, 0.03)
 # The share that is spared for holding some column's outermost ranks. In a short tail, such as a
 # lognormal's lower one, those values are not far out, yet they decide a ratio's tail.
 _SPARED_BY_RANK = 0.1
