@@ -10,9 +10,12 @@ from lhsx._ground.types import Floats, Integers, Order
 from lhsx._ordering.correlation.exact_blas import UNIT, gram_of_units
 from lhsx._repair.spectrum import is_semidefinite
 
-# The share of the rows that is spared, less as few of the very furthest as the others cannot bear.
-# In `bench/tails.py`, 10% biased ratios of lognormals, and 3% the sums of many of them.
-_SPARED, _RELEASED = 0.05, (0.0, 0.001, 0.003, 0.01, 0.03)
+# The share of the rows that is spared. Among many variables, a row's length tells less about which
+# rows are extreme. In `bench/tails.py`, the smaller share biased sums of 25 lognormals, and the
+# larger one ratios of a few.
+_SPARED, _SPARED_AMONG_MANY, _MANY = 0.03, 0.05, 20
+# The shares of the very furthest rows that are released, until the others can bear the rest.
+_RELEASED = (0.0, 0.001, 0.003, 0.01, 0.03)
 # The share that is spared for holding some column's outermost ranks. In a short tail, such as a
 # lognormal's lower one, those values are not far out, yet they decide a ratio's tail.
 _SPARED_BY_RANK = 0.1
@@ -30,8 +33,9 @@ def spared_rows(
     `z` holds the (d, n) columns in this `order`, centred and each of this `length`.
     """
     d, n = z.shape
+    count = round(n * (_SPARED if d < _MANY else _SPARED_AMONG_MANY))
     # Rounded, so that the last digits of that sum cannot choose between equal rows.
-    keys, count = -np.einsum("ij,ij->j", z, z).astype(np.float32), round(_SPARED * n)
+    keys = -np.einsum("ij,ij->j", z, z).astype(np.float32)
     furthest = np.flatnonzero(keys <= np.partition(keys, count)[count])
     by_leverage = furthest[np.argsort(keys[furthest], kind="stable")]
     for released in sorted({round(share * n) for share in _RELEASED}):
