@@ -1,6 +1,7 @@
 """Store what a release wrote and declared: `python tests/releases/store.py tests/releases/v0_3`.
 
 Run it with that release installed. The folder must already hold the study files and their inputs.
+It pins behaviour and data. The wording of messages and reports is free to change.
 """
 
 import argparse
@@ -217,7 +218,7 @@ def objects(**run_options):
 
 
 def meaning(value):
-    """What an object must still say when it is opened again."""
+    """The numbers that an object must still give, or None if `members` has all of them."""
     if isinstance(value, lhsx.LazySample):
         return (value[10**6 : 10**6 + 3] if len(value) > 10**7 else value[::17]).tolist()
     if isinstance(value, lhsx.LatinHypercube):
@@ -226,9 +227,7 @@ def meaning(value):
         return value.values.tolist()
     if hasattr(value, "ppf"):
         return value.ppf([0.1, 0.5, 0.9]).tolist()
-    if isinstance(value, lhsx.Estimate):
-        return repr(value)  # which `str` was too, until it became a table
-    return value.__name__ if inspect.isfunction(value) else str(value)
+    return value.__name__ if inspect.isfunction(value) else None
 
 
 def members(value):
@@ -297,8 +296,9 @@ def main(folder):
     for name, value in made.items():
         Path(f"pickles/{name}.pickle").write_bytes(pickle.dumps(value, 4))
     opened = {name: pickle.loads(pickle.dumps(value)) for name, value in made.items()}
+    meanings = {name: meaning(value) for name, value in made.items()}
     stored = {
-        "meanings": {name: meaning(value) for name, value in made.items()},
+        "meanings": {name: one for name, one in meanings.items() if one is not None},
         "members": {name: members(one) for name, one in opened.items() if is_result(one)},
         "signatures": signatures(),
         "flags": flags(),

@@ -99,6 +99,8 @@ def test_pickles_mean_the_same_and_can_be_stored_again(release, name, old):
 def test_results_keep_every_public_attribute(release, name, old):
     for value in opened_twice(release, name):
         assert_holds(store.members(value), old)
+        assert str(value)
+        assert repr(value)
 
 
 @each_release
@@ -122,7 +124,7 @@ def test_every_kind_of_old_marginal_can_be_extended(release):
 def test_other_old_results_can_be_used(release):
     lost = opened(release, "lost_marginals")
     assert set(lost["soil"]) == {"clay", "sand"}
-    with pytest.raises(ValueError, match="lost when it was pickled"):
+    with pytest.raises(ValueError, match="marginals"):
         lhsx.extend(lost, 16)
     assert opened(release, "correlate").measure == "spearman"
     extension = opened(release, "extension")
@@ -164,26 +166,37 @@ def test_an_old_sample_brings_its_reference_to_extend():
         ("moments", "moments=3"),
         ("where", "where"),
         ("correlated_again", "where"),
-        ("singular_normal", "linear relations"),
+        ("singular_normal", "linear"),
     ],
 )
 def test_extend_names_what_an_old_sample_cannot_bring(name, lost):
-    with pytest.warns(UserWarning, match=f"{lost}.* cannot be carried over"), shortfall_allowed():
+    with pytest.warns(UserWarning, match=lost), shortfall_allowed():
         lhsx.extend(opened("v0_2", f"sample_{name}"), 60, rng=1)
 
 
 def test_old_shares_are_not_extended():
-    with pytest.raises(ValueError, match="shares from dirichlet"):
+    with pytest.raises(ValueError, match="dirichlet"):
         lhsx.extend(opened("v0_2", "sample_dirichlet"), 60)
 
 
 @each_release
-def test_old_errors_keep_their_kind(release):
+def test_old_errors_keep_their_kind_and_their_stored_text(release):
     model = opened(release, "error_model")
     assert (type(model), model.replicate, model.finished) == (lhsx.ModelError, 1, {0: 1.0})
-    assert isinstance(opened(release, "error_memory"), MemoryError)
-    assert isinstance(opened(release, "error_infeasible"), ValueError)
-    assert isinstance(opened(release, "error_repair"), lhsx.RepairWarning)
+    kinds = {
+        "model": lhsx.ModelError,
+        "memory": MemoryError,
+        "infeasible": ValueError,
+        "repair": lhsx.RepairWarning,
+        "convergence": lhsx.ConvergenceWarning,
+        "bias": lhsx.BiasWarning,
+    }
+    for name, kind in kinds.items():
+        stored = (HERE / release / "pickles" / f"error_{name}.pickle").read_bytes()
+        for error in opened_twice(release, f"error_{name}"):
+            assert isinstance(error, kind)
+            assert str(error)
+            assert str(error).encode() in stored
 
 
 @each_entry("signatures")
