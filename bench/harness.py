@@ -104,9 +104,9 @@ def max_residual(values, target):
     return np.abs(np.corrcoef(values, rowvar=False) - target).max()
 
 
-def banded(d):
-    """Return the (d, d) correlation matrix with the entries 0.5 ** |i - j|."""
-    return 0.5 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
+def banded(d, base=0.5):
+    """Return the (d, d) correlation matrix with the entries base ** |i - j|."""
+    return base ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
 
 
 def verdict(met):

@@ -73,7 +73,7 @@ def test_every_citation_leads_to_the_bibliography_and_every_entry_is_cited():
 
 def test_the_wheel_in_the_manual_is_of_this_version():
     text = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert set(re.findall(r"lhsx-([\d.]+)-cp", text)) == {lhsx.__version__}
+    assert set(re.findall(r"lhsx-([\w.]+)-cp", text)) == {lhsx.__version__}
 
 
 def test_every_benchmark_can_be_imported():

@@ -24,6 +24,7 @@ from lhsx._marginals.variables import Variables, parse_variables
 from lhsx._results.estimate import Estimate
 from lhsx._running.executors import DaskClient, read_executor
 from lhsx._utils import checks
+from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.exceptions import BiasWarning, ModelError, warn
 from lhsx._utils.job import Job, wait_for
 from lhsx._utils.streams import Stream, derive_seed, draw_seed
@@ -301,6 +302,7 @@ class _ReplicateResults:
         return output
 
 
+@user_blas_threads()
 def _run_serially(model: Model, inputs: Iterable[Floats], results: _ReplicateResults) -> None:
     """Run the model on each replicate's `inputs` in turn, until one fails."""
     for replicate, values in enumerate(inputs):
@@ -309,6 +311,7 @@ def _run_serially(model: Model, inputs: Iterable[Floats], results: _ReplicateRes
             break
 
 
+@user_blas_threads()
 def _run_on_executor(
     model: Model, inputs: Iterable[Floats], results: _ReplicateResults, executor: Executor
 ) -> None:

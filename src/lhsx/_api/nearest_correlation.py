@@ -200,8 +200,8 @@ def nearest_correlation(
     )
 
     unknown = None
-    # The inner product finds a NaN without allocating a mask.
-    if np.isnan(np.vdot(target, target)):
+    # The maximum finds a NaN without allocating a mask.
+    if np.isnan(target.max()):
         unknown = np.isnan(target)
         _check_fixed_are_known(repair.fixed, unknown, labels)
         repair = _without_weight_on(unknown, repair)
@@ -226,7 +226,7 @@ def nearest_correlation(
         difference[unknown] = 0.0
     return NearestCorrelation(
         matrix=_labelled_like(matrix, solution.matrix, labels),
-        distance=math.sqrt(np.vdot(difference, difference)),
+        distance=math.sqrt(np.einsum("ij,ij", difference, difference)),
         iterations=solution.iterations,
         converged=solution.converged,
         method=method,

@@ -24,6 +24,7 @@ from lhsx._results.runs import Runs
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import MAX_PANELS
 from lhsx._utils import checks
+from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed, draw_seed
@@ -158,7 +159,7 @@ def summarize(
         return _Output.of(statistics, probabilities, limits, plotted)
 
     corrected: dict[int, _Output] = {}
-    with Job(progress=progress) as job:
+    with Job(progress=progress) as job, one_blas_thread():
         x = design.values[finished]
         distribution = InputDistribution.of(design, ~is_constant(x))
         obstacle = _obstacle_to_fitting(distribution, len(y))

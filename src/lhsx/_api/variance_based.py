@@ -15,6 +15,7 @@ from lhsx._analysis.surrogate.indices import (
 )
 from lhsx._api.finished_runs import Inputs
 from lhsx._api.input_distribution import MAX_FITTED_INPUTS, InputDistribution
+from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Mask
@@ -29,6 +30,7 @@ _POOR_FIT = 0.1
 _FAILED_FIT = 0.8
 
 
+@one_blas_thread()
 def sobol_effects(
     inputs: Inputs,
     finished: Mask,

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhsx._kernels import _products
+from lhsx._utils.blas_threads import blas_threads_for
 from lhsx._utils.job import Job, split_range
 from lhsx._utils.types import Floats
 
@@ -46,10 +47,18 @@ def exact_product(
     left: NDArray[Any], right: NDArray[Any], out: NDArray[Any] | None = None
 ) -> NDArray[Any]:
     """Return `left @ right`, for floats that are integers so small that no sum is rounded."""
+    multiplications = left.size * right.shape[1]
+    with blas_threads_for(multiplications):
+        if multiplications <= _MULTIPLICATIONS_PER_BLAS_CALL:
+            return np.matmul(left, right, out=out)
+        return _product_in_blocks(left, right, out)
+
+
+def _product_in_blocks(
+    left: NDArray[Any], right: NDArray[Any], out: NDArray[Any] | None
+) -> NDArray[Any]:
     rows, inner = left.shape
     width = right.shape[1]
-    if rows * inner * width <= _MULTIPLICATIONS_PER_BLAS_CALL:
-        return np.matmul(left, right, out=out)
     out = np.empty((rows, width), left.dtype) if out is None else out
     if inner <= width:
         for block in split_range(rows, _MULTIPLICATIONS_PER_BLAS_CALL // (inner * width)):

@@ -17,6 +17,7 @@ from lhsx._marginals.base import MarginalError, StandardForm
 from lhsx._marginals.fast_quantiles import FAST_QUANTILES, known_support
 from lhsx._marginals.inversion import invert_cdf
 from lhsx._marginals.scipy_families import builtin_name, implements, inherits_from, is_family
+from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats
@@ -100,6 +101,7 @@ class Adapter(StandardForm):
         method = "pmf" if self.discrete else "pdf"
         return self._evaluate(method, x) if self._has(method) else None
 
+    @user_blas_threads()
     def moments(self) -> tuple[float, float] | None:
         mean = getattr(self.source, self._source_name("mean"), None)
         variance = getattr(self.source, self._source_name("var"), None)
@@ -118,6 +120,7 @@ class Adapter(StandardForm):
         """Call the source's method of this name with a vector, or with one number."""
         return getattr(self.source, name)(x, *self._shapes)
 
+    @user_blas_threads()
     def _evaluate(self, method: str, x: Floats) -> Floats:
         """Return a method's values on an array of any shape, even if it takes only scalars."""
         name = self._source_name(method)

@@ -214,8 +214,7 @@ def _range_of_means(
 
 
 def _require_finite(values: Floats) -> None:
-    # The dot product is the faster test, but can overflow on finite values.
-    if not (math.isfinite(values.dot(values)) or np.isfinite(values).all()):
+    if not np.isfinite(values).all():
         raise MarginalError(
             f"has a value that is not finite, {values[~np.isfinite(values)][0]}; "
             "its parameters are invalid, or too extreme for double precision"

@@ -19,6 +19,7 @@ from lhsx._ordering.correlation.swaps import refine_by_swaps
 from lhsx._ordering.problem import CorrelationProblem, OrderingProblem
 from lhsx._spec.sampling import SamplingSpec
 from lhsx._spec.target import ComonotoneGroups
+from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.checks import short_repr
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.streams import Stream, derive_seed
@@ -70,6 +71,7 @@ class RowConstraint:
         self._index = NameIndex(spec.names)
         self.used_columns: set[int] = set()
 
+    @user_blas_threads()
     def is_feasible(self, columns: _Columns) -> Mask:
         """Return which rows of these (d, m) columns satisfy the constraint."""
         m = len(columns[0])

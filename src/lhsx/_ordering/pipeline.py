@@ -10,6 +10,7 @@ rows from the smallest value to the largest. They may overwrite the order that t
 nothing else.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ from lhsx._ordering.sources import ColumnSource, StratifiedValues
 from lhsx._ordering.space_filling.step import check_space_filling_size, fill_space
 from lhsx._ordering.verification import warn_of_residuals, warn_of_unattainable_target
 from lhsx._spec.sampling import SamplingSpec
+from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
 from lhsx._utils.permutations import random_order
 from lhsx._utils.types import Floats, Method, Order
@@ -88,6 +90,12 @@ def check_size(spec: SamplingSpec) -> None:
 
 def make_design(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -> Design:
     """Order the source's values as `spec` asks. The caller must have called `check_size`."""
+    # Without a target there is no linear algebra, and the limit would only import scipy.linalg.
+    with contextlib.nullcontext() if spec.target is None else one_blas_thread():
+        return _run_phases(spec, source, seed, job)
+
+
+def _run_phases(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -> Design:
     if not source.n:
         problem = pose_problem(spec, source, seed, job)
         return verify(problem, np.empty((problem.d, 0), dtype=np.int32), False, [])
@@ -111,6 +119,7 @@ def make_design(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -
     return verify(problem, order, skip_check, notes)
 
 
+@one_blas_thread()
 def draw_without_checks(spec: SamplingSpec, seed: int, job: Job, refine: bool) -> Floats:
     """Return a large sample of the marginals and the copula, as (d, n) columns, with no warnings.
 

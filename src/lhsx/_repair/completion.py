@@ -12,6 +12,7 @@ the diagonal at first, and is lowered as the sweeps raise the smallest eigenvalu
 import numpy as np
 
 from lhsx._repair.linalg import is_semidefinite
+from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.types import Floats, Mask
 
 # This only bounds the work.
@@ -26,6 +27,7 @@ _DEFINITE_MARGIN = 1e-9
 _RIDGE = 1e-14
 
 
+@one_blas_thread()
 def complete_max_determinant(matrix: Floats, unknown: Mask, min_eigenvalue: float = 0.0) -> Floats:
     """Return a copy of `matrix` whose `unknown` entries maximise det(X - min_eigenvalue I).
 

@@ -1,8 +1,11 @@
 """Linear algebra on symmetric matrices: definiteness, rank and eigendecomposition."""
 
+from contextlib import AbstractContextManager
+
 import numpy as np
 import scipy
 
+from lhsx._utils.blas_threads import blas_threads_for, one_blas_thread
 from lhsx._utils.job import interruptible
 from lhsx._utils.types import Floats
 
@@ -23,6 +26,7 @@ def eigenvalue_tolerance(n: int) -> float:
     return 1e-13 + 2e-15 * n
 
 
+@one_blas_thread()
 def is_semidefinite(matrix: Floats, min_eigenvalue: float = 0.0) -> bool:
     """Return whether no eigenvalue is below `min_eigenvalue` by more than rounding can explain.
 
@@ -37,10 +41,16 @@ def is_semidefinite(matrix: Floats, min_eigenvalue: float = 0.0) -> bool:
     return bool(info == 0)
 
 
+def threads_for_order(n: int) -> AbstractContextManager[None]:
+    """Return `blas_threads_for` an eigendecomposition of order n, about 5 n^3 multiplications."""
+    return blas_threads_for(5 * n**3)
+
+
 def decompose(matrix: Floats) -> tuple[Floats, Floats]:
     """Return the ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
     # NumPy's routine releases the GIL, which Ctrl-C needs. SciPy's does not.
-    return interruptible(len(matrix) > SLOW_ORDER, np.linalg.eigh, matrix)
+    with threads_for_order(len(matrix)):
+        return interruptible(len(matrix) > SLOW_ORDER, np.linalg.eigh, matrix)
 
 
 def positive_part(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
@@ -50,6 +60,7 @@ def positive_part(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
     return np.asarray(factor @ factor.T)
 
 
+@one_blas_thread()
 def independent_columns(matrix: Floats, tol: float) -> tuple[list[int], Floats]:
     """Find the variables of a correlation matrix that are no linear combination of earlier ones.
 

@@ -22,7 +22,7 @@ import math
 
 import numpy as np
 
-from lhsx._repair.linalg import EPS, decompose, positive_part
+from lhsx._repair.linalg import EPS, decompose, positive_part, threads_for_order
 from lhsx._repair.problem import InfeasibleError, Problem, Solution
 from lhsx._utils.types import Floats, Integers
 
@@ -48,6 +48,11 @@ _MAX_BACKTRACK_FACTOR = 0.5
 
 def newton(problem: Problem) -> Solution:
     """Solve a problem without weights on entries, or raise an `InfeasibleError`."""
+    with threads_for_order(len(problem.target)):
+        return _iterate(problem)
+
+
+def _iterate(problem: Problem) -> Solution:
     constraints = _ConstraintOperator(len(problem.target), problem.constrained)
     scales = problem.constraint_scales()
     sqrt_count = math.sqrt(len(scales))

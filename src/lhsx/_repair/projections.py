@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lhsx._repair.linalg import EPS, SLOW_ORDER
+from lhsx._repair.linalg import EPS, SLOW_ORDER, threads_for_order
 from lhsx._repair.problem import Problem, Solution
 from lhsx._utils.job import interruptible
 from lhsx._utils.types import Floats, Integers
@@ -57,7 +57,8 @@ def projections(problem: Problem) -> Solution:
     iterations_per_call = 1 + _WORK_PER_CALL // (n + _ORDER_OVERHEAD) ** 3
     while kernel.iterations < max_iter and kernel.residual_norm > tol:
         iterations = min(max_iter - kernel.iterations, iterations_per_call)
-        interruptible(n > SLOW_ORDER, kernel.advance, tol, iterations)
+        with threads_for_order(n):
+            interruptible(n > SLOW_ORDER, kernel.advance, tol, iterations)
         problem.report_progress(kernel.residual_norm)
     if math.isnan(kernel.residual_norm):
         raise np.linalg.LinAlgError("LAPACK could not decompose the matrix; try method='newton'")

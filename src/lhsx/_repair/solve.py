@@ -18,6 +18,7 @@ from lhsx._repair.newton import newton
 from lhsx._repair.problem import Problem, Solution
 from lhsx._repair.projections import projections
 from lhsx._repair.spectral import spectral
+from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.checks import conflict
 from lhsx._utils.exceptions import ConvergenceWarning, warn
 from lhsx._utils.job import Job
@@ -94,6 +95,7 @@ class Repair:
             return "projections"
         return "newton"
 
+    @one_blas_thread()
     def run(self, matrix: Floats, job: Job) -> tuple[Solution, RepairMethod]:
         """Return the repair of a symmetric matrix, and the method that made it.
 

@@ -9,6 +9,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any, Protocol, runtime_checkable
 
 from lhsx._running.model_call import Failure, Outcome, Row, Success, call_model
+from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.checks import short_repr
 from lhsx._utils.job import POLL_SECONDS
 from lhsx._utils.types import RowModel
@@ -38,6 +39,7 @@ def read_executor(executor: Executor | DaskClient | None) -> Executor | None:
     return executor.get_executor(pure=False) if isinstance(executor, DaskClient) else executor
 
 
+@user_blas_threads()
 def run_rows(
     model: RowModel,
     rows: Iterable[tuple[int, Row]],

@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 from lhsx._utils.types import Floats
 
+# A context manager that decorates a function adds a frame of contextlib.
+_OWN_FRAMES = ("lhsx", "contextlib")
+
 # Inside `held_warnings`, a function that returns whether it has taken a warning.
 _hold: ContextVar[Callable[[str, type[Warning]], bool] | None] = ContextVar("hold", default=None)
 
@@ -79,7 +82,7 @@ def warn(message: str, category: type[Warning]) -> None:
         return
     frame = inspect.currentframe()
     stacklevel = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "lhsx":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
         frame = frame.f_back
         stacklevel += 1
     warnings.warn(message, category, stacklevel=stacklevel)

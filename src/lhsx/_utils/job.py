@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
 from lhsx._utils import checks
+from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.types import Count, Progress
 
 Item = TypeVar("Item")
@@ -215,7 +216,8 @@ class Job:
             if self._bar is not None:
                 self._bar.update(done - self._bar.n)
             elif callable(self._progress):
-                self._progress(done)
+                with user_blas_threads():
+                    self._progress(done)
             self._last_reported = done
 
 

@@ -22,6 +22,7 @@ from lhsx._ordering.problem import CorrelationProblem, OrderingProblem, pose_pro
 from lhsx._ordering.sources import ColumnSource, GivenValues
 from lhsx._spec.sampling import SamplingSpec
 from lhsx._spec.target import Target
+from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
 from lhsx._utils.permutations import random_order
 from lhsx._utils.streams import Stream, derive_seed
@@ -33,6 +34,7 @@ _CANDIDATES_PER_ROW = 32
 _MAX_CANDIDATES = 2**19
 
 
+@one_blas_thread()
 def make_conditional_design(
     conditional: Conditional, source: ColumnSource, seed: int, job: Job
 ) -> Design:
