@@ -128,7 +128,7 @@ def latent(marginal, rho, measure, df):
         pair = np.array([first, r * first + np.sqrt(1 - r * r) * second])
         return np.corrcoef(scale(normal_scores(pair, squares, df)))[0, 1] - rho
 
-    return optimize.brentq(residual, -0.99, 0.99, xtol=1e-4)
+    return optimize.brentq(residual, -0.9999, 0.9999, xtol=1e-5)
 
 
 def events(x, marginal):

@@ -16,6 +16,7 @@ class SwapSearch:
         order: Order,
         residual: Floats,
         weight: Floats,
+        strictness: Floats,
         members: Integers,
         group_start: Integers,
         step: Floats,

@@ -99,6 +99,8 @@ cdef class SwapSearch:
         The achieved correlations minus the target.
     weight : (d, width), in/out
         The working weights of the pairs. They start as the caller's, and `reweight` changes them.
+    strictness : (d, d), in
+        A pair is within a tolerance if its |residual| times this is. It is 0 where the weight is.
     members, group_start : in
         Group g has the columns `members[group_start[g]:group_start[g + 1]]`.
     step : (groups,), in/out
@@ -123,6 +125,7 @@ cdef class SwapSearch:
     cdef int32_t[:, ::1] order
     cdef double[:, ::1] residual
     cdef double[:, ::1] weight
+    cdef const double[:, ::1] strictness
     cdef const Py_ssize_t[::1] members
     cdef const Py_ssize_t[::1] group_start
     cdef double[::1] step
@@ -133,8 +136,8 @@ cdef class SwapSearch:
     cdef double window, min_gain_ratio, noise, tol  # those of the current sweep
 
     def __init__(
-        self, z, ascending, scale, tied, order, residual, weight, members, group_start, step,
-        recent_gain, frozen, seed,
+        self, z, ascending, scale, tied, order, residual, weight, strictness, members, group_start,
+        step, recent_gain, frozen, seed,
     ):
         self.z = z
         self.ascending = ascending
@@ -143,6 +146,7 @@ cdef class SwapSearch:
         self.order = order
         self.residual = residual
         self.weight = weight
+        self.strictness = strictness
         self.members = members
         self.group_start = group_start
         self.step = step
@@ -170,7 +174,7 @@ cdef class SwapSearch:
             Each batch's required gain is lowered by a uniform amount up to this, which lets the
             search go uphill.
         tol : float
-            A group is left alone once none of its residuals of positive weight is larger than this.
+            A group is left alone once all of its pairs are within this tolerance.
         """
         cdef Py_ssize_t group
         self.window = window
@@ -182,9 +186,9 @@ cdef class SwapSearch:
                 self._improve_group(group, tries)
 
     def summarise_residuals(self, const double[:, ::1] pair_weights):
-        """Return the largest |residual|, and the largest and the sum of the weighted squares.
+        """Return the largest |residual| * strictness, and the largest and the sum of the squares.
 
-        The weights are the caller's `pair_weights` (in, shape (d, d)), not the working ones. Each
+        The squares have the caller's `pair_weights` (in, shape (d, d)), not the working ones. Each
         pair counts once, and only if its weight is positive.
         """
         cdef Py_ssize_t i, j
@@ -196,7 +200,7 @@ cdef class SwapSearch:
                     if pair_weights[i, j] > 0.0:
                         residual = self.residual[i, j]
                         square = pair_weights[i, j] * residual * residual
-                        max_residual = max(max_residual, fabs(residual))
+                        max_residual = max(max_residual, fabs(residual) * self.strictness[i, j])
                         max_square = max(max_square, square)
                         sum_of_squares += square
         return max_residual, max_square, sum_of_squares
@@ -235,10 +239,7 @@ cdef class SwapSearch:
         for member in range(self.group_start[group], self.group_start[group + 1]):
             column = self.members[member]
             for other in range(self.z.shape[1]):
-                if (
-                    fabs(self.residual[column, other]) > self.tol
-                    and self.weight[column, other] > 0.0
-                ):
+                if fabs(self.residual[column, other]) * self.strictness[column, other] > self.tol:
                     return False
         return True
 

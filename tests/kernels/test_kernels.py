@@ -136,6 +136,7 @@ def test_swap_search_keeps_its_invariants_and_goes_downhill():
         order=order,
         residual=residual,
         weight=weight,
+        strictness=np.sign(weight[:, :d]),
         members=np.arange(d),
         group_start=np.arange(d + 1),
         step=np.ones(d),

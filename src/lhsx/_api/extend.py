@@ -20,6 +20,7 @@ from lhsx._marginals.variables import Variables
 from lhsx._ordering.conditioning.design import make_conditional_design
 from lhsx._ordering.conditioning.distribution import condition
 from lhsx._ordering.constraints import RowConstraint
+from lhsx._ordering.correlation.fisher_scale import close_pairs
 from lhsx._ordering.pipeline import Design, check_size, make_design
 from lhsx._ordering.sources import GivenValues, StratifiedValues
 from lhsx._ordering.space_filling.optimize import MAX_OPTIMIZED_ROWS
@@ -28,7 +29,7 @@ from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
 from lhsx._reuse.cells import conflict_free_sizes
 from lhsx._reuse.kept_rows import find_unusable_rows, select_kept_rows
-from lhsx._reuse.new_rows import values_for_new_rows
+from lhsx._reuse.new_rows import reflected_values, values_for_new_rows
 from lhsx._spec.arguments import Arguments, read_reference
 from lhsx._spec.sampling import CONSTRAINTS, Feature, SamplingSpec
 from lhsx._utils import checks
@@ -196,7 +197,8 @@ def extend(
             assert spec.variables
             runs = _EarlierRuns.of(runs.values, spec.variables)
         selection = _select_rows(spec, runs, keep, seed, job)
-        source = _new_values(spec, runs, selection, seed, job)
+        is_same_request = corr is None and earlier.points == spec.points == "random"
+        source = _new_values(spec, runs, selection, is_same_request, seed, job)
         if conditional is None:
             design = make_design(spec, source, seed, job)
         else:
@@ -354,9 +356,17 @@ def _select_rows(
 
 
 def _new_values(
-    spec: SamplingSpec, runs: _EarlierRuns, selection: _Selection, seed: int, job: Job
+    spec: SamplingSpec,
+    runs: _EarlierRuns,
+    selection: _Selection,
+    is_same_request: bool,
+    seed: int,
+    job: Job,
 ) -> GivenValues:
-    """Draw values in the strata that the kept rows leave empty."""
+    """Draw values in the strata that the kept rows leave empty.
+
+    `is_same_request` says that those rows have random positions, drawn for this very target.
+    """
     job.stage(0.2)
     all_strata = StratifiedValues(spec, seed).ascending(job)
     groups = spec.groups
@@ -368,6 +378,12 @@ def _new_values(
         groups.is_reversed,
         seed,
     )
+    if is_same_request and spec.target and spec.like is None:
+        for column in np.flatnonzero(close_pairs(spec.target.matrix, spec.n).any(axis=0)).tolist():
+            with runs.variables.error_context(column) as marginal:
+                reflected = reflected_values(selection.intervals[column], marginal, spec.n)
+            if reflected is not None:
+                new_values[column] = reflected
     return GivenValues(spec, seed, new_values, fixed_rows=runs.values[selection.kept].T)
 
 

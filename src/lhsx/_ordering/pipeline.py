@@ -22,6 +22,7 @@ from lhsx._ordering.correlation.copula_start import start_from_copula
 from lhsx._ordering.correlation.florian import florian
 from lhsx._ordering.correlation.iman_conover import iman_conover
 from lhsx._ordering.correlation.refine import refine_correlation
+from lhsx._ordering.correlation.series_bias import needs_series_check, warn_of_series_bias
 from lhsx._ordering.correlation.single_switch import check_single_switch_size, single_switch
 from lhsx._ordering.correlation.swaps import refine_by_swaps
 from lhsx._ordering.correlation.tail_bias import warn_of_tail_bias
@@ -229,8 +230,11 @@ def verify(problem: OrderingProblem, order: Order, skip_check: bool, notes: list
     if not isinstance(problem, CorrelationProblem):
         return Design(columns, problem.spec, None, notes)
     notes = warn_of_tail_bias(problem) + notes
-    if skip_check:
+    may_be_series = needs_series_check(problem)
+    if skip_check and not may_be_series:
         notes += warn_of_unattainable_target(problem.spec)
         return Design(columns, problem.spec, None, notes)
     correlations, warnings = warn_of_residuals(problem, order, columns)
+    if may_be_series:
+        warnings += warn_of_series_bias(problem, order, correlations)
     return Design(columns, problem.spec, correlations, notes + warnings)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lhsx._linalg.correlations import SortedColumns
 from lhsx._linalg.products import gram
+from lhsx._ordering.correlation import fisher_scale
 from lhsx._ordering.correlation.nataf import NatafSolution, solve_nataf
 from lhsx._ordering.sources import ColumnSource
 from lhsx._spec.sampling import SamplingSpec
@@ -16,8 +17,10 @@ from lhsx._utils.job import Job
 from lhsx._utils.ranks import rearrange
 from lhsx._utils.types import Floats, Order
 
-# The free rows' targets stay short of 1, which would leave the other pairs no freedom.
-_MAX_FREE_ROW_TARGET = 0.999
+# The free rows' targets stay short of 1, which would leave the other pairs no freedom. The gap is
+# this fraction of the gap that the design's own target has, or this much if that is less.
+_MIN_FREE_ROW_GAP_FRACTION = 0.1
+_MIN_FREE_ROW_GAP = 0.001
 # Their tolerance is cut by this factor, so that rounding cannot take the whole design past `tol`.
 _TOL_SAFETY_FACTOR = 0.999
 # Rounding hides any gain below this, so it stands in for `tol=0`.
@@ -70,6 +73,8 @@ class CorrelationProblem(OrderingProblem):
     tol: float
     # The same as `columns` for the whole design, which differs only if there are fixed rows.
     design_columns: SortedColumns
+    # What takes the place of `attainable`, after `aimed_at`.
+    aim: Floats | None = None
 
     @property
     def groups(self) -> ComonotoneGroups:
@@ -84,7 +89,7 @@ class CorrelationProblem(OrderingProblem):
     @property
     def attainable(self) -> Floats:
         """The target, with each pair clipped to the bounds that its two columns allow."""
-        return self._nataf_solution.attainable
+        return self._nataf_solution.attainable if self.aim is None else self.aim
 
     @property
     def attainable_is_spec_target(self) -> bool:
@@ -97,16 +102,48 @@ class CorrelationProblem(OrderingProblem):
         )
 
     @cached
+    def has_strong_pairs(self) -> bool:
+        """Whether any of the specification's targets is beyond 0.9, but not perfect."""
+        assert self.spec.target
+        return bool(np.count_nonzero(fisher_scale.strong_pairs(self.spec.target.matrix)))
+
+    @cached
+    def uses_fisher_scale(self) -> bool:
+        """Whether residuals are judged on Fisher's scale. A user's own weights take its place."""
+        assert self.spec.target
+        if self.target.has_own_weights:
+            return False
+        matrix = self.spec.target.matrix
+        return self.has_strong_pairs or fisher_scale.has_few_rows(matrix, self.spec.n)
+
+    @cached
     def adjustable_weights(self) -> Floats:
-        """The target's weights, with 0 for the pairs that no order can change.
+        """The weights of the squared residuals, with 0 for the pairs that no order can change.
 
         Those are a constant's, and those within a comonotone group.
         """
+        assert self.spec.target
+        weights = self.target.weights
+        if self.uses_fisher_scale:
+            weights = weights * fisher_scale.fisher_weights(self.spec.target.matrix)
         if self.columns.all_vary and self.groups.are_singletons:
-            return self.target.weights
+            return weights
         varies, representative = self.columns.scale > 0, self.groups.representative
         can_change = varies & varies[:, None] & (representative != representative[:, None])
-        return np.asarray(self.target.weights * can_change)
+        return np.asarray(weights * can_change)
+
+    @cached
+    def strictness(self) -> Floats:
+        """By how many times each pair's tolerance is tighter than `tol`; 0 if it has no weight."""
+        assert self.spec.target
+        has_weight = np.sign(self.adjustable_weights)
+        if self.has_strong_pairs and self.uses_fisher_scale:
+            return np.asarray(has_weight * fisher_scale.strictness(self.spec.target.matrix))
+        return np.asarray(has_weight)
+
+    def aimed_at(self, correlations: Floats) -> Self:
+        """Return a copy whose searches aim at these correlations."""
+        return replace(self, aim=correlations)
 
     def with_free_pairs(self, columns: list[int]) -> Self:
         """Return a copy in which the pairs among these columns have no target."""
@@ -163,7 +200,9 @@ def _target_of_free_rows(
     matrix = np.divide(remainder, slopes, out=np.eye(d), where=slopes > 0)
     # A free pair need not make up for the fixed rows.
     matrix = np.where(target.weights > 0, matrix, target.matrix)
-    matrix = matrix.clip(-_MAX_FREE_ROW_TARGET, _MAX_FREE_ROW_TARGET)
+    gap = _MIN_FREE_ROW_GAP_FRACTION * (1 - np.abs(target.matrix))
+    limit = 1 - np.where(gap > 0, np.minimum(gap, _MIN_FREE_ROW_GAP), _MIN_FREE_ROW_GAP)
+    matrix = matrix.clip(-limit, limit)
     np.fill_diagonal(matrix, 1.0)
     max_slope = float(slopes.max()) or 1.0
     weights = target.weights * (slopes / max_slope) ** 2

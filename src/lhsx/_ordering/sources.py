@@ -15,7 +15,7 @@ from lhsx._marginals.columns import (
 from lhsx._marginals.probability_transform import probability_intervals
 from lhsx._marginals.strata import Layout, fill_probabilities, fill_probabilities_at, outer_rows
 from lhsx._marginals.variables import Variables
-from lhsx._ordering.correlation.outer_strata import correlate_outer_strata
+from lhsx._ordering.correlation.positions import correlate_positions
 from lhsx._spec.sampling import SamplingSpec
 from lhsx._utils.caching import cached
 from lhsx._utils.job import TASK_SIZE, Job, column_blocks
@@ -162,7 +162,7 @@ class StratifiedValues(ColumnSource):
         by_group = [independent[column] for column in groups.representatives.tolist()]
         if spec.uses_default_method and spec.points == "random" and spec.per_stratum == 1:
             assert spec.target
-            by_group = correlate_outer_strata(by_group, groups.submatrix(spec.target.matrix))
+            by_group = correlate_positions(by_group, groups.submatrix(spec.target.matrix))
         if groups.are_singletons:
             return by_group
         # Comonotone variables must have the same probabilities, and not only the same ranks.

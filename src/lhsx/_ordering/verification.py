@@ -6,15 +6,19 @@ import numpy as np
 
 from lhsx._linalg.correlations import SortedColumns, correlation_matrix, standardised_gram
 from lhsx._marginals.moments import pearson_bounds, surely_attainable
+from lhsx._ordering.correlation.independent_events import independent_event_pairs, largest_step
 from lhsx._ordering.problem import CorrelationProblem
 from lhsx._spec.sampling import SamplingSpec
 from lhsx._utils.exceptions import ConvergenceWarning, warn
 from lhsx._utils.types import Floats, Order
 
 # A smaller residual shows in the result, but gets no warning. `sample` documents this figure.
-_MIN_RESIDUAL_TO_WARN = 0.01
+MIN_RESIDUAL_TO_WARN = 0.01
 # The allowance for each discrete variable in a pair's bounds, which are worked out on a grid.
 _DISCRETE_BOUND_ERROR = 0.03
+# Independent rare events are left to meet by chance, if they do so less than once on average. A
+# Poisson count of mean 1 is further than this from its mean in 1 of 1700 pairs.
+_JOINT_EVENTS_BY_CHANCE = 4
 
 # The rest only choose the cause that a warning names. Ties are blamed for a residual of up to
 # this many of the pair's smallest steps.
@@ -77,7 +81,7 @@ def find_unattainable_pair(spec: SamplingSpec) -> Shortfall | None:
     least, greatest = pearson_bounds(forms)
     allowance = np.array([_DISCRETE_BOUND_ERROR if form.discrete else 0.0 for form in forms])
     excess = np.maximum(target - greatest, least - target) - allowance - allowance[:, None]
-    if excess.max() <= max(spec.tol, _MIN_RESIDUAL_TO_WARN):
+    if excess.max() <= max(spec.tol, MIN_RESIDUAL_TO_WARN):
         return None
     worst = np.unravel_index(excess.argmax(), excess.shape)
     first, second = sorted(int(columns[i]) for i in worst)
@@ -100,7 +104,9 @@ def _find_worst_pair(problem: CorrelationProblem, achieved: Floats) -> Shortfall
     spec, columns = problem.spec, problem.design_columns
     assert spec.target
     residuals = spec.target.absolute_residuals(achieved)
-    if residuals.max() <= max(spec.tol, _MIN_RESIDUAL_TO_WARN):
+    if (events := independent_event_pairs(problem, columns)) is not None:
+        residuals[events & (residuals <= _JOINT_EVENTS_BY_CHANCE * largest_step(columns))] = 0.0
+    if residuals.max() <= max(spec.tol, MIN_RESIDUAL_TO_WARN):
         return None
     first, second = sorted(map(int, np.unravel_index(residuals.argmax(), residuals.shape)))
     target = spec.target.matrix[first, second]

@@ -9,14 +9,17 @@ And for the design to be unbiased, each stratum must be skipped as often as it h
 import numpy as np
 import scipy
 
+from lhsx._marginals.base import Marginal
 from lhsx._marginals.probability_transform import ProbabilityIntervals
-from lhsx._marginals.strata import Layout, fill_probabilities
+from lhsx._marginals.strata import Layout, fill_probabilities, values_at
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Integers, Mask, Points
 
 # A surplus row picks among about this many of the nearest candidates. With fewer, strata near the
 # ends were skipped too seldom in `bench/reuse.py`, and with more, a mean's error grew.
 _NEAREST_CANDIDATES = 4
+# A reflected probability stays this far from its stratum's edges, well beyond the CDF's rounding.
+_EDGE_MARGIN = 1e-12
 
 
 def values_for_new_rows(
@@ -36,7 +39,7 @@ def values_for_new_rows(
     fresh : (d, n)
         The ascending columns of a fresh design, with one value in each stratum.
     points : str
-        How `fresh` intervals its values within their strata.
+        How `fresh` places its values within their strata.
     representative : (d,)
         The representative of each variable's comonotone group. A group shares its random choices,
         so that its members are left matching strata.
@@ -143,3 +146,24 @@ def _nearest_distinct_integers(positions: Floats, stop: int) -> Integers:
     ranks = np.arange(len(positions))
     fitted = scipy.optimize.isotonic_regression(positions - ranks).x
     return np.asarray(np.floor(fitted).clip(0, stop - len(positions)).astype(np.int64) + ranks)
+
+
+def reflected_values(column: ProbabilityIntervals, marginal: Marginal, n: int) -> Floats | None:
+    """Return the ascending values of the new rows, as mirror images of m kept values.
+
+    The result is None unless those are Latin and no atoms, and m divides n. Each is reflected in
+    the edges of the new strata within its old one, which keeps the positions uniform. When a kept
+    value of a series passes such an edge, the new one beside it then passes the other way. With a
+    position of its own, it would jump.
+    """
+    m = len(column.lower)
+    if not m or n % m or column.atomic.any() or column.distinct_strata(m) is None:
+        return None
+    ascending = column[np.argsort(column.lower)]
+    kept_strata = ascending.point_strata(n)[:, None]
+    position = ascending.middle[:, None] * n - kept_strata
+    position = position.clip(n * _EDGE_MARGIN, 1 - n * _EDGE_MARGIN)
+    strata = np.arange(n).reshape(m, -1)
+    probabilities = (strata + np.where((strata - kept_strata) % 2, 1 - position, position)) / n
+    is_new = strata != kept_strata
+    return values_at(probabilities[is_new], strata[is_new], n, marginal, "random")

@@ -196,6 +196,12 @@ class SamplingSpec:
         merged = cast(Arguments, new | inherited)
         refuse_conflicts(merged, names, inherited=inherited.keys())
         derived = self.from_arguments(n, names, constant, variables, merged)
+        if "weights" in inherited and self.target and derived.target:
+            # Inherited weights may do no more than mark the free pairs.
+            target = dataclasses.replace(
+                derived.target, has_own_weights=self.target.has_own_weights
+            )
+            derived = dataclasses.replace(derived, target=target)
         kept = derived.features()
         kept += [feature for feature, argument in CONSTRAINTS.items() if argument in merged]
         return derived, [feature for feature in self.features() if feature not in kept]

@@ -55,6 +55,7 @@ def spec_to_state(spec: SamplingSpec) -> State:
     target = None
     if spec.target is not None:
         target = {name: getattr(spec.target, name) for name in _TARGET_MATRICES}
+        target["own weights"] = spec.target.has_own_weights
     return {"asked": asked, "target": target}
 
 
@@ -75,7 +76,9 @@ def spec_from_state(
             unrepeatable.append(Feature(description))
     if state["target"] is not None:
         matrix, requested, weights = (state["target"][name] for name in _TARGET_MATRICES)
-        fields["target"] = Target(matrix, requested, weights, ComonotoneGroups.of(matrix))
+        # Before 0.4, only the weights themselves tell whether the user gave them.
+        is_own = state["target"].get("own weights", bool((weights % 1).any()))
+        fields["target"] = Target(matrix, requested, weights, ComonotoneGroups.of(matrix), is_own)
     if nested := asked.get("unconditioned"):
         with contextlib.suppress(ImportError, AttributeError, pickle.UnpicklingError):
             unconditioned = restored_variables(nested["variables"])

@@ -112,6 +112,8 @@ class Target:
     # The weights of the squared residuals, with largest 1. A free pair and the diagonal have 0.
     weights: Floats
     groups: ComonotoneGroups
+    # Whether the user gave the weights. If not, the ordering may choose its own.
+    has_own_weights: bool = False
 
     def absolute_residuals(self, achieved: Floats) -> Floats:
         """Return how far each pair is from its target, and 0 for a free pair."""
@@ -181,7 +183,8 @@ def read_target(
     requested = read_corr(corr, names, constant)
     pair_weights = read_weights(weights, names)
     if groups is not None and not groups.are_singletons:
-        return _read_target_of_groups(requested, pair_weights, names, constant, repair, groups)
+        target = _read_target_of_groups(requested, pair_weights, names, constant, repair, groups)
+        return replace(target, has_own_weights=weights is not None)
     pair_weights[np.isnan(requested)] = 0.0
     is_free = pair_weights == 0
     is_free.flat[:: len(names) + 1] = False
@@ -212,7 +215,7 @@ def read_target(
     groups = ComonotoneGroups.of(matrix, held.mask if held else None)
     if weights is not None:
         pair_weights /= pair_weights.max() or 1.0  # The largest may have been a free pair's.
-    return Target(matrix, requested, pair_weights, groups)
+    return Target(matrix, requested, pair_weights, groups, weights is not None)
 
 
 def _read_target_of_groups(

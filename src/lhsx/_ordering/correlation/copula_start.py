@@ -6,6 +6,9 @@
 3. Each column's outermost scores are moved to those of its outermost values (`tail_matching.py`).
 4. The values take the ranks of the scores.
 
+A column that closely follows an earlier one is left out of those steps, and is then drawn
+conditional on the others' values (`sequential.py`).
+
 The residuals that are left are those of chance, about 1 / sqrt(n). `refine.py` removes them.
 """
 
@@ -22,12 +25,16 @@ from lhsx._linalg.factors import (
 from lhsx._linalg.products import gram, rounded, transform_roughly
 from lhsx._ordering.correlation.newton import uses_newton
 from lhsx._ordering.correlation.scores import MERGED_STRATA, pair_scores, transform_scores
+from lhsx._ordering.correlation.sequential import draw_sequentially, sequential_columns
 from lhsx._ordering.correlation.t_copula import draw_radii, t_latent, t_scores
 from lhsx._ordering.correlation.tail_matching import match_tails, outer_scores
 from lhsx._ordering.problem import CorrelationProblem
 from lhsx._utils.ranks import order_of, rearrange
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Mask, Order
+
+# An index of some of the representative columns.
+Columns = Mask | slice
 
 
 def start_from_copula(problem: CorrelationProblem, pairing: Order | None) -> Order:
@@ -45,21 +52,39 @@ def start_from_copula(problem: CorrelationProblem, pairing: Order | None) -> Ord
     # variables depend on those alone. A t copula's radii would undo the stratification of a
     # principal component.
     use_principal = pairing is None and not spec.copula_df
-    if spec.held is None:
-        return groups.expand(_draw_order(problem, scores, latent, use_principal))
+    is_sequential = sequential_columns(problem)
+    if not np.count_nonzero(is_sequential):
+        return groups.expand(_draw_jointly(problem, slice(None), scores, latent, use_principal))
+    joint = ~is_sequential
+    latent = latent[np.ix_(joint, joint)]
+    order = _draw_jointly(problem, joint, scores[joint], latent, use_principal)
+    return groups.expand(draw_sequentially(problem, is_sequential, order, scores[is_sequential]))
 
-    held = spec.held[groups.representatives]
+
+def _draw_jointly(
+    problem: CorrelationProblem,
+    chosen: Columns,
+    scores: Floats,
+    latent: Floats,
+    use_principal: bool,
+) -> Order:
+    """Return the order of the `chosen` representative columns, which include any held ones."""
+    if problem.spec.held is None:
+        return _draw_order(problem, chosen, scores, latent, use_principal)
+
+    representatives = problem.groups.representatives[chosen]
+    held = problem.spec.held[representatives]
     assert problem.source.original_columns is not None
-    held_columns = problem.source.original_columns[groups.representatives[held]]
+    held_columns = problem.source.original_columns[representatives[held]]
     # Ties are broken at random, by the scores, since the rows' own sequence may mean something.
     held_order = np.lexsort((scores[held], held_columns)).astype(np.int32)
     if len(held_order) > 1:
-        return groups.expand(_draw_conditional_order(problem, scores, latent, held, held_order))
+        return _draw_conditional_order(problem, chosen, scores, latent, held, held_order)
     # Rows are exchangeable, so one column can be given any order by moving whole rows.
-    order = _draw_order(problem, scores, latent, use_principal)
+    order = _draw_order(problem, chosen, scores, latent, use_principal)
     new_row = np.empty(problem.n, dtype=np.int32)
     new_row[order[held]] = held_order
-    return groups.expand(new_row[order])
+    return new_row[order]
 
 
 def _independent_scores(problem: CorrelationProblem, d: int, pairing: Order | None) -> Floats:
@@ -75,7 +100,11 @@ def _independent_scores(problem: CorrelationProblem, d: int, pairing: Order | No
 
 
 def _draw_order(
-    problem: CorrelationProblem, scores: Floats, latent: Floats, use_principal: bool
+    problem: CorrelationProblem,
+    chosen: Columns,
+    scores: Floats,
+    latent: Floats,
+    use_principal: bool,
 ) -> Order:
     """Return the order of a copula sample made from these independent scores, overwriting them."""
     df = problem.spec.copula_df
@@ -87,12 +116,17 @@ def _draw_order(
     if df:
         scores /= draw_radii(problem, df, known_scores=np.empty((0, problem.n)))
     if is_dependent:
-        match_tails(problem, scores, factor, outer_scores(problem))
+        match_tails(problem, scores, factor, outer_scores(problem)[chosen])
     return order_of(scores, problem.job)
 
 
 def _draw_conditional_order(
-    problem: CorrelationProblem, scores: Floats, latent: Floats, held: Mask, held_order: Order
+    problem: CorrelationProblem,
+    chosen: Columns,
+    scores: Floats,
+    latent: Floats,
+    held: Mask,
+    held_order: Order,
 ) -> Order:
     """Do as `_draw_order`, but draw the other columns from the copula given the held ones.
 
@@ -101,7 +135,7 @@ def _draw_conditional_order(
     """
     df, job, k = problem.spec.copula_df, problem.job, len(held_order)
     held_first = np.argsort(~held, kind="stable")
-    outer = outer_scores(problem)[held_first]
+    outer = outer_scores(problem)[chosen][held_first]
 
     # The normal scores that the held values have, and the independent scores behind those.
     ascending = np.empty((k, problem.n))

@@ -125,7 +125,9 @@ def newton_refine(problem: CorrelationProblem, start: Order) -> NewtonResult:
         search.write_order()
     if not groups.are_singletons:
         return NewtonResult(groups.expand(order), schedule, None, False)
-    return NewtonResult(order, schedule, residual, max_residual <= problem.tol - FIXED_POINT_ERROR)
+    # The kernel knows nothing of a strong pair's tighter tolerance.
+    is_met = max_residual <= problem.tol - FIXED_POINT_ERROR and not problem.has_strong_pairs
+    return NewtonResult(order, schedule, residual, is_met)
 
 
 @functools.lru_cache(maxsize=4)

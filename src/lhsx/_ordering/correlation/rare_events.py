@@ -11,14 +11,13 @@ import numpy as np
 
 from lhsx._kernels._rare_events import EventSearch
 from lhsx._linalg.products import gram
+from lhsx._ordering.correlation.independent_events import event_columns, has_two_values
 from lhsx._ordering.problem import CorrelationProblem
 from lhsx._utils.ranks import order_of
 from lhsx._utils.streams import Stream, derive_seed
-from lhsx._utils.types import Order
+from lhsx._utils.types import Mask, Order
 
-# Up to this probability, a value counts as an event. At 3000 x 40 with 0.02, the general search
-# alone takes ten times as long. The Bernoulli row of `bench/shapes.py` judges these constants.
-_MAX_EVENT_PROBABILITY = 0.15
+# The Bernoulli row of `bench/shapes.py` judges these constants.
 # The most sweeps at effort 1, and how many in a row may fail to settle a further pair.
 _MAX_SWEEPS = 150
 _PATIENCE = 20
@@ -27,37 +26,43 @@ _PATIENCE = 20
 _WEIGHT_GROWTH = 0.5
 
 
-def are_rare_events(problem: CorrelationProblem) -> bool:
-    """Return whether this search suits the problem. It can respect no held columns or slices."""
+def rare_event_columns(problem: CorrelationProblem) -> Mask | None:
+    """Return the columns that this search suits, or None if there are not two.
+
+    It can respect no held columns or slices, and no target with a column of another kind.
+    """
     spec, columns = problem.spec, problem.columns
     if spec.held is not None or spec.slices > 1 or not problem.groups.are_singletons:
-        return False
-    if not columns.all_have_ties:
-        return False
-    lows = (columns.ascending == columns.ascending[:, :1]).sum(axis=1)
-    highs = (columns.ascending == columns.ascending[:, -1:]).sum(axis=1)
-    have_two_values = (lows + highs == problem.n).all()
-    are_rare = np.minimum(lows, highs).max() <= _MAX_EVENT_PROBABILITY * problem.n
-    return bool(have_two_values and are_rare)
+        return None
+    chosen = event_columns(columns)
+    if np.count_nonzero(chosen) < 2:
+        return None
+    assert spec.target
+    chosen &= has_two_values(columns)
+    if spec.target.matrix[np.ix_(chosen, ~chosen)].any() or np.count_nonzero(chosen) < 2:
+        return None
+    return chosen
 
 
-def move_rare_events(problem: CorrelationProblem, order: Order) -> Order:
-    """Return an order in which the pairs' numbers of joint events are nearer to their targets."""
-    d, n, job = problem.d, problem.n, problem.job
-    ascending = problem.columns.ascending
+def move_rare_events(problem: CorrelationProblem, order: Order, chosen: Mask) -> Order:
+    """Bring the `chosen` columns' numbers of joint events nearer to their targets, in `order`."""
+    d, n, job = np.count_nonzero(chosen), problem.n, problem.job
+    ascending, pairs = problem.columns.ascending[chosen], np.ix_(chosen, chosen)
     is_event = ascending != ascending[:, [n // 2]]
     counts = is_event.sum(axis=1)
     # 1 if the event is the larger of the two values, and -1 if it is the smaller.
     sign = np.where(is_event[:, -1], 1.0, -1.0)
-    event_rows = order[is_event]
+    event_rows = order[chosen][is_event]
     indicators = np.zeros((n, d), dtype=np.uint8)
     indicators[event_rows, np.repeat(np.arange(d), counts)] = 1
 
     lengths = sign * np.sqrt(counts * (1 - counts / n))
-    target_counts = problem.attainable * np.outer(lengths, lengths) + np.outer(counts, counts) / n
+    target_counts = (
+        problem.attainable[pairs] * np.outer(lengths, lengths) + np.outer(counts, counts) / n
+    )
     # The kernel keeps this current: each pair's joint events, less its target number.
     residual = gram(indicators.T.astype(np.float64), np.zeros(d), np.ones(d), job) - target_counts
-    pair_weights = problem.target.weights
+    pair_weights = problem.target.weights[pairs]
     weights = pair_weights.copy()
     search = EventSearch(
         indicators,
@@ -84,4 +89,5 @@ def move_rare_events(problem: CorrelationProblem, order: Order) -> Order:
         for column in np.flatnonzero(is_off.any(axis=1)).tolist():
             search.improve_column(column)
             job.report(sweep / sweeps)
-    return order_of(np.multiply(indicators.T, sign[:, None], order="C"), job)
+    order[chosen] = order_of(np.multiply(indicators.T, sign[:, None], order="C"), job)
+    return order

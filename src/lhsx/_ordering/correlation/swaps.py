@@ -81,7 +81,7 @@ _MIN_TRUSTED_TOL = 1e-7
 # The search aims this fraction inside the tolerance, so that those errors cannot take it outside.
 _TOL_MARGIN = 1e-6
 # Fixed point is used only if its error takes at most a thousandth of the tolerance.
-_MIN_TOL_FOR_FIXED_POINT = 1000 * FIXED_POINT_ERROR
+_MIN_TOL_OVER_FIXED_POINT_ERROR = 1000
 
 # Called as `veto(column, order_before, order_after)` after some swaps in a representative column.
 # It returns the ranks whose rows must go back to what they were.
@@ -107,9 +107,9 @@ class SwapRefiner:
     Attributes
     ----------
     tol : float
-        The search stops at this absolute residual.
+        The search stops once `max_residual` is within this.
     max_residual : float
-        The largest absolute residual now, among the pairs that swaps can change.
+        The largest absolute residual now, times its pair's strictness.
     """
 
     def __init__(
@@ -132,8 +132,9 @@ class SwapRefiner:
         self._residual = padded_residual[:, :d]
 
         columns.write_standardised(order, self._z.T, job)
-        allows_fixed_point = problem.tol >= _MIN_TOL_FOR_FIXED_POINT
-        self.tol = problem.tol - FIXED_POINT_ERROR
+        fixed_point_error = FIXED_POINT_ERROR * max(problem.strictness.max(), 1.0)
+        allows_fixed_point = problem.tol >= _MIN_TOL_OVER_FIXED_POINT_ERROR * fixed_point_error
+        self.tol = problem.tol - fixed_point_error
         if allows_fixed_point and residual is not None:
             self._residual[:] = residual
         elif allows_fixed_point and d >= MIN_COLUMNS_FOR_BLAS:
@@ -158,6 +159,7 @@ class SwapRefiner:
             order,
             padded_residual,
             padded_weights,
+            problem.strictness,
             np.array(members, dtype=np.int64),
             np.array(group_starts, dtype=np.int64),
             np.array([1 / math.sqrt(n)] * len(self._movable_representatives)),
@@ -180,14 +182,20 @@ class SwapRefiner:
         """Whether the residuals are known to be within `tol`."""
         return self.tol > _MIN_TRUSTED_TOL and self.max_residual <= self.tol
 
+    @property
+    def residual(self) -> Floats:
+        """The (d, d) correlations now, less those that the search aims at."""
+        return self._residual
+
     def has_outlying_pair(self, factor: float) -> bool:
         """Return whether the largest residual is more than `factor` times the median one."""
         if self.max_residual <= self.tol:
             return False
-        if self._problem.d <= 3:
-            return self.max_residual > factor * _TYPICAL_RESIDUAL_OF_FEW_PAIRS
         residuals = np.abs(self._residual[self._pair_weights > 0])
-        return 2 * int(np.count_nonzero(residuals < self.max_residual / factor)) > len(residuals)
+        threshold = residuals.max() / factor
+        if self._problem.d <= 3:
+            return bool(threshold > _TYPICAL_RESIDUAL_OF_FEW_PAIRS)
+        return 2 * int(np.count_nonzero(residuals < threshold)) > len(residuals)
 
     def freeze_schedule(self) -> FreezeSchedule:
         """Choose the rows that swaps should leave alone, given the order as it is now."""
@@ -242,6 +250,12 @@ class SwapRefiner:
                 best_order[:] = self._order
                 best_square = self._max_square
         return self._completed(best_order)
+
+    def move_aim(self, change: Floats, sweeps: int) -> None:
+        """Add `change` to the correlations that the search aims at, and sweep towards them."""
+        self._residual -= change
+        for _ in range(sweeps):
+            self._sweep(max(2 * self._problem.n, _MIN_TRIES), window=self._problem.n)
 
     def current_order(self) -> Order:
         """Return the order as it is now."""
@@ -334,11 +348,12 @@ class SwapRefiner:
         The target's d - n + 1 smallest eigenvalues are lost, and their sum goes to the others.
         """
         d, n, target = self._problem.d, self._problem.n, self._problem.attainable
-        if not 1 < n <= d or self._pair_weights.sum() < d * (d - 1):
+        weight = self._pair_weights.max()
+        if not 1 < n <= d or np.count_nonzero(self._pair_weights == weight) < d * (d - 1):
             return 0.0
         eigenvalues = np.ones(d) if np.count_nonzero(target) == d else decompose(target)[0]
         lost = eigenvalues[: d - n + 1]
-        return float(np.square(lost).sum() + lost.sum() ** 2 / (n - 1)) / 2
+        return float(weight * (np.square(lost).sum() + lost.sum() ** 2 / (n - 1))) / 2
 
 
 def _movable_groups(problem: CorrelationProblem, held: Mask | None) -> tuple[list[int], list[int]]:

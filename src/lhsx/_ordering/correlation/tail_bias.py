@@ -12,6 +12,7 @@ for strong targets was fitted to, it is typically out by a factor of 1.3, and at
 import numpy as np
 
 from lhsx._kernels._tail_bias import summarise_strong_pairs, trimmed_kurtoses
+from lhsx._ordering.correlation.independent_events import event_columns
 from lhsx._ordering.correlation.nataf import solve_nataf
 from lhsx._ordering.problem import CorrelationProblem
 from lhsx._ordering.verification import find_unattainable_pair
@@ -57,7 +58,11 @@ def _predict_bias(problem: CorrelationProblem) -> float:
         return 0.0
     kurtosis = np.empty(problem.d)
     trimmed_kurtoses(columns.ascending, columns.scale, _MAX_QUANTILES, _MAX_KURTOSIS, kurtosis)
-    of_varying = (kurtosis if columns.all_vary else kurtosis[columns.scale > 0]).tolist()
+    is_event = event_columns(columns)
+    if np.count_nonzero(is_event):
+        # The joint events of independent ones are left unbiased, so they count as constants do.
+        kurtosis[is_event & (np.count_nonzero(spec.target.matrix, axis=0) == 1)] = 0.0
+    of_varying = kurtosis[kurtosis > 0].tolist()
     if len(of_varying) < 2 or max(of_varying) <= _NORMAL_KURTOSIS:
         return 0.0
     bias = _bias_from_many_variables(of_varying, spec.n)

@@ -35,14 +35,17 @@ _MAX_STANDARD_ERRORS = 3
 _WORK_PER_CALL = 2**24
 
 
-def outer_scores(problem: CorrelationProblem) -> Floats:
+def outer_scores(problem: CorrelationProblem, every_value: bool = False) -> Floats:
     """Return the normal scores that each representative column's outermost values really have.
 
     The shape is (groups, 2, count): the lower tail and then the upper, each from its end inwards.
+    With `every_value`, the tails meet at the median, if the marginals are known and continuous.
     """
     n, slices, groups = problem.n, problem.spec.slices, problem.groups
     per_slice = max(_MATCHED_SCORES // slices, _MIN_MATCHED_PER_SLICE)
     count = slices * min(per_slice, n // slices // 2)
+    if every_value and problem.spec.variables and not problem.columns.all_have_ties:
+        count = n // 2
     shape = (len(groups.representatives), 2, count)
     if not count:
         return np.empty(shape)

@@ -1,0 +1,60 @@
+"""The scale on which residuals are judged near a correlation of 1 or -1.
+
+The variance of the difference of two standardised variables is 2 (1 - r). At a target of 0.998, a
+residual of 0.001 is therefore half of it. Fisher's z = atanh(r) has the slope 1 / (1 - r^2), and
+so measures a residual against what is left of 1 - |r|.
+"""
+
+import numpy as np
+
+from lhsx._utils.types import Floats, Mask
+
+# A pair is strong if its target is beyond this. There, the default `tol` is 1% of 1 - |r|.
+STRONG_TARGET = 0.9
+# A target that is nearer to 1 or -1 counts as this near, which keeps its tolerance above rounding.
+_MIN_DISTANCE = 1e-6
+# Ranking n rows of a copula sample adds a fraction of about 5 / (n sqrt(1 - |r|)) to the variance
+# of a difference, mostly in a few rows. That shows in a row's mean over d - 1 steps until the
+# denominator is this many times sqrt(d - 1). `bench/series.py` judges it.
+_RESOLVED = 10
+# With more rows than this for each variable, an attainable target is met.
+_FEW_ROWS_PER_VARIABLE = 2
+# Up to this target, Fisher's weights differ by less than twice. With a quarter as many rows as
+# variables, true differences would then double the largest residual.
+_MODERATE_TARGET = 0.5
+
+
+def strong_pairs(target: Floats) -> Mask:
+    """Return a mask of the pairs whose targets are strong, but not perfect."""
+    size = np.abs(target)
+    return np.asarray((size > STRONG_TARGET) & (size < 1))
+
+
+def close_pairs(target: Floats, n: int) -> Mask:
+    """Return a mask of the strong pairs whose differences n strata are too coarse to leave true."""
+    is_coarse = n * n * (1 - np.abs(target)) < _RESOLVED**2 * (len(target) - 1)
+    return np.asarray(strong_pairs(target) & is_coarse)
+
+
+def has_few_rows(target: Floats, n: int) -> bool:
+    """Return whether n rows may leave residuals, and Fisher's scale would weigh them unequally."""
+    d = len(target)
+    if n > _FEW_ROWS_PER_VARIABLE * d:
+        return False
+    size = np.abs(target)
+    return bool(np.count_nonzero((size > _MODERATE_TARGET) & (size < 1)))
+
+
+def distance_from_perfect(target: Floats) -> Floats:
+    """Return 1 - |r|, which is half the variance of the pair's difference, or of its sum."""
+    return np.asarray(np.maximum(1 - np.abs(target), _MIN_DISTANCE))
+
+
+def strictness(target: Floats) -> Floats:
+    """Return by how many times each pair's tolerance is tighter than `tol`."""
+    return np.where(strong_pairs(target), (1 - STRONG_TARGET) / distance_from_perfect(target), 1.0)
+
+
+def fisher_weights(target: Floats) -> Floats:
+    """Return the weights under which squared residuals are those of Fisher's z."""
+    return np.asarray((distance_from_perfect(target) * (1 + np.abs(target))) ** -2)
