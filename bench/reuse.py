@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from harness import heading, once, peak_bytes, race, verdict, versus
+from harness import Timed, heading, once, peak_bytes, race, verdict, versus
 from scipy import optimize, sparse, special, stats
 
 import lhsx
@@ -61,6 +61,23 @@ def report_large_case(m, d, n):
     print(f"  {m:,} x {d} -> {n:,}: {timed}, peak {memory:.1f}x the input, {timed.result}")
 
 
+def report_levels(m, d, n):
+    """Print how many rows of a Latin hypercube are kept, by the number of levels of its variables."""
+    for levels in (5, n // 2, 2 * n, 10_000, None):
+        marginals = [(0, 1) if levels is None else stats.randint(0, levels)] * d
+        runs = [
+            once(lambda s=s, given=marginals: lhsx.extend(lhsx.sample(m, given, rng=s), n, rng=s))
+            for s in range(20)
+        ]
+        kept, proved, seconds = np.mean(
+            [(len(run.result.kept), run.result.optimal, run.seconds) for run in runs], axis=0
+        )
+        print(
+            f"  {m} x {d} -> {n}, {levels or 'infinitely many'} levels: kept {kept:.1f}, "
+            f"{proved:.0%} proved optimal, in {Timed(seconds, None)}"
+        )
+
+
 def report_bias(runs=4000):
     """Print the error of each model's mean, from fresh designs and from extended ones."""
     heading(f"Error of a mean from 90 x 4 rows: average +- its standard error (rms), {runs} runs")
@@ -111,5 +128,7 @@ def main():
         report_hard_case(*size, bar)
     report_large_case(10_000, 5, 30_000)
     report_large_case(100_000, 5, 300_000)
+    report_levels(50, 2, 120)
+    report_levels(500, 8, 700)
     report_bias()
     report_keep_all()

@@ -27,9 +27,9 @@ from lhsx._ordering.space_filling.optimize import MAX_OPTIMIZED_ROWS
 from lhsx._results.extension import Extension
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
-from lhsx._reuse.cells import conflict_free_sizes
 from lhsx._reuse.kept_rows import find_unusable_rows, select_kept_rows
 from lhsx._reuse.new_rows import reflected_values, values_for_new_rows
+from lhsx._reuse.sizes import conflict_free_sizes
 from lhsx._spec.arguments import Arguments, read_reference
 from lhsx._spec.sampling import CONSTRAINTS, Feature, SamplingSpec
 from lhsx._utils import checks
@@ -145,8 +145,9 @@ def extend(
 
     Notes
     -----
-    Two earlier rows conflict if they share one of the `n` strata of any variable. To keep as many
-    as possible is a set-packing problem. Exact rules decide most rows. Maximum flow solves the rest
+    Each kept row needs one of the `n` strata to itself, in every variable. A discrete or rounded
+    value stands for an interval of probability, and may take any stratum which that overlaps.
+    To keep as many rows as possible is a set-packing problem. Exact rules decide most rows. Maximum flow solves the rest
     if two variables remain in conflict. Otherwise annealing finds a packing, a linear programme
     bounds it, and integer programming closes small gaps.
 
@@ -335,23 +336,15 @@ def _select_rows(
         is_repeat &= ~is_outside
     usable = np.flatnonzero(~is_outside & ~is_repeat)
 
-    # A rounded value is an atom, and may overlap several strata. If a column's values cannot all
-    # have strata of their own, each atom that is narrower than a stratum is replaced by its
-    # midpoint. It could otherwise have a capacity of 0.
-    intervals = list(runs.intervals)
-    for column, marginal in enumerate(runs.variables):
-        if marginal.decimals is not None and not _is_latin(intervals[column][usable], n):
-            intervals[column] = intervals[column].narrow_as_points(n)
-
     if keep == "latin":
-        kept, upper_bound = select_kept_rows(intervals, usable, n, spec.effort, seed, job)
+        kept, upper_bound = select_kept_rows(runs.intervals, usable, n, spec.effort, seed, job)
     elif len(usable) <= n:
         kept, upper_bound = usable, len(usable)
     else:
         raise ValueError(
             f"with keep='all', n must be at least the {len(usable)} usable rows, got {n}"
         )
-    kept_intervals = [column[kept] for column in intervals]
+    kept_intervals = [column[kept] for column in runs.intervals]
     return _Selection(kept, kept_intervals, upper_bound, is_repeat, is_outside)
 
 

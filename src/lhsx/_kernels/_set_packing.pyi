@@ -27,6 +27,8 @@ class Annealer:
     def __init__(
         self,
         row_start: _Int32s,
+        first_cell: _Int32s,
+        n_options: _Int32s,
         row_cells: _Int32s,
         slot_start: _Int32s,
         occupant: _Int32s,

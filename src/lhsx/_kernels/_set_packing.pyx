@@ -68,10 +68,10 @@ def apply_reduction_rules(
     capacity, demand : (n_cells,), read and written
         On return, what remains of them for the undecided rows.
     n_contested : (m,), read and written
-        The number of contested cells that each row uses.
+        The number of contested cells that each row uses. With 2 more, a row is never kept.
     queue : (m,), scratch
     status : (m,), read and written
-        All UNDECIDED on entry.
+        Rows that are decided on entry must use no contested cell.
     """
     cdef Py_ssize_t head = 0, tail = 0, row, k, j, position, cell, rival, rival_cell
     with nogil:
@@ -135,14 +135,17 @@ cdef class Annealer:
     otherwise rejected. So `kept` is always a packing.
 
     A cell has as many slots as its capacity. Its free slots always come first, so the cell is full
-    exactly if its first slot is occupied. An entry is a position in `row_cells`: one row's use of
-    one cell.
+    exactly if its first slot is occupied. An entry is one row's need of a cell in one variable. If
+    it has several options, a move gives it one that has a free slot, or else one at random.
 
     Parameters
     ----------
     row_start : (m + 1,), read
-    row_cells : (n_entries,), read
-        The cells of row r are `row_cells[row_start[r]:row_start[r + 1]]`, as in a CSR matrix.
+        The entries of row r are `range(row_start[r], row_start[r + 1])`, as in a CSR matrix.
+    first_cell, n_options : (n_entries,), read
+        An entry may use any of `n_options` consecutive cells, from `first_cell` on.
+    row_cells : (n_entries,), read and written
+        The cell that each entry uses, or last tried. It must be one of its options on entry.
     slot_start : (n_cells + 1,), read
         The slots of cell c are `range(slot_start[c], slot_start[c + 1])`. Each has one or more.
     occupant : (n_slots,), read and written
@@ -159,18 +162,20 @@ cdef class Annealer:
     seed : int
     """
 
-    cdef const int32_t[::1] row_start, row_cells, slot_start
-    cdef int32_t[::1] occupant, n_free_slots, slot_of_entry, entry_of_slot
+    cdef const int32_t[::1] row_start, first_cell, n_options, slot_start
+    cdef int32_t[::1] row_cells, occupant, n_free_slots, slot_of_entry, entry_of_slot
     cdef int8_t[::1] kept, best
     cdef uint64_t rng_state
     cdef Py_ssize_t size
     cdef readonly Py_ssize_t best_size
 
     def __init__(
-        self, row_start, row_cells, slot_start, occupant, n_free_slots, slot_of_entry,
-        entry_of_slot, kept, best, seed,
+        self, row_start, first_cell, n_options, row_cells, slot_start, occupant, n_free_slots,
+        slot_of_entry, entry_of_slot, kept, best, seed,
     ):
         self.row_start = row_start
+        self.first_cell = first_cell
+        self.n_options = n_options
         self.row_cells = row_cells
         self.slot_start = slot_start
         self.occupant = occupant
@@ -208,6 +213,8 @@ cdef class Annealer:
         cdef Py_ssize_t first = NO_ROW, second = NO_ROW  # the distinct rows to evict
         cdef bint has_third = False
         for entry in range(self.row_start[row], self.row_start[row + 1]):
+            if self.n_options[entry] > 1:
+                self.row_cells[entry] = self._choose_option(entry)
             cell = self.row_cells[entry]
             slot = self.slot_start[cell]
             blocker = self.occupant[slot]
@@ -225,6 +232,16 @@ cdef class Annealer:
         if first >= 0:
             self._evict(first)
         self._insert(row)
+
+    cdef int32_t _choose_option(self, Py_ssize_t entry) noexcept nogil:
+        """Return a random one of an entry's cells, but one with a free slot if it has any."""
+        cdef Py_ssize_t k, cell = 0, count = self.n_options[entry]
+        cdef Py_ssize_t start = next_below(&self.rng_state, count)
+        for k in range(count):
+            cell = self.first_cell[entry] + (start + k) % count
+            if self.n_free_slots[cell]:
+                break
+        return <int32_t>cell
 
     cdef Py_ssize_t _choose_occupant(self, Py_ssize_t cell, Py_ssize_t evicted) noexcept nogil:
         """Return the row to evict from a full cell.

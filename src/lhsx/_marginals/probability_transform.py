@@ -97,15 +97,15 @@ class ProbabilityIntervals:
         """The midpoint of each interval."""
         return np.clip((self.lower + self.upper) / 2, 0.0, 1.0)
 
-    def narrow_as_points(self, n: int) -> "ProbabilityIntervals":
-        """Return a copy in which intervals narrower than one of `n` strata are their midpoints.
+    def spread_over_atoms(self, offset: float) -> Floats:
+        """Return a probability for each of these ascending values, within its interval.
 
-        This is for rounded values, which are all atoms.
+        Equal values divide their interval evenly, and each lies at this `offset` into its part.
         """
-        wide = (self.upper - self.lower) * n >= 1
-        lower = np.where(wide, self.lower, self.middle)
-        upper = np.where(wide, self.upper, self.middle)
-        return ProbabilityIntervals(lower, upper, self.in_support, self.atomic & wide)
+        _, starts, counts = np.unique(self.upper, return_index=True, return_counts=True)
+        place = np.arange(len(self.upper)) - starts.repeat(counts)
+        fraction = (place + offset) / counts.repeat(counts)
+        return np.asarray(self.lower + fraction * (self.upper - self.lower))
 
     def point_strata(self, n: int | Integers) -> Integers:
         """Return the stratum, out of `n`, of each value that is not an atom.
@@ -114,30 +114,29 @@ class ProbabilityIntervals:
         """
         return np.asarray(np.minimum((self.lower * n).astype(np.int64), n - 1))
 
-    def median_strata(self, n: int | Integers) -> tuple[Integers, Integers]:
-        """Return for each atom the start and the stop of the strata whose median it is."""
-        start = np.floor((self.lower + _TOLERANCE) * n + 0.5)
-        stop = np.floor((self.upper + _TOLERANCE) * n + 0.5)
-        return start.astype(np.int64), stop.astype(np.int64)
-
-    def possible_strata(self, n: int) -> tuple[Integers, Integers]:
+    def possible_strata(self, n: int | Integers) -> tuple[Integers, Integers]:
         """Return the first and the last of `n` strata in which each value can lie."""
         lower = np.where(self.atomic, self.lower + _TOLERANCE, self.lower)
         first = np.minimum(np.floor(lower * n), n - 1)
         last = np.maximum(np.ceil((self.upper - _TOLERANCE) * n) - 1, first)
         return first.astype(np.int64), last.astype(np.int64)
 
-    def distinct_strata(self, n: int) -> Integers | None:
+    def distinct_strata(self, n: int, offset: float | None = None) -> Integers | None:
         """Return distinct strata out of `n`, the k-th for the k-th smallest value; else None.
 
         An atom takes the strata whose median it is, and where need be others that it overlaps.
+        With a uniform random `offset`, it takes each in proportion to its overlap, if it can.
         """
         if not self.atomic.any():
             strata = np.sort(self.point_strata(n))
             return strata if np.diff(strata).all() else None
         ascending = self[np.argsort(self.upper)]
         first, last = ascending.possible_strata(n)
-        preferred = np.where(ascending.atomic, ascending.median_strata(n)[0], first)
+        if offset is None:
+            position = (ascending.lower + _TOLERANCE) * n + 0.5
+        else:
+            position = ascending.spread_over_atoms(offset) * n
+        preferred = position.astype(np.int64).clip(first, last)
         # Strata are distinct exactly when stratum minus rank never falls. So each value is pushed
         # up by those below it, as far as those above it leave space.
         rank = np.arange(len(self.upper))

@@ -28,8 +28,7 @@ class Extension(VersionedPickle):
     kept, dropped : ndarray of int
         The numbers of the rows of `existing` that were kept and that were not, in ascending order.
     upper_bound : int
-        No Latin hypercube of this size can keep more rows, if it gives each discrete value at most
-        the rows that ``points="median"`` would. ``keep="all"`` may keep more and still be Latin.
+        No Latin hypercube of this size can keep more rows. With ``keep="all"``, the rows kept.
     optimal : bool
         Whether as many rows were kept as `upper_bound`.
     repeats : int

@@ -21,7 +21,7 @@ from lhsx._utils.types import Mask
 # At effort 1, the last cooling has this many sweeps for each row. `bench/reuse.py` judges the
 # budget, by whether it keeps as many rows as HiGHS does in 20 s.
 _SWEEPS_PER_ROW = 80
-# It has fewer if its work, counted as sweeps times nonzeros, would exceed this,
+# It has fewer if its work, counted as sweeps times entries, would exceed this,
 _MAX_WORK = 8e7
 # but never fewer than this.
 _MIN_SWEEPS = 100
@@ -49,15 +49,15 @@ def anneal(problem: ReducedProblem, effort: float, seed: int, job: Job) -> Itera
 
     At least one is yielded, even if the time limit of `job` has passed.
     """
-    n_rows, nonzeros = len(problem.rows), problem.incidence.nnz
+    n_rows, entries = len(problem.rows), len(problem.entry_row)
     best = np.zeros(n_rows, dtype=np.int8)
     annealer = _make_annealer(problem, best, seed)
-    budget = effort * max(min(_SWEEPS_PER_ROW * n_rows, _MAX_WORK / nonzeros), _MIN_SWEEPS)
+    budget = effort * max(min(_SWEEPS_PER_ROW * n_rows, _MAX_WORK / entries), _MIN_SWEEPS)
     n_earlier_coolings = int(math.log(budget + _LENGTH_RATIO, _LENGTH_RATIO))
     sweeps_done = 0
     for coolings_left in range(n_earlier_coolings, -1, -1):
         length = budget / _LENGTH_RATIO**coolings_left
-        for sweeps, loss_probability in _cooling_schedule(length, nonzeros):
+        for sweeps, loss_probability in _cooling_schedule(length, entries):
             annealer.advance(sweeps, loss_probability)
             sweeps_done += sweeps
             job.report(sweeps_done / (_TOTAL_OVER_LAST * budget))
@@ -70,9 +70,9 @@ def anneal(problem: ReducedProblem, effort: float, seed: int, job: Job) -> Itera
             yield best.astype(bool)
 
 
-def _cooling_schedule(length: float, nonzeros: int) -> Iterator[tuple[int, float]]:
+def _cooling_schedule(length: float, entries: int) -> Iterator[tuple[int, float]]:
     """Yield the sweeps and the loss probability of each stage, for about `length` sweeps in all."""
-    n_stages = math.ceil(max(min(length, _TEMPERATURES), length * nonzeros / _WORK_PER_CALL))
+    n_stages = math.ceil(max(min(length, _TEMPERATURES), length * entries / _WORK_PER_CALL))
     sweeps = math.ceil(length / n_stages)
     decay = _FINAL_LOSS_PROBABILITY / _INITIAL_LOSS_PROBABILITY
     for stage in range(n_stages - 1):
@@ -83,15 +83,17 @@ def _cooling_schedule(length: float, nonzeros: int) -> Iterator[tuple[int, float
 
 def _make_annealer(problem: ReducedProblem, best: NDArray[np.int8], seed: int) -> Annealer:
     """Return an annealer at the empty packing, which writes its largest packing into `best`."""
-    incidence, capacity = problem.incidence, problem.capacity
+    capacity = problem.capacity
     n_slots = int(capacity.sum())
     return Annealer(
-        row_start=incidence.indptr.astype(np.int32),
-        row_cells=incidence.indices.astype(np.int32),
+        row_start=problem.row_start.astype(np.int32),
+        first_cell=problem.first_cell.astype(np.int32),
+        n_options=problem.n_options.astype(np.int32),
+        row_cells=problem.first_cell.astype(np.int32),
         slot_start=np.concatenate([[0], np.cumsum(capacity)]).astype(np.int32),
         occupant=np.full(n_slots, -1, dtype=np.int32),
         n_free_slots=capacity.astype(np.int32),
-        slot_of_entry=np.empty(incidence.nnz, dtype=np.int32),
+        slot_of_entry=np.empty(len(problem.entry_row), dtype=np.int32),
         entry_of_slot=np.empty(n_slots, dtype=np.int32),
         kept=np.zeros_like(best),
         best=best,

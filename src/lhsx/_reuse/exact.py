@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import scipy
 
-from lhsx._reuse.reduction import ReducedProblem
+from lhsx._reuse.reduction import IntegerProgramme, ReducedProblem
 from lhsx._utils.job import interruptible
-from lhsx._utils.types import Integers, Mask
+from lhsx._utils.types import Mask
 
 # Statuses of `scipy.optimize.milp`.
 _OPTIMAL = 0
@@ -15,62 +15,72 @@ _INFEASIBLE = 2
 
 
 def solve_by_max_flow(problem: ReducedProblem) -> Mask:
-    """Return a largest packing of a problem whose cells belong to exactly two variables.
+    """Return a largest packing of a problem whose cells belong to at most two variables.
 
-    Each row is then an edge between a cell of one variable and a cell of the other, and a packing
-    is a bipartite b-matching. The flow runs from a source through the left cells, the rows and the
-    right cells to a sink. Each cell's capacity is on its edge from the source or to the sink.
+    The flow runs from a source through the first variable's cells, the rows and the second one's
+    cells to a sink. Each cell's capacity is on its edge from the source or to the sink. A row is an
+    edge of capacity 1 between two nodes, and skips a variable in which it has no entry.
     """
-    n_cells = len(problem.capacity)
-    source, sink = n_cells, n_cells + 1
-    cells = np.arange(n_cells)
-    # Each row has two contested cells, and cells are numbered by variable, so these come in pairs.
-    left, right = problem.incidence.indices.reshape(-1, 2).T.astype(np.int64)
-    is_left = problem.cell_variable == problem.cell_variable[left[0]]
-    tails = np.concatenate([left, np.where(is_left, source, cells)]).astype(np.int32)
-    heads = np.concatenate([right, np.where(is_left, cells, sink)]).astype(np.int32)
-    capacity = np.concatenate([np.ones(len(left)), problem.capacity]).astype(np.int32)
-    graph = scipy.sparse.csr_array((capacity, (tails, heads)), shape=(n_cells + 2, n_cells + 2))
+    n_cells, n_rows = len(problem.capacity), len(problem.rows)
+    cells, inlets = np.arange(n_cells), n_cells + np.arange(n_rows)
+    outlets = inlets + n_rows
+    source, sink = outlets[-1] + 1, outlets[-1] + 2
+    is_left = problem.cell_variable == problem.cell_variable[0]
+    entry, cell = problem.options()
+    row, left, right = problem.entry_row[entry], is_left[cell], ~is_left[cell]
+    # The tails, the heads and the capacities of each kind of edge.
+    edges = [
+        (source, cells[is_left], problem.capacity[is_left]),
+        (source, np.delete(inlets, row[left]), 1),
+        (cell[left], inlets[row[left]], 1),
+        (inlets, outlets, 1),
+        (outlets[row[right]], cell[right], 1),
+        (np.delete(outlets, row[right]), sink, 1),
+        (cells[~is_left], sink, problem.capacity[~is_left]),
+    ]
+    tails, heads, capacity = np.hstack(
+        [np.broadcast_arrays(*kind) for kind in edges], dtype=np.int32
+    )
+    graph = scipy.sparse.csr_array((capacity, (tails, heads)), shape=(sink + 1, sink + 1))
     flow = scipy.sparse.csgraph.maximum_flow(graph, source, sink).flow
-
-    # Rows between the same two cells are one edge, whose flow says how many of them to keep.
-    edge = left * n_cells + right
-    order = np.argsort(edge, kind="stable")
-    rank_in_edge = np.empty(len(edge), dtype=np.int64)
-    rank_in_edge[order] = np.arange(len(edge)) - np.searchsorted(edge[order], edge[order])
     # Older SciPy gives a matrix of one row, hence the ravel.
-    return rank_in_edge < np.ravel(flow[left, right])
+    return np.ravel(flow[inlets, outlets]) > 0
 
 
 def improve_by_branch_and_bound(
-    problem: ReducedProblem, rows: Integers, incumbent_size: int, node_limit: int, seconds: float
+    programme: IntegerProgramme,
+    component: int,
+    incumbent_size: int,
+    node_limit: int,
+    seconds: float,
 ) -> tuple[Mask | None, bool]:
-    """Search with HiGHS for a packing of more than `incumbent_size` of a component's `rows`.
+    """Search with HiGHS for a packing of more than `incumbent_size` of a component's rows.
 
     Returns
     -------
-    improved : (len(rows),) or None
-        A mask of such a packing, if one was found within the limits on nodes and time.
+    improved : ndarray or None
+        A mask of such a packing among those rows, if one was found within the limits on nodes and time.
     is_optimal : bool
         Whether that packing, or else the incumbent, is proved to be a largest one.
     """
-    incidence = problem.incidence[rows]
-    cells = np.unique(incidence.indices)
-    constraint_matrix = scipy.sparse.csc_matrix(incidence[:, cells].T.toarray())
-    ones = np.ones(len(rows), dtype=np.int64)
+    unknowns = np.flatnonzero(programme.unknown_component == component)
+    constraints = np.flatnonzero(programme.constraint_component == component)
+    matrix = scipy.sparse.csc_matrix(programme.matrix[unknowns][:, constraints].T.toarray())
+    gains = programme.gains[unknowns]
     solve = functools.partial(
         scipy.optimize.milp,
-        -ones,
-        integrality=ones,
+        -gains,
+        # Once the rows are chosen, their options are a flow, which needs no branching.
+        integrality=gains.astype(np.int64),
         bounds=scipy.optimize.Bounds(0, 1),
         constraints=[
-            scipy.optimize.LinearConstraint(constraint_matrix, ub=problem.capacity[cells]),
-            scipy.optimize.LinearConstraint(ones, lb=incumbent_size + 1),
+            scipy.optimize.LinearConstraint(matrix, ub=programme.limits[constraints]),
+            scipy.optimize.LinearConstraint(gains, lb=incumbent_size + 1),
         ],
         options={"node_limit": node_limit, "mip_rel_gap": 0.0, "time_limit": seconds},
     )
     # Always in a thread of its own: HiGHS keeps its workers for the life of the calling thread, and
     # a fork would not copy them.
     result = interruptible(True, solve)
-    improved = None if result.x is None else result.x > 0.5
+    improved = None if result.x is None else result.x[gains > 0] > 0.5
     return improved, result.status in (_OPTIMAL, _INFEASIBLE)

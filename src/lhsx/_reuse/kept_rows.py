@@ -3,7 +3,6 @@
 import numpy as np
 
 from lhsx._marginals.probability_transform import ProbabilityIntervals
-from lhsx._reuse.cells import cells_and_capacities
 from lhsx._reuse.packing import largest_packing
 from lhsx._utils.job import Job
 from lhsx._utils.permutations import random_order
@@ -62,6 +61,6 @@ def select_kept_rows(
     packing_seed = derive_seed(seed, Stream.PACKING, 0)
     # Shuffled, so that equally good choices do not favour the earlier rows.
     shuffled = usable[random_order(1, len(usable), packing_seed, job)[0]]
-    cells, capacity = cells_and_capacities([column[shuffled] for column in intervals], n)
-    is_kept, upper_bound = largest_packing(cells, capacity, effort, packing_seed, job)
+    first, last = np.stack([column[shuffled].possible_strata(n) for column in intervals], axis=2)
+    is_kept, upper_bound = largest_packing(first, last, effort, packing_seed, job)
     return np.sort(shuffled[is_kept]), upper_bound

@@ -66,6 +66,7 @@ def _taken_strata(
     seed: int,
 ) -> Integers:
     """Return the m distinct strata that get no new row, by the first of three ways that applies."""
+    offset = None
     if points == "random" and column.atomic.any():
         # An atom does not tell which of its strata a row came from, so that is drawn.
         level_seed = derive_seed(seed, Stream.ATOM_STRATA, representative)
@@ -73,7 +74,8 @@ def _taken_strata(
         strata = column.drawn_strata(n, 1 - offsets[::-1] if is_reversed else offsets)
         if strata is not None:
             return strata
-    strata = column.distinct_strata(n)
+        offset = 1 - offsets[0] if is_reversed else offsets[0]
+    strata = column.distinct_strata(n, offset)
     if strata is not None:
         return strata
     skipping_seed = derive_seed(seed, Stream.EMPTY_STRATA, representative)
@@ -96,7 +98,8 @@ def _occupied_and_skipped_strata(
     """
     m = len(column.lower)
     counts = np.bincount(np.minimum(column.middle * n, n - 1).astype(np.int64), minlength=n)
-    is_latin = not column.atomic.any() and column.distinct_strata(m) is not None
+    are_like_points = ((column.upper - column.lower) * n < 1).all()
+    is_latin = are_like_points and column.distinct_strata(m) is not None
     odds = _odds_of_sharing(m, n) if is_latin else np.ones(n)
     rng = np.random.default_rng(seed)
     if is_reversed:
