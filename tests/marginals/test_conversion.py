@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import statistics
 
 import numpy as np
 import pytest
@@ -99,6 +100,74 @@ def test_chaospy():
     assert_allclose(sorted_sample(chaospy.Normal(2, 3)), stats.norm(2, 3).ppf(MEDIANS))
     assert_array_equal(sorted_sample(chaospy.DiscreteUniform(1, 4)), np.repeat([1, 2, 3, 4], 5))
     assert lhsx.sample(20, [chaospy.Gamma(2)], points="mean").report().is_latin
+
+
+def assert_alike(theirs, ours, points):
+    """Assert that another library's distribution is sampled, reported and extended as ours is."""
+    first, second = (lhsx.sample(20, [one], points=points, rng=1) for one in (theirs, ours))
+    assert_allclose(first.values, second.values, rtol=1e-8)
+    assert len(np.unique(first.values)) == len(np.unique(second.values))
+    assert first.to_pandas().dtypes.tolist() == second.to_pandas().dtypes.tolist()
+    assert first.report().is_latin
+    assert_allclose(first.report().requested_sd, second.report().requested_sd, rtol=1e-3)
+    assert len(lhsx.extend(pickle.loads(pickle.dumps(first)), 40).kept) == 20
+    return first
+
+
+@pytest.mark.parametrize("points", ["random", "median", "mean", "tail-mean"])
+def test_chaospy_integers_are_discrete(points):
+    chaospy = pytest.importorskip("chaospy")
+    assert_alike(chaospy.Binomial(10, 0.3), stats.binom(10, 0.3), points)
+    die = chaospy.DiscreteUniform(-3, 4)
+    assert_alike(die, stats.randint(-3, 5), points)
+    assert lhsx.extend([[0], [0.5], [5]], 8, [die]).outside == 2
+
+
+@pytest.mark.parametrize("points", ["random", "median", "mean", "tail-mean"])
+def test_openturns_mixtures_with_atoms(points):
+    ot = pytest.importorskip("openturns")
+    loss = ot.Mixture([ot.Dirac(0.1), ot.LogNormal(0, 1)], [0.3, 0.7])
+    ours = distributions.mixture([0.1, stats.lognorm(1)], [0.3, 0.7])
+    for theirs in (loss, ot.Distribution(loss)):
+        assert np.count_nonzero(assert_alike(theirs, ours, points).values == 0.1) >= 5
+    counts = ot.Mixture([ot.Poisson(2.0), ot.Dirac(0.0)], [0.5, 0.5])
+    assert_alike(counts, distributions.mixture([stats.poisson(2), 0]), points)
+
+
+@pytest.mark.parametrize("points", ["random", "mean"])
+def test_the_standard_librarys_normal(points):
+    assert_alike(statistics.NormalDist(5, 2), stats.norm(5, 2), points)
+    assert_array_equal(sorted_sample(statistics.NormalDist(5, 0)), 5)
+    with pytest.raises(ValueError, match="'x0' has invalid parameters"):
+        sorted_sample(statistics.NormalDist(math.inf, 1))
+
+
+@pytest.mark.parametrize("other", [7, 0.5, 2**70 + 1])
+def test_integers_with_more_digits_than_a_float_stay_exact(other, tmp_path):
+    labels = [2**60 + 3, 2**60 + 1, other]
+    marginals = {"seed": distributions.categorical(labels, [1, 2, 1]), "x": (0, 1)}
+    s = pickle.loads(pickle.dumps(lhsx.sample(40, marginals, corr=0.5, rng=1)))
+    assert sorted(s["seed"]) == sorted([*labels, 2**60 + 1] * 10)
+    assert s.to_pandas()["seed"].tolist() == s["seed"].tolist()
+    assert s["x"][s["seed"] == max(labels)].mean() > s["x"][s["seed"] == min(labels)].mean()
+    assert len(lhsx.extend(s.to_pandas(), 80, marginals).kept) == 40
+    runs = lhsx.run(lambda x: x["seed"] % 10, s, checkpoint=tmp_path / "runs.db")
+    assert runs.outputs.tolist() == [seed % 10 for seed in s["seed"]]
+
+
+def test_round_magnitudes_stay_numbers():
+    assert set(sorted_sample(distributions.categorical([10**23, 2**70]))) == {1e23, 2.0**70}
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+def test_long_integers_in_a_study_stay_exact(shell, suffix):
+    labels = [2**60 + 1, 2**60 + 3]
+    entry = f'{{ distribution = "categorical", values = {labels} }}'
+    shell.write("study.toml", f"format = 1\n[variables]\nseed = {entry}\n")
+    shell.run(f"sample study.toml -n 4 --seed 1 -o old.{suffix}")
+    _, *rows = shell.run(f"extend study.toml old.{suffix} -n 8 --seed 1")
+    assert sorted(int(row[0]) for row in rows) == sorted(labels * 4)
+    assert sum("kept" in row for row in rows) == 4
 
 
 def test_torch():

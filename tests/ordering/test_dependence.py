@@ -235,3 +235,16 @@ def test_where_with_a_comonotone_pair_whose_first_member_has_ties(sign):
         s = lhsx.sample(200, marginals, corr=target, where=lambda x: x[1] + x[2] < 1.6, rng=0)
     assert (s[1] + s[2] < 1.6).all()
     assert (sign * np.diff(s[0][s[1].argsort()]) >= 0).all()
+
+
+def test_like_matches_every_kind_of_result_by_name():
+    grade = lhsx.distributions.categorical(["low", "high"])
+    marginals = {"a": (0, 1), "b": (0, 1), "c": (0, 1), "grade": grade}
+    turned = dict(reversed(marginals.items()))
+    grown = lhsx.extend(lhsx.sample(100, turned, corr={("a", "b"): 0.8}, rng=1), 200, rng=1)
+    expected = lhsx.sample(200, marginals, like=grown.sample.to_pandas(), rng=2)
+    assert expected.corr[0, 1] > 0.7
+    for like in (grown, grown.sample, lhsx.run(lambda x: 1.0, grown)):
+        assert np.array_equal(lhsx.sample(200, marginals, like=like, rng=2), expected)
+    old = lhsx.sample(2, marginals, rng=1)
+    assert lhsx.extend(old, 200, like=grown, rng=1).sample.corr[0, 1] > 0.7

@@ -1,7 +1,9 @@
 """Tests of the pickles that this version writes. tests/releases/ has those of earlier ones."""
 
+import importlib
 import pickle
 import pickletools
+import sys
 
 import pytest
 from releases import store
@@ -27,3 +29,55 @@ def test_a_later_format_is_refused():
     state = RESULTS["sample"].__getstate__() | {"format": 99}
     with pytest.raises(ValueError, match="needs a newer version of lhsx"):
         object.__new__(lhsx.Sample).__setstate__(state)
+
+
+SOURCE = """
+class Own:
+    def __init__(self):
+        self.width = 2.0
+
+    def ppf(self, p):
+        return self.width * p
+"""
+
+
+@pytest.mark.parametrize(
+    "later_source",
+    [
+        "",
+        "raise RuntimeError('this library is broken')",
+        SOURCE.replace("self.width *", "self.renamed *"),
+        SOURCE.replace("self.width *", "3 *"),
+    ],
+    ids=["class gone", "import fails", "attribute renamed", "other quantiles"],
+)
+def test_runs_open_even_if_a_marginal_does_not(tmp_path, monkeypatch, later_source):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "a_library.py").write_text(SOURCE)
+    own = importlib.import_module("a_library").Own()
+    marginals = {"a": lhsx.distributions.truncated(own, 0.5), "b": (0, 1)}
+    runs = lhsx.run(lambda x: x["a"] + x["b"], lhsx.sample(30, marginals, corr=0.3, rng=1))
+    stored, lazy = pickle.dumps(runs), pickle.dumps(lhsx.LazySample(9, marginals))
+    assert pickle.loads(stored).inputs.report().is_latin
+
+    del sys.modules["a_library"]
+    (tmp_path / "a_library.py").write_text(later_source)
+    opened = pickle.loads(stored)
+    assert opened.to_pandas().equals(runs.to_pandas())
+    report = str(opened.inputs.report())
+    assert "lost" in report
+    assert "variable 'a'" in report
+    assert "lost" in " ".join(lhsx.summarize(opened).notes)
+    with pytest.raises(ValueError, match="lost"):
+        lhsx.extend(opened, 60)
+    assert len(lhsx.extend(opened, 60, marginals, rng=1).kept) == 30
+    with pytest.raises(pickle.UnpicklingError, match="variable 'a'"):
+        pickle.loads(lazy)
+    sys.modules.pop("a_library", None)
+
+
+def test_a_pickle_names_no_class_of_scipys():
+    stored = pickle.dumps(RESULTS["plain sample"])
+    strings = [operand for _, operand, _ in pickletools.genops(stored) if isinstance(operand, str)]
+    assert not [string for string in strings if string.startswith("scipy")]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import itertools
 import math
@@ -408,7 +409,8 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Dist
     Notes
     -----
     Labels are the codes 0, 1, ... in `Sample.values`, and themselves in ``sample[name]``. False is
-    always 0 and True 1.
+    always 0 and True 1. If an integer has more digits than a float holds, as a seed or an
+    identifier can, all the numbers become labels, in ascending order.
 
     Examples
     --------
@@ -425,7 +427,13 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Dist
     choices = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
 
     labels: tuple[Any, ...] | None
-    if all(map(checks.is_number, choices)):
+    are_numbers = all(map(checks.is_number, choices))
+    if are_numbers and any(map(checks.is_changed_by_float, choices)):
+        # This only refuses what is not finite.
+        as_vector("values", [0 if isinstance(choice, int) else choice for choice in choices])
+        labels = tuple(sorted(set(choices)))
+        atoms = np.array([bisect.bisect_left(labels, choice) for choice in choices], np.float64)
+    elif are_numbers:
         atoms, labels = as_vector("values", choices), None
     elif all(isinstance(choice, bool) for choice in choices):
         atoms, labels = as_vector("values", choices), (False, True)
@@ -434,7 +442,7 @@ def categorical(values: Iterable[Any], weights: ArrayLike | None = None) -> Dist
 
     index = list(values.keys()) if hasattr(values, "keys") else range(len(choices))
     masses = _as_weights(weights, choices, index)
-    if labels is not None:
+    if not are_numbers:
         require_distinct("values", choices)
     marginal = Marginal(FiniteDiscrete(atoms, masses), labels=labels)
     return ConcreteDistribution(marginal, f"categorical({checks.short_repr(list(choices))})")

@@ -64,9 +64,20 @@ def defaults_from_earlier_result(
     return decorate
 
 
+def as_reference(like: Any) -> Any:
+    """Return the argument `like` as a table. An earlier result's columns keep their names."""
+    sample = as_sample(like)
+    return like if sample is None else _by_name(sample)
+
+
 def read_sample(argument: str, sample: Sample, marginals: Any) -> tuple[Floats, Variables]:
     """Do as `read_design`, for an earlier result. By default its own marginals serve."""
+    marginals = sample._spec.variables if marginals is None else marginals
+    return read_design(argument, _by_name(sample), marginals)
+
+
+def _by_name(sample: Sample) -> dict[Any, Any]:
+    """Return the columns, with their labels, by name. Default names count as positions."""
     is_named = sample.names != default_names(len(sample.names))
     keys = sample.names if is_named else range(len(sample.names))
-    table = {key: sample._column(column) for column, key in enumerate(keys)}
-    return read_design(argument, table, sample._spec.variables if marginals is None else marginals)
+    return {key: sample._column(column) for column, key in enumerate(keys)}

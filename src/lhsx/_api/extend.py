@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lhsx._api.earlier_results import (
+    as_reference,
     as_sample,
     defaults_from_earlier_result,
     read_sample,
@@ -180,7 +181,7 @@ def extend(
             points=points,
             optimize=optimize,
             copula_df=copula_df,
-            like=read_reference(like, runs.variables),
+            like=read_reference(as_reference(like), runs.variables),
             where=where,
             given=given,
             tol=tol,

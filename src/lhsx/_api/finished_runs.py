@@ -91,6 +91,8 @@ def read_inputs(inputs: Any, exclude: Any = (), marginals: Any = None) -> Inputs
         frame = _without(frame, excluded)
         if may_have_identifiers:
             frame, identifiers, notes = _without_identifiers(frame)
+        if sample is not None and sample._lost_marginals:
+            notes.append("the marginals were lost when these inputs were pickled; pass marginals")
     else:
         variables = parse_variables(marginals)
         if may_have_identifiers and variables.named:

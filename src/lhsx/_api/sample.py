@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TypedDict
 
+from lhsx._api.earlier_results import as_reference
 from lhsx._marginals.variables import parse_variables
 from lhsx._ordering.conditioning.design import make_conditional_design
 from lhsx._ordering.conditioning.distribution import condition
@@ -105,9 +106,10 @@ def sample(
         The number of rows.
     marginals : sequence or mapping
         One for each variable, by position or by name: a frozen or new-style SciPy distribution,
-        one from `lhsx.distributions`, OpenTURNS, chaospy or torch, any object with a `ppf`, a pair
-        ``(low, high)`` for a uniform variable, or a number for a constant. A (d, 2) array of
-        bounds and a SALib problem will also do. The members of a SALib group share their ranks.
+        one from `lhsx.distributions`, OpenTURNS, chaospy or torch, a `statistics.NormalDist`, any
+        object with a `ppf`, a pair ``(low, high)`` for a uniform variable, or a number for a
+        constant. A (d, 2) array of bounds and a SALib problem will also do. The members of a SALib
+        group share their ranks.
     corr : array_like, DataFrame, mapping or float, optional
         The target correlations: a matrix (full or one triangle), a DataFrame labelled with some or
         all of the names, a mapping from pairs of names or positions, or one number for all pairs
@@ -243,7 +245,7 @@ def sample(
         optimize=optimize,
         moments=moments,
         copula_df=copula_df,
-        like=read_reference(like, variables),
+        like=read_reference(as_reference(like), variables),
         where=where,
         given=given,
     )

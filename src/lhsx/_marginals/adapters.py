@@ -34,6 +34,8 @@ _NEW_STYLE_NAMES = {
 _TEST_PROBABILITIES = np.linspace(0.001, 0.999, 41)
 # The bits in a double's significand.
 _PRECISION = 53
+# The rounding error that is forgiven in a quantile that lies halfway between two integers.
+_HALF_INTEGER_ERROR = 1e-12
 
 
 class Adapter(StandardForm):
@@ -230,6 +232,10 @@ class OpenTurnsAdapter(_LibraryAdapter):
         if support.getFiniteUpperBound()[0]:
             self.high = support.getUpperBound()[0]
 
+    def density(self, x: Floats) -> Floats | None:
+        # One that has atoms and a continuous part too has neither a pdf nor a pmf.
+        return super().density(x) if self.discrete or self.source.isContinuous() else None
+
     def _call_source(self, name: str, x: Any) -> Any:
         # It takes probabilities as a vector, but values as a column of one-dimensional points.
         points = np.ravel(x) if name == "computeQuantile" else np.reshape(x, (-1, 1))
@@ -244,10 +250,29 @@ class ChaospyAdapter(_LibraryAdapter):
     def __init__(self, source: Any) -> None:
         super().__init__(source, len(source))
         self._rounded = bool(source.interpret_as_integer)
+        if self._rounded:
+            self.low = math.floor(source.lower[0] + 0.5) + 0.0
+            self.high = math.ceil(source.upper[0] - 0.5) + 0.0
+
+    @property
+    def discrete(self) -> bool:  # type: ignore[override]
+        """Whether it is rounded."""
+        return self._rounded
+
+    def density(self, x: Floats) -> Floats | None:
+        return np.where(x % 1, 0.0, self.cdf(x) - self.cdf(x - 1)) if self._rounded else None
+
+    def _source_name(self, method: str) -> str:
+        return "fwd" if self._rounded and method == "cdf" else super()._source_name(method)
 
     def _call_source(self, name: str, x: Any) -> Any:
+        if name == "fwd":
+            return self.source.fwd(np.floor(x) + 0.5)
         quantiles = self.source.inv(x)
-        return np.round(quantiles) if self._rounded else quantiles
+        if not self._rounded:
+            return quantiles
+        # A probability on a jump of the CDF belongs to the integer below. Adding 0.0 clears a -0.0.
+        return np.ceil(quantiles - 0.5 - _HALF_INTEGER_ERROR).clip(self.low, self.high) + 0.0
 
 
 class TorchAdapter(_LibraryAdapter):

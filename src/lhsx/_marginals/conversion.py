@@ -1,18 +1,26 @@
 """Conversion of whatever a user gives as one variable's distribution to a `Marginal`."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from lhsx._marginals.adapters import Adapter, CdfAdapter, library_adapter, require_scalars
+from lhsx._marginals.adapters import (
+    Adapter,
+    CdfAdapter,
+    OpenTurnsAdapter,
+    library_adapter,
+    require_scalars,
+)
 from lhsx._marginals.base import Marginal, MarginalError, StandardForm
 from lhsx._marginals.closed_forms import CLOSED_FORMS, NORMAL, UNIFORM
 from lhsx._marginals.empirical import FiniteDiscrete
 from lhsx._marginals.fast_quantiles import FAST_QUANTILES
 from lhsx._marginals.inversion import IntegratedDensity
+from lhsx._marginals.mixture import Mixture
 from lhsx._marginals.scipy_families import (
     builtin_name,
     frozen_parameters,
@@ -62,7 +70,13 @@ def _as_marginal(source: Any) -> Marginal:
         )
     if isinstance(source, type):
         raise TypeError(f"must be a distribution, got the class {source.__name__}; call it first")
+    if inherits_from(source, "NormalDist") and hasattr(source, "inv_cdf"):
+        if not (math.isfinite(source.mean) and math.isfinite(source.stdev)):
+            raise MarginalError(f"has invalid parameters, got {source!r}")
+        return Marginal(NORMAL, source.mean, source.stdev)
     if adapter := library_adapter(source):
+        if isinstance(adapter, OpenTurnsAdapter):
+            return _from_openturns(adapter)
         return Marginal(adapter)
     if is_family(source):
         return _from_unfrozen_family(source)
@@ -72,6 +86,25 @@ def _as_marginal(source: Any) -> Marginal:
         "must be a distribution with ppf or icdf, a tuple (low, high) or a number, "
         f"got {short_repr(source)}"
     )
+
+
+def _from_openturns(adapter: OpenTurnsAdapter) -> Marginal:
+    """Return the marginal of an OpenTURNS distribution.
+
+    A mixture with atoms is taken apart, since its own quantiles miss them by about 1e-12.
+    """
+    source = adapter.source
+    source = source.getImplementation() if hasattr(source, "getImplementation") else source
+    if source.getClassName() != "Mixture" or source.isContinuous():
+        return Marginal(adapter)
+    components, weights = [], np.array(source.getWeights())
+    for part in itertools.compress(source.getDistributionCollection(), weights):
+        if part.isDiscrete() and not part.isIntegral():
+            table = np.ravel(part.getSupport()), np.array(part.getProbabilities())
+            components.append(Marginal(FiniteDiscrete(*table)))
+        else:
+            components.append(_as_marginal(part))
+    return Marginal(Mixture(tuple(components), weights[weights > 0] / weights.sum()))
 
 
 def _has_quantile_function(source: object) -> bool:

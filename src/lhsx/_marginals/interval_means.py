@@ -19,7 +19,6 @@ from collections.abc import Callable
 import numpy as np
 
 from lhsx._marginals.base import MarginalError, StandardForm
-from lhsx._marginals.empirical import PiecewiseLinear
 from lhsx._marginals.quadrature import interval_averages, mass_and_centroid, sum_series
 from lhsx._utils.job import split_range
 from lhsx._utils.types import Floats, Integers
@@ -32,6 +31,8 @@ _BATCH_SIZE = 2048
 # A density is trusted on a stratum if it integrates to 1/n within both of these errors.
 _MASS_ATOL = 1e-10
 _MASS_RTOL = 1e-3
+# A mean is its stratum's median if it is this near, relatively: the error of a closed form above.
+_ATOM_RTOL = 1e-12
 # A fourth difference of the medians that is relatively larger than this rules out their use.
 _SMOOTHNESS_TOLERANCE = 1e-11
 # Near a zero of the quantile function it is judged against the rise over up to so many strata,
@@ -75,9 +76,10 @@ def interval_means(dist: StandardForm, strata: Integers, n: int) -> Floats:
     inner = np.flatnonzero(pending)
     for batch in split_range(len(inner), _BATCH_SIZE):
         means[inner[batch]] = _inner_means(dist, strata[inner[batch]], n)
-    if isinstance(dist, PiecewiseLinear):
+    if dist.may_have_atoms:
         # Rounding must not take the mean of a stratum that lies within an atom off that atom.
-        means = means.clip(dist.ppf(strata / n), dist.ppf((strata + 1) / n))
+        medians = dist.ppf((strata + 0.5) / n)
+        means = np.where(np.abs(means - medians) <= _ATOM_RTOL * np.abs(medians), medians, means)
     return means
 
 

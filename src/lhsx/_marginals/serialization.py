@@ -5,6 +5,9 @@ The parts are the states of those attributes that are standard forms, and the fi
 attributes, including any that are cached. The tags and keys below are a stored format: they must
 stay as they are when a class or an attribute is renamed. Old states lack any attribute that a class
 gains, so that needs a default on the class.
+
+Another library's object is stored as a pickle of its own, so that a result still opens if that
+object does not. Unless it is one of SciPy's families, "quantiles" has some that it must still give.
 """
 
 import contextlib
@@ -93,6 +96,8 @@ _ATTRIBUTE_OF_KEY = {key: attribute for attribute, key in _KEY_OF_ATTRIBUTE.item
 
 # A user's distribution has survived pickling if it has the same quantiles at these probabilities.
 _TEST_PROBABILITIES = (0.03, 0.4, 0.9)
+# They may differ by this much, relatively, since a library's numerical inversion can change.
+_SAME_QUANTILES = 1e-6
 
 
 def variables_state(variables: Variables) -> State:
@@ -111,8 +116,13 @@ def variables_state(variables: Variables) -> State:
 
 def restored_variables(state: State) -> Variables:
     """Return the variables that `variables_state` stored."""
-    distinct = {id(stored): stored for stored in state["marginals"]}
-    restored = {identity: from_state(stored) for identity, stored in distinct.items()}
+    restored = {}
+    for name, stored in zip(state["names"], state["marginals"], strict=True):
+        if id(stored) not in restored:
+            try:
+                restored[id(stored)] = from_state(stored)
+            except pickle.UnpicklingError as error:
+                raise pickle.UnpicklingError(f"variable {name!r}: {error}") from error.__cause__
     marginals = tuple(restored[id(stored)] for stored in state["marginals"])
     return Variables(state["names"], marginals, state["named"], groups=state.get("groups"))
 
@@ -133,20 +143,32 @@ def to_state(instance: object) -> State:
             fields[key] = value
     if isinstance(instance, Mixture):
         fields["_parts"] = [to_state(component) for component in instance.components]
-    if isinstance(instance, adapters.Adapter) and not builtin_name(instance.source):
-        fields["_source"] = _storable_source(instance)
-    return {"kind": _TAG_OF_CLASS[type(instance)], "fields": fields, "parts": parts}
+    state: State = {"kind": _TAG_OF_CLASS[type(instance)], "fields": fields, "parts": parts}
+    if isinstance(instance, adapters.Adapter) and builtin_name(instance.source):
+        fields["_source"] = pickle.dumps(instance.source)
+    elif isinstance(instance, adapters.Adapter):
+        state["quantiles"] = _test_quantiles(instance, instance.source)
+        fields["_source"] = _pickled_source(instance, state["quantiles"])
+    return state
 
 
 def from_state(state: State) -> Any:
-    """Return the marginal or the standard form that `to_state` stored."""
+    """Return the marginal or the standard form that `to_state` stored.
+
+    It raises `UnpicklingError` if another library's object cannot be opened, or has changed.
+    """
     instance: Any = object.__new__(_CLASS_OF_TAG[state["kind"]])
     parts = {key: from_state(part) for key, part in state["parts"].items()}
     restore_attributes(instance, state["fields"] | parts)
     if isinstance(instance, Mixture):
         instance.components = tuple(map(from_state, state["fields"]["_parts"]))
     if isinstance(instance, adapters.Adapter) and isinstance(instance.source, bytes):
-        instance.source = pickle.loads(instance.source)
+        try:
+            instance.source = _opened_source(instance, instance.source, state.get("quantiles"))
+        except Exception as error:  # Other people's unpickling can raise anything.
+            raise pickle.UnpicklingError(
+                f"a stored distribution cannot be opened with the libraries here: {error!r}"
+            ) from error
     return instance
 
 
@@ -156,19 +178,35 @@ def restore_attributes(instance: object, values: State) -> None:
         vars(instance)[_ATTRIBUTE_OF_KEY.get(key, key)] = value
 
 
-def _storable_source(adapter: adapters.Adapter) -> Any:
-    """Return the adapter's source if ordinary pickling keeps it, and else bytes for `pickle.loads`.
+def _opened_source(adapter: adapters.Adapter, stored: bytes, expected: Floats | None) -> Any:
+    """Return the pickled source of an adapter, if it has the test quantiles that it had."""
+    source = pickle.loads(stored)
+    if expected is not None:
+        found = _test_quantiles(adapter, source)
+        if not np.allclose(
+            found,
+            expected,
+            rtol=0,
+            atol=_SAME_QUANTILES * np.nanmax(np.abs(expected), initial=0.0),
+            equal_nan=True,
+        ):
+            raise ValueError(
+                f"its quantiles were {expected.tolist()}, and are now {found.tolist()}"
+            )
+    return source
+
+
+def _pickled_source(adapter: adapters.Adapter, expected: Floats) -> bytes:
+    """Return the adapter's source as bytes for `pickle.loads`.
 
     SciPy's new-style distributions pickle without an error, but can come back without their
-    parameters. So each way of pickling is tested on some quantiles.
+    parameters. So each way of pickling is tested on the `expected` quantiles.
     """
-    expected = _test_quantiles(adapter, adapter.source)
     for dumps in (pickle.dumps, _dumps_with_fallbacks):
         with contextlib.suppress(Exception):  # Other people's pickling can raise anything.
             stored = dumps(adapter.source)
-            quantiles = _test_quantiles(adapter, pickle.loads(stored))
-            if np.array_equal(quantiles, expected, equal_nan=True):
-                return adapter.source if dumps is pickle.dumps else stored
+            _opened_source(adapter, stored, expected)
+            return stored
     raise pickle.PicklingError(
         f"a marginal of type {type(adapter.source).__name__} does not survive pickling; define it "
         "at the top of a module, or install cloudpickle"

@@ -20,7 +20,7 @@ from lhsx._results.report import MarginalSource, Report, build_report
 from lhsx._spec.sampling import UNSPECIFIED, SamplingSpec
 from lhsx._spec.serialization import spec_from_state, spec_to_state
 from lhsx._utils.caching import cached
-from lhsx._utils.checks import optional_module, short_repr
+from lhsx._utils.checks import is_changed_by_float, optional_module, short_repr
 from lhsx._utils.frames import Categories
 from lhsx._utils.job import Job
 from lhsx._utils.limits import MAX_EXACT_INTEGER
@@ -176,7 +176,9 @@ class Sample(VersionedPickle):
             categories = self._categories.get(column)
             # Booleans have their order already, and pandas takes no missing value as a category.
             if categories and values.dtype != bool and not any(map(is_missing, categories.labels)):
-                labels = pd.Index(list(categories.labels), tupleize_cols=False)
+                # Beside a float, pandas would make floats of long integers.
+                dtype = object if any(map(is_changed_by_float, categories.labels)) else None
+                labels = pd.Index(list(categories.labels), dtype, tupleize_cols=False)
                 codes = self.values[:, column].astype(np.int64)
                 values = pd.Categorical.from_codes(codes, labels, ordered=categories.ordered)
             elif column in integer_columns and _are_exact_integers(values):
@@ -336,8 +338,8 @@ class Sample(VersionedPickle):
         if state["variables"] is not None:
             try:
                 variables = restored_variables(state["variables"])
-            except (ImportError, AttributeError, pickle.UnpicklingError):
-                state = state | {"lost": True}
+            except pickle.UnpicklingError as error:
+                state = state | {"lost": True, "notes": [*state["notes"], str(error)]}
         return _restored_attributes(state, variables)
 
     def _attributes_of_0_1(self, state: State) -> State:

@@ -3,14 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypedDict, cast
 
-import numpy as np
-
 from lhsx._marginals.design_table import read_design
 from lhsx._marginals.variables import Variables
 from lhsx._spec.target import HeldColumns
 from lhsx._utils import checks
-from lhsx._utils.frames import as_columns, materialize
-from lhsx._utils.tables import default_names
 from lhsx._utils.types import (
     Constraint,
     Count,
@@ -66,12 +62,6 @@ def read_reference(like: Any, variables: Variables) -> Floats | None:
     """Return the argument `like` as an (m, d) array in the variables' order, or None for None."""
     if like is None:
         return None
-    like = materialize(like)
-    names = None if as_columns("like", like) else getattr(like, "names", None)
-    if names:  # an earlier result, whose columns are matched by name if it has names
-        table = np.asarray(like)
-        is_named = names != default_names(len(names))
-        like = dict(zip(names, table.T, strict=True)) if is_named else table
     values, _ = read_design("like", like, variables)
     if len(values) < 2:
         raise ValueError(f"like must have at least 2 rows, got {len(values)}")

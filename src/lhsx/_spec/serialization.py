@@ -80,7 +80,7 @@ def spec_from_state(
         is_own = state["target"].get("own weights", bool((weights % 1).any()))
         fields["target"] = Target(matrix, requested, weights, ComonotoneGroups.of(matrix), is_own)
     if nested := asked.get("unconditioned"):
-        with contextlib.suppress(ImportError, AttributeError, pickle.UnpicklingError):
+        with contextlib.suppress(pickle.UnpicklingError):
             unconditioned = restored_variables(nested["variables"])
             fields["unconditioned"] = spec_from_state(nested, values, names, measure, unconditioned)
     constant = variables.constant if variables else (values == values[:1]).all(axis=0)

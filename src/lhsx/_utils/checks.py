@@ -4,6 +4,7 @@ Each check takes the argument's `name` as the user knows it. It raises `TypeErro
 with a message that gives that name, the rule and the value.
 """
 
+import decimal
 import difflib
 import importlib
 import math
@@ -36,6 +37,15 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 def is_number(value: object) -> bool:
     """Return whether `value` is a real number of Python's or NumPy's. A boolean is not."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def is_changed_by_float(value: object) -> bool:
+    """Return whether `value` is an integer that has more digits than a float can give back."""
+    if not isinstance(value, numbers.Integral):
+        return False
+    # A round number such as 10**23 is a magnitude, and its float still prints as that.
+    rounded = float(decimal.Decimal(int(value)))
+    return int(value) not in (rounded, decimal.Decimal(repr(rounded)))
 
 
 def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:

@@ -76,6 +76,13 @@ class _HasComputeQuantile(Protocol):
     def computeQuantile(self) -> Callable[..., Any]: ...
 
 
+class _HasInvCdf(Protocol):
+    """A `statistics.NormalDist`."""
+
+    @property
+    def inv_cdf(self) -> Callable[..., Any]: ...
+
+
 class Distribution(Protocol):
     """The methods that every distribution from `lhsx.distributions` has."""
 
@@ -98,7 +105,9 @@ class Distribution(Protocol):
         """Return the variance."""
 
 
-MarginalLike: TypeAlias = _HasPpf | _HasIcdf | _HasComputeQuantile | Sequence[Real] | Real
+MarginalLike: TypeAlias = (
+    _HasPpf | _HasIcdf | _HasComputeQuantile | _HasInvCdf | Sequence[Real] | Real
+)
 # The items are not checked, because type checkers take a mix of marginals for plain objects.
 Marginals: TypeAlias = _Collection | Iterator[MarginalLike]
 Table: TypeAlias = _Collection | _HasArray | _HasArrowStream

@@ -146,7 +146,9 @@ def _categorical(values: list[Any], weights: list[float] | None = None) -> Any:
         values = [False, True]
         if isinstance(weights, list):
             weights = weights[::-1]
-    if isinstance(values, list) and not all(map(checks.is_number, values)):
+    if isinstance(values, list) and (
+        not all(map(checks.is_number, values)) or any(map(checks.is_changed_by_float, values))
+    ):
         values = [str(value).lower() if isinstance(value, bool) else str(value) for value in values]
         if not all(map(str.strip, values)):
             raise ValueError("values must not have an empty label")
