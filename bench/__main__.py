@@ -1,13 +1,14 @@
 """Run the benchmarks: `python bench` for all of them, or `python bench sampling repair`.
 
 Each suite is a module in this folder with a `main` function. The exit status is 1 if any bar is not
-met. docs/benchmarks.md has the results, and leads to the other two pages of them.
+met, whatever becomes of the goals. docs/benchmarks.md has the results, and leads to the other two pages of them.
 """
 
 import argparse
 import importlib
-import os
 import sys
+
+import harness
 
 SUITES = [
     "model_runs",
@@ -16,6 +17,8 @@ SUITES = [
     "running",
     "sampling",
     "shapes",
+    "threads",
+    "series",
     "tails",
     "conditioning",
     "methods",
@@ -37,13 +40,8 @@ unknown = set(chosen) - set(SUITES)
 if unknown:
     parser.error(f"no suite {unknown.pop()!r}; there are {', '.join(SUITES)}")
 
-# lhsx and its peers get one thread. BLAS reads these variables when NumPy is first imported, so the
-# harness and the suites are imported only afterwards.
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(variable, "1")
 sys.stdout.reconfigure(line_buffering=True)
 
-harness = importlib.import_module("harness")
 harness.describe_machine()
 for suite in chosen:
     importlib.import_module(suite).main()

@@ -1,6 +1,8 @@
 """Tools that the benchmarks share, for timing, loading optional peers and printing results.
 
-A peer is another library that does the same job. A bar is a figure that lhsx aims to meet.
+A peer is another library that does the same job. A bar is a figure that lhsx has met, so to miss it
+is a regression. A goal is one that it is yet to meet. Nobody's threads are set: every library runs
+as it does for a user.
 """
 
 import importlib
@@ -14,11 +16,14 @@ from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import threadpoolctl
 
 PEERS = ["pyDOE", "probabilit", "statsmodels", "smt", "openturns", "qmcpy"]
 
 # Each heading that has been printed, with whether each bar under it was met.
 VERDICTS = {}
+# The heading of each goal that was not reached.
+OPEN_GOALS = []
 
 
 @dataclass
@@ -37,27 +42,23 @@ class Timed:
 
 
 def race(*calls, rounds=7, loops=1, patience=8.0):
-    """Return a `Timed` for each call, with its best time and its last result.
+    """Return a `Timed` for each call, with its median time and its last result.
 
     The calls take turns for `rounds` rounds, so that a busy machine slows them all alike. A turn's
     time is the mean of `loops` calls. A call that has used `patience` seconds in all is not
     repeated.
     """
-    best = [Timed(np.inf, None) for _ in calls]
-    spent = [0.0] * len(calls)
+    times, results = [[] for _ in calls], [None] * len(calls)
     for _ in range(rounds):
         for index, call in enumerate(calls):
-            if spent[index] > patience:
+            if sum(times[index]) * loops > patience:
                 continue
-            best[index].result = None  # frees its memory before the next call
+            results[index] = None  # frees its memory before the next call
             start = time.perf_counter()
             for _ in range(loops):
-                result = call()
-            elapsed = time.perf_counter() - start
-            spent[index] += elapsed
-            best[index] = Timed(min(best[index].seconds, elapsed / loops), result)
-            del result
-    return best
+                results[index] = call()
+            times[index].append((time.perf_counter() - start) / loops)
+    return [Timed(np.median(own), result) for own, result in zip(times, results, strict=True)]
 
 
 def once(call):
@@ -115,8 +116,15 @@ def verdict(met):
     return "met" if met else "NOT MET"
 
 
-def versus(job, ours, name, theirs, bar=None, note=""):
-    """Print how many times as fast as the peer `name` lhsx is, and whether that reaches `bar`.
+def goal(figure, reached):
+    """Record whether a goal was reached, which fails no run, and return the words that say so."""
+    if not reached:
+        OPEN_GOALS.append(next(reversed(VERDICTS), ""))
+    return f"goal {figure}: {'reached' if reached else 'not yet'}"
+
+
+def versus(job, ours, name, theirs, bar=None, note="", aim=None):
+    """Print how many times as fast as the peer `name` lhsx is, against a `bar` and a goal `aim`.
 
     `job` describes the work, and `ours` and `theirs` are its two `Timed` results.
     """
@@ -124,6 +132,8 @@ def versus(job, ours, name, theirs, bar=None, note=""):
     line = f"  {job}: lhsx {ours}, {name} {theirs}, {ratio:.3g}x"
     if bar:
         line += f" (bar {bar:g}x: {verdict(ratio >= bar)})"
+    if aim:
+        line += f" ({goal(f'{aim:g}x', ratio >= aim)})"
     if note:
         line += f"; {note}"
     print(line)
@@ -142,6 +152,8 @@ def report_verdicts():
     for text, verdicts in VERDICTS.items():
         if not all(verdicts):
             print(f"  {verdicts.count(False)} not met under: {text}")
+    for text in dict.fromkeys(OPEN_GOALS):
+        print(f"  goals that are not yet reached: {OPEN_GOALS.count(text)} under: {text}")
     return all(every)
 
 
@@ -153,6 +165,10 @@ def describe_machine():
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     cpu = model[1] if model else platform.processor() or platform.machine()
     print(f"{cpu}, {os.cpu_count()} cores, {'AVX2' if uses_avx2() else 'baseline'} kernels")
+    pools = [
+        f"{one['internal_api']} {one['num_threads']}" for one in threadpoolctl.threadpool_info()
+    ]
+    print(f"Threads: {', '.join(pools)}")
     versions = [f"Python {platform.python_version()}"]
     for name in ["lhsx", "numpy", "scipy", "pandas", "pyarrow", *PEERS]:
         try:

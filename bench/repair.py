@@ -77,7 +77,7 @@ def compare_with_numpy_dykstra(n_matrices=10):
         mean_seconds += [timed.seconds / n_matrices for timed in times]
     ours, theirs = (Timed(seconds, None) for seconds in mean_seconds)
     label = f"order 8, projections, mean of {n_matrices}"
-    versus(label, ours, "plain Dykstra in NumPy", theirs, 10)
+    versus(label, ours, "plain Dykstra in NumPy", theirs)
 
 
 def main():

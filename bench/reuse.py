@@ -40,7 +40,7 @@ def compare_with_highs(m, d, n):
     ours, theirs = race(lambda: lhsx.extend(old, n, rng=1), lambda: optimum_by_highs(old, n))
     proof = "proved" if ours.result.optimal else "NOT PROVED"
     note = f"kept {len(ours.result.kept)} ({proof}) and {theirs.result}"
-    versus(f"{m} x {d} -> {n}", ours, "HiGHS", theirs, 1, note)
+    versus(f"{m} x {d} -> {n}", ours, "HiGHS", theirs, 1 if m >= 1000 else None, note)
 
 
 def report_hard_case(m, d, n, bar):

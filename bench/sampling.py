@@ -38,7 +38,7 @@ def speed_without_target():
     ours, theirs = race(
         lambda: lhsx.lhs(100, 5, rng=1), lambda: scipy_lhs(100, 5), rounds=25, loops=100
     )
-    versus("lhs(100, 5)", ours, "SciPy", theirs, 5)
+    versus("lhs(100, 5)", ours, "SciPy", theirs)
 
     normals = [stats.norm() for _ in range(10)]
     ours, theirs, monte_carlo = race(

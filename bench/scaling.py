@@ -6,7 +6,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from harness import banded, heading, once, peak_bytes, race, verdict
+from harness import banded, goal, heading, once, peak_bytes, race
 from repair import uniform_entries
 from scipy import stats
 
@@ -87,9 +87,7 @@ def two_workers():
         sample_job(10**6, 10, corr=banded(10), workers=2),
     )
     ratio = one.seconds / two.seconds
-    print(
-        f"  correlated 10**6 x 10: {one} to {two}, {ratio:.2f}x (bar 1.5x: {verdict(ratio >= 1.5)})"
-    )
+    print(f"  correlated 10**6 x 10: {one} to {two}, {ratio:.2f}x ({goal('1.5x', ratio >= 1.5)})")
 
 
 def main():

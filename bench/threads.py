@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 from harness import Timed, banded, heading, verdict
+from repair import uniform_entries
 from scipy import stats
 
 import lhsx
@@ -21,12 +22,6 @@ import lhsx
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 BAR = 1.3
 SECONDS_PER_JOB = 0.7
-
-
-def invalid_matrix(order):
-    """Return a symmetric matrix of uniform entries, with a unit diagonal."""
-    upper = np.triu(np.random.default_rng(0).uniform(-1, 1, (order, order)), 1)
-    return upper + upper.T + np.eye(order)
 
 
 def model(x):
@@ -47,7 +42,7 @@ def jobs():
         return partial(function, x, model(x), **options)
 
     def repaired(order, **options):
-        return partial(lhsx.nearest_correlation, invalid_matrix(order), **options)
+        return partial(lhsx.nearest_correlation, uniform_entries(order), **options)
 
     data = lhsx.sample(1000, [skewed] * 60, rng=1)
     many = np.random.default_rng(0).normal(size=(1000, 300))
@@ -65,7 +60,7 @@ def jobs():
         "sample, a series, 100 x 365": correlated(100, 365, corr=banded(365, 0.9)),
         "sample, a t copula": correlated(1000, 50, copula_df=4),
         "sample, an invalid target": correlated(
-            1000, 100, corr=invalid_matrix(100) / 3 + np.eye(100) * 2 / 3
+            1000, 100, corr=uniform_entries(100) / 3 + np.eye(100) * 2 / 3
         ),
         "sample, Iman-Conover": correlated(1000, 150, method="iman-conover"),
         "sample, Florian": correlated(1000, 150, method="florian"),

@@ -1,4 +1,4 @@
-"""The benchmarks' exit status says whether their bars were met."""
+"""The benchmarks' exit status says whether their bars were met, and ignores their goals."""
 
 import subprocess
 import sys
@@ -8,11 +8,11 @@ import pytest
 
 BENCH = Path(__file__).parents[1] / "bench"
 SUITE = """
-from harness import heading, verdict
+from harness import goal, heading, verdict
 
 def main():
     heading("First")
-    print(verdict(True))
+    print(verdict(True), goal(2, False), goal(3, True))
     heading("Second")
     print(verdict({met}), verdict(True))
 """
@@ -33,3 +33,5 @@ def test_the_exit_status_follows_the_bars(tmp_path, met):
     assert result.returncode == (0 if met else 1), result.stderr
     assert f"{3 if met else 2} of 3 bars were met" in result.stdout
     assert ("1 not met under: Second" in result.stdout) != met
+    assert "goal 2: not yet" in result.stdout
+    assert "not yet reached: 1 under: First" in result.stdout
