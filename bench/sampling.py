@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from harness import (
+    Timed,
     banded,
     heading,
     max_residual,
@@ -69,10 +70,13 @@ def speed_with_target():
     if probabilit := peer("probabilit.correlation"):
         data = np.ascontiguousarray(lhsx.sample(1000, marginals, points="mean", rng=1))
         composite = probabilit.Composite(iterations=1000, tol=1e-4, random_state=1)
+        # Our time varies with the seed, so each turn has several.
+        seeds = range(12)
         ours, theirs = race(
-            lambda: lhsx.sample(1000, marginals, corr=0, points="mean", rng=1).values,
+            lambda: [lhsx.sample(1000, marginals, corr=0, points="mean", rng=s) for s in seeds],
             lambda: composite.set_target(target)(data),
         )
+        ours = Timed(ours.seconds / len(seeds), ours.result[0].values)
         our_residual, their_residual = (max_residual(x.result, target) for x in (ours, theirs))
         note = f"misses {our_residual:.1e} and {their_residual:.1e}"
         versus("1000 x 50 Exp(1) means", ours, "probabilit", theirs, 500, note)

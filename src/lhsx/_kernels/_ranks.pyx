@@ -89,6 +89,17 @@ def scatter_standardised(
                 out[column, order[column, rank]] = (value * factor + offset) - offset
 
 
+def copy_by_rows(const double[:, ::1] columns, double[:, :] out):
+    """Copy a few `columns` (in) to `out`, which is stored by rows. NumPy takes twice as long."""
+    cdef Py_ssize_t column, row, n = columns.shape[1]
+    with nogil:
+        for row in range(n):
+            if row < n - PREFETCH_DISTANCE:
+                prefetch(&out[0, row + PREFETCH_DISTANCE])
+            for column in range(columns.shape[0]):
+                out[column, row] = columns[column, row]
+
+
 def midranks(const double[:, ::1] ascending, double[:, ::1] out):
     """Write to `out` the ranks of `ascending` (in), from 0. Tied values get the mean of theirs."""
     cdef Py_ssize_t column, rank, start, stop, n = ascending.shape[1]

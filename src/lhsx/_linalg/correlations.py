@@ -12,9 +12,15 @@ import numpy as np
 from lhsx._kernels import _nataf, _products, _ranks
 from lhsx._linalg.products import FIXED_POINT_SCALE, gram
 from lhsx._utils.caching import cached
-from lhsx._utils.job import Job
+from lhsx._utils.job import Job, split_range
 from lhsx._utils.ranks import midranks, rearrange
 from lhsx._utils.types import Floats, Mask, Measure, Order
+
+# In a table that is stored by rows, each value of a column has a cache line of its own. Beyond this
+# many values (4 MiB), a few columns are scattered into a copy first, and written in sequence. At
+# 100,000 x 20, that takes a third of the time.
+_CACHED_VALUES = 2**19
+_COLUMNS_PER_COPY = 4
 
 
 def correlation_matrix(table: Floats, measure: Measure, job: Job) -> Floats:
@@ -113,10 +119,19 @@ class SortedColumns:
         """
         integer_scale = FIXED_POINT_SCALE if fixed_point else 0.0
 
-        def write(block: slice) -> None:
+        def write(block: slice, to: Floats) -> None:
             ascending, centre = self.ascending[block], self.centre[block]
             _ranks.scatter_standardised(
-                ascending, order[block], centre, self.scale[block], out[block], integer_scale
+                ascending, order[block], centre, self.scale[block], to, integer_scale
             )
 
-        job.each_block(write, *order.shape)
+        def write_by_way_of_a_copy(block: slice) -> None:
+            contiguous = np.empty(out[block].shape)
+            write(block, contiguous)
+            _ranks.copy_by_rows(contiguous, out[block])
+
+        d, n = order.shape
+        if out.flags.c_contiguous or d < 2 * _COLUMNS_PER_COPY or d * n <= _CACHED_VALUES:
+            job.each_block(lambda block: write(block, out[block]), d, n)
+        else:
+            job.map(write_by_way_of_a_copy, split_range(d, _COLUMNS_PER_COPY))
