@@ -125,7 +125,7 @@ class CorrelationProblem(OrderingProblem):
         assert self.spec.target
         weights = self.target.weights
         if self.uses_fisher_scale:
-            weights = weights * fisher_scale.fisher_weights(self.spec.target.matrix)
+            weights = weights * fisher_scale.fisher_weights(self.spec.target.matrix, self.spec.n)
         if self.columns.all_vary and self.groups.are_singletons:
             return weights
         varies, representative = self.columns.scale > 0, self.groups.representative

@@ -20,9 +20,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-# From this many multiplications on, threads gain more than waking them can cost. It is about a
-# millisecond's work. `bench/threads.py` judges it.
-_MIN_THREADED_WORK = 2**25
+# From this many multiplications on, a few milliseconds' work, threads are used. With a quarter of it,
+# a sample of 1200 x 250 gained up to a quarter on an idle machine, but took twice as long on a busy
+# one, or just after a call of SciPy. `bench/threads.py` judges it.
+_MIN_THREADED_WORK = 2**27
 # The forms of a function's name: in SciPy's wheels, in NumPy's, in their older ones, and elsewhere.
 _SYMBOLS = ("scipy_openblas_{}", "scipy_openblas_{}64_", "openblas_{}64_", "openblas_{}")
 

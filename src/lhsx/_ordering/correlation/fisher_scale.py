@@ -17,8 +17,8 @@ _MIN_DISTANCE = 1e-6
 # of a difference, mostly in a few rows. That shows in a row's mean over d - 1 steps until the
 # denominator is this many times sqrt(d - 1). `bench/series.py` judges it.
 _RESOLVED = 10
-# With more rows than this for each variable, an attainable target is met.
-_FEW_ROWS_PER_VARIABLE = 2
+# With more rows than this for each variable, the residuals are too small to bias the steps.
+_FEW_ROWS_PER_VARIABLE = 1.25
 # Up to this target, Fisher's weights differ by less than twice. With a quarter as many rows as
 # variables, true differences would then double the largest residual.
 _MODERATE_TARGET = 0.5
@@ -36,10 +36,9 @@ def close_pairs(target: Floats, n: int) -> Mask:
     return np.asarray(strong_pairs(target) & is_coarse)
 
 
-def has_few_rows(target: Floats, n: int) -> bool:
-    """Return whether n rows may leave residuals, and Fisher's scale would weigh them unequally."""
-    d = len(target)
-    if n > _FEW_ROWS_PER_VARIABLE * d:
+def has_few_rows(target: Floats, n: int, per_variable: float = _FEW_ROWS_PER_VARIABLE) -> bool:
+    """Return whether there are at most so many rows `per_variable`, and a target beyond 0.5."""
+    if n > per_variable * len(target):
         return False
     size = np.abs(target)
     return bool(np.count_nonzero((size > _MODERATE_TARGET) & (size < 1)))
@@ -55,6 +54,12 @@ def strictness(target: Floats) -> Floats:
     return np.where(strong_pairs(target), (1 - STRONG_TARGET) / distance_from_perfect(target), 1.0)
 
 
-def fisher_weights(target: Floats) -> Floats:
-    """Return the weights under which squared residuals are those of Fisher's z."""
-    return np.asarray((distance_from_perfect(target) * (1 + np.abs(target))) ** -2)
+def fisher_weights(target: Floats, n: int) -> Floats:
+    """Return the weights of the pairs' squared residuals, in a design of n rows.
+
+    With few rows, those are the residuals of Fisher's z. Otherwise every tolerance should be met,
+    and each residual is measured in units of its own.
+    """
+    if has_few_rows(target, n):
+        return np.asarray((distance_from_perfect(target) * (1 + np.abs(target))) ** -2)
+    return strictness(target) ** 2

@@ -32,6 +32,8 @@ _SPREAD_FACTOR = 1.4
 _MIN_RESOLUTION_FOR_CROSSINGS = 5
 # With fewer rows than this for each step, the mean of the maximum can be off by over 0.05 sd.
 _MIN_ROWS_PER_STEP_FOR_MAXIMUM = 0.5
+# Without strong pairs, all of these are right with more rows than this for each variable.
+_MAX_ROWS_PER_VARIABLE = 2
 # There is a series if so many variables have a neighbour whose 1 - |r| is under this fraction of
 # their median one.
 _MIN_SERIES_LENGTH = 8
@@ -44,9 +46,9 @@ def needs_series_check(problem: CorrelationProblem) -> bool:
     assert spec.target
     if spec.method != "auto" or spec.like is not None or spec.n < 2 or not problem.n:
         return False
-    return (
-        problem.has_strong_pairs or has_few_rows(spec.target.matrix, spec.n) or spec.n <= problem.d
-    )
+    if problem.has_strong_pairs or spec.n <= problem.d:
+        return True
+    return has_few_rows(spec.target.matrix, spec.n, _MAX_ROWS_PER_VARIABLE)
 
 
 def warn_of_series_bias(problem: CorrelationProblem, order: Order, achieved: Floats) -> list[str]:
