@@ -137,12 +137,15 @@ def sample(
         Put this many values in each of ``n / per_stratum`` strata.
     tol : float
         Stop once every pair is this close to its target. With 0, go on until progress stalls.
+        Unless `weights` is given, a pair whose target r is beyond 0.9 is taken on to
+        ``10 * tol * (1 - abs(r))``, which keeps the variance of its difference right.
     effort : float
         A factor on the budget of every search, and on the rows that `given` may draw. Budgets count
         operations and not seconds, so that results are reproducible.
     weights : array_like, DataFrame or mapping, optional
         Non-negative weights of the pairs' squared residuals, in any form that `corr` takes. Pairs
         not given have weight 1, and a pair of weight 0 is free. A repair uses the weights too.
+        By default, strong correlations count more, as the steps of a series need.
     repair : bool or str
         What to do with a target that is not positive semidefinite. True uses the nearest valid
         matrix, a string names the method of `nearest_correlation`, and False raises `ValueError`.
@@ -186,7 +189,8 @@ def sample(
         If the result is more than ``max(tol, 0.01)`` from the target.
     BiasWarning
         If meeting a Pearson target with so few rows has probably biased the probabilities of rare
-        events, or if `where` could be met only by crowding the rows along its boundary.
+        events, if a statistic of a series or of a strongly correlated pair is off, or if `where`
+        could be met only by crowding the rows along its boundary.
 
     See Also
     --------

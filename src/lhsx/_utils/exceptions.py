@@ -50,7 +50,8 @@ class ConvergenceWarning(UserWarning):
 
     The result is returned all the same. The warning is given when:
 
-    - an achieved correlation is more than ``max(tol, 0.01)`` from its target;
+    - an achieved correlation is more than ``max(tol, 0.01)`` from its target, other than that of
+      two rare events with the target 0;
     - a Pearson target lies outside the range that the two marginals allow;
     - `nearest_correlation` runs out of iterations;
     - `run_until` spends `max_runs`, or stops because a whole batch failed.
@@ -66,6 +67,8 @@ class BiasWarning(UserWarning):
 
     - meeting a Pearson target has probably biased the probabilities of rare events, in which case
       the message says by about how much;
+    - a series, a field or a strongly correlated pair has a statistic wrong, which the message
+      names: the variance of the steps, its spread, the crossings of a level, or the maximum;
     - `where` crowds the rows along its boundary, or is used in `dirichlet`;
     - `estimate` or `run_until` is given options that can bias it;
     - finished runs do not follow their marginals;
