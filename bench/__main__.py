@@ -1,7 +1,8 @@
 """Run the benchmarks: `python bench` for all of them, or `python bench sampling repair`.
 
 Each suite is a module in this folder with a `main` function. The exit status is 1 if any bar is not
-met, whatever becomes of the goals. docs/benchmarks.md has the results, and leads to the other two pages of them.
+met, whatever becomes of the goals. docs/benchmarks.md has the results, and leads to the other two
+pages of them.
 """
 
 import argparse

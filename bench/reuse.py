@@ -62,7 +62,7 @@ def report_large_case(m, d, n):
 
 
 def report_levels(m, d, n):
-    """Print how many rows of a Latin hypercube are kept, by the number of levels of its variables."""
+    """Print how many rows of a Latin hypercube are kept, by its variables' number of levels."""
     for levels in (5, n // 2, 2 * n, 10_000, None):
         marginals = [(0, 1) if levels is None else stats.randint(0, levels)] * d
         runs = [

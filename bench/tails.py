@@ -74,6 +74,8 @@ PUBLISHED = [
 ]
 FEW_ROWS = [
     Case("normal", 30, 2, 0.5),
+    Case("normal", 300, 3, 0.99),
+    Case("lognormal(0.5)", 300, 2, 0.97),
     Case("lognormal(0.5)", 100, 20, 0.0),
     Case("lognormal(1)", 100, 10, "banded"),
     Case("lognormal(1)", 100, 20, 0.0),

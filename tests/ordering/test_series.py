@@ -189,7 +189,7 @@ def test_the_spread_in_the_warning_is_the_measured_one():
     plain = np.random.default_rng(0).multivariate_normal(np.zeros(60), target, 20_000)
     s = series(60, target)
     ours, truth = (np.mean(np.diff(x) ** 2, axis=1).std() for x in (s.values, plain))
-    stated = float(s._notes[-1].partition("row to row is ")[2].split()[0])
+    stated = float(s._notes[-1].partition("mean squared step is ")[2].split()[0])
     assert stated == pytest.approx(ours / truth, abs=0.08)
 
 
@@ -222,3 +222,30 @@ def test_independent_rare_events_meet_by_chance_and_do_not_warn(n, d, marginal, 
 def test_extended_rare_events_do_not_warn():
     old = lhsx.sample(200, [stats.bernoulli(0.03)] * 8, corr=0, rng=0)
     assert len(lhsx.extend(old, 400, rng=0).kept) == 200
+
+
+@pytest.mark.parametrize("path", ["where", "given", "extend"])
+def test_independent_rare_events_meet_by_chance_after_later_swaps(path):
+    marginals = [NORMAL] * 2 + [stats.bernoulli(0.04)] * 10
+
+    def draw(seed):
+        if path == "extend":
+            return lhsx.extend(lhsx.sample(50, marginals, corr=0, rng=seed), 100, rng=seed)
+        return lhsx.sample(100, marginals, corr=0, rng=seed, **{path: lambda x: x[0] < x[1] + 4})
+
+    with shortfall_allowed():
+        events = np.array([draw(seed).values[:, 2:].sum(axis=1) for seed in range(60)])
+    assert np.mean(events * (events - 1) / 2) == pytest.approx(45 * 0.04**2, rel=0.15)
+
+
+@pytest.mark.parametrize("length", [3, 5, 15, 100])
+def test_a_smooth_series_whose_covariance_is_singular_to_within_rounding(length):
+    times = np.arange(40)
+    cov = np.exp(-(((times - times[:, None]) / length) ** 2))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        s = lhsx.multivariate_normal(300, np.zeros(40), cov, rng=1)
+    assert is_latin(NORMAL.cdf(s.values))
+    assert s.error < (0.005 if length <= 5 else 0.05)
+    # So smooth a series has steps that are smaller than the strata allow.
+    has_warned = any("times their variance" in str(one.message) for one in caught)
+    assert has_warned == (abs(step_ratios(s.values, cov).mean() - 1) > 0.1) == (length == 100)

@@ -21,7 +21,7 @@ from lhsx._marginals.variables import Variables
 from lhsx._ordering.conditioning.design import make_conditional_design
 from lhsx._ordering.conditioning.distribution import condition
 from lhsx._ordering.constraints import RowConstraint
-from lhsx._ordering.correlation.fisher_scale import close_pairs
+from lhsx._ordering.correlation.fisher_scale import strong_pairs
 from lhsx._ordering.pipeline import Design, check_size, make_design
 from lhsx._ordering.sources import GivenValues, StratifiedValues
 from lhsx._ordering.space_filling.optimize import MAX_OPTIMIZED_ROWS
@@ -148,9 +148,9 @@ def extend(
     -----
     Each kept row needs one of the `n` strata to itself, in every variable. A discrete or rounded
     value stands for an interval of probability, and may take any stratum which that overlaps.
-    To keep as many rows as possible is a set-packing problem. Exact rules decide most rows. Maximum flow solves the rest
-    if two variables remain in conflict. Otherwise annealing finds a packing, a linear programme
-    bounds it, and integer programming closes small gaps.
+    To keep as many rows as possible is a set-packing problem. Exact rules decide most rows. Maximum
+    flow solves the rest if two variables remain in conflict. Otherwise annealing finds a packing, a
+    linear programme bounds it, and integer programming closes small gaps.
 
     The new rows take the strata that are left, one row each, and are ordered as by
     ``method="auto"``. An earlier result's `method`, `effort` and `per_stratum` are not inherited.
@@ -373,7 +373,7 @@ def _new_values(
         seed,
     )
     if is_same_request and spec.target and spec.like is None:
-        for column in np.flatnonzero(close_pairs(spec.target.matrix, spec.n).any(axis=0)).tolist():
+        for column in np.flatnonzero(strong_pairs(spec.target.matrix).any(axis=0)).tolist():
             with runs.variables.error_context(column) as marginal:
                 reflected = reflected_values(selection.intervals[column], marginal, spec.n)
             if reflected is not None:

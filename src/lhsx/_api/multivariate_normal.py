@@ -28,6 +28,10 @@ from lhsx._utils.types import Count, Floats, Names, Table
 _ROUNDING_GROWTH = 100
 # A smaller coefficient in such a combination is a rounding error.
 _MIN_COEFFICIENT = 1e-7
+# A combination magnifies the drawn variables' residuals by about its sum of squared coefficients.
+# Beyond this, the default `tol` would leave its variance a quarter off. In a smooth series, whose
+# covariance is singular to within rounding, that sum can be 1e20.
+_MAX_MAGNIFICATION = 1e3
 # A combination's residuals are sums of those of the drawn variables, which get `tol` over this.
 _TOL_DIVISOR = 4
 
@@ -46,6 +50,7 @@ def multivariate_normal(
     cov : array_like or DataFrame, shape (d, d)
         Full or one triangle. A variance of 0 gives a constant. If it is singular, a variable that
         is a combination of earlier ones is computed from them, and so is not Latin itself.
+        That is not done if it takes large coefficients, as in a smooth series: all are then drawn.
     **options
         Those of `sample`, except `corr`. `tol` applies to the correlations. With
         ``measure="spearman"`` the target is the rank correlation that `cov` implies.
@@ -86,7 +91,8 @@ def multivariate_normal(
 
     basis, coefficients = independent_columns(corr, _ROUNDING_GROWTH * eps)
     # A multiple of one other variable is comonotone with it, which `sample` can do.
-    if (np.abs(coefficients) > _MIN_COEFFICIENT).sum(axis=1).max() < 2:
+    has_relations = (np.abs(coefficients) > _MIN_COEFFICIENT).sum(axis=1).max() > 1
+    if not has_relations or np.square(coefficients).sum(axis=1).max() > _MAX_MAGNIFICATION:
         return sample(n, variables, corr=target, **options)
     return _sample_singular(n, variables, target, basis, coefficients, options)
 

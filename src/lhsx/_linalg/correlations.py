@@ -21,6 +21,9 @@ from lhsx._utils.types import Floats, Mask, Measure, Order
 # 100,000 x 20, that takes a third of the time.
 _CACHED_VALUES = 2**19
 _COLUMNS_PER_COPY = 4
+# Up to this probability, the values other than a column's median count as a rare event. The manual
+# states it. The search for such events was tuned to it, on the Bernoulli row of `bench/shapes.py`.
+_MAX_EVENT_PROBABILITY = 0.15
 
 
 def correlation_matrix(table: Floats, measure: Measure, job: Job) -> Floats:
@@ -97,6 +100,23 @@ class SortedColumns:
     def all_have_ties(self) -> bool:
         """Whether every column has a repeated value."""
         return all(self.has_ties.tolist())
+
+    @cached
+    def has_two_values(self) -> Mask:
+        """Whether each column has exactly two distinct values."""
+        changes = np.count_nonzero(self.ascending[:, 1:] != self.ascending[:, :-1], axis=1)
+        return np.asarray(changes == 1)
+
+    @cached
+    def is_rare_event(self) -> Mask:
+        """Whether each column varies, but has its median in all but a few rows."""
+        is_rare = self.has_ties & (self.scale > 0)
+        if np.count_nonzero(is_rare):
+            ascending = self.ascending[is_rare]
+            n = ascending.shape[1]
+            events = np.count_nonzero(ascending != ascending[:, [n // 2]], axis=1)
+            is_rare[is_rare] = events <= _MAX_EVENT_PROBABILITY * n
+        return is_rare
 
     @cached
     def smallest_gaps(self) -> Floats:

@@ -97,7 +97,7 @@ class ProbabilityIntervals:
         """The midpoint of each interval."""
         return np.clip((self.lower + self.upper) / 2, 0.0, 1.0)
 
-    def spread_over_atoms(self, offset: float) -> Floats:
+    def spread_over_atoms(self, offset: float | Floats) -> Floats:
         """Return a probability for each of these ascending values, within its interval.
 
         Equal values divide their interval evenly, and each lies at this `offset` into its part.
@@ -121,21 +121,25 @@ class ProbabilityIntervals:
         last = np.maximum(np.ceil((self.upper - _TOLERANCE) * n) - 1, first)
         return first.astype(np.int64), last.astype(np.int64)
 
-    def distinct_strata(self, n: int, offset: float | None = None) -> Integers | None:
+    def distinct_strata(self, n: int, uniforms: Floats | None = None) -> Integers | None:
         """Return distinct strata out of `n`, the k-th for the k-th smallest value; else None.
 
         An atom takes the strata whose median it is, and where need be others that it overlaps.
-        With a uniform random `offset`, it takes each in proportion to its overlap, if it can.
+        Given a uniform number for each value, it takes those of `_drawn_probabilities` if it can.
         """
         if not self.atomic.any():
             strata = np.sort(self.point_strata(n))
             return strata if np.diff(strata).all() else None
         ascending = self[np.argsort(self.upper)]
         first, last = ascending.possible_strata(n)
-        if offset is None:
+        if uniforms is None:
             position = (ascending.lower + _TOLERANCE) * n + 0.5
         else:
-            position = ascending.spread_over_atoms(offset) * n
+            position = ascending._drawn_probabilities(uniforms) * n
+        # Only the first and the last of equal values can take a stratum from a neighbour. Those
+        # between keep low, so as not to push the last one up.
+        is_tied = np.diff(ascending.upper, prepend=-1.0, append=-1.0) == 0
+        position[is_tied[:-1] & is_tied[1:]] = 0.0
         preferred = position.astype(np.int64).clip(first, last)
         # Strata are distinct exactly when stratum minus rank never falls. So each value is pushed
         # up by those below it, as far as those above it leave space.
@@ -145,23 +149,18 @@ class ProbabilityIntervals:
         strata = np.minimum(pushed_up, limit) + rank
         return strata if (strata >= first).all() else None
 
-    def drawn_strata(self, n: int, uniforms: Floats) -> Integers | None:
-        """Return `distinct_strata` at random, if the m values are Latin and m divides `n`.
+    def _drawn_probabilities(self, uniforms: Floats) -> Floats:
+        """Return for each of these ascending values a random probability that could have given it.
 
-        An atom does not tell which probability gave it. Drawing one that could have, with these m
-        uniform numbers, leaves the larger design as unbiased as a fresh one.
+        An atom does not tell which did. Drawing one leaves a larger design as unbiased as a fresh
+        one. If the values are Latin, each is known to have come from its own stratum.
         """
         m = len(uniforms)
-        if m == 0 or n % m != 0 or self.distinct_strata(m) is None:
-            return None
-        ascending = self[np.argsort(self.upper)]
-        rank = np.arange(m)
-        low = np.maximum(ascending.lower, rank / m)
-        high = np.minimum(ascending.upper, (rank + 1) / m)
-        strata = ((low + uniforms * (high - low)) * n).astype(np.int64)
-        strata = strata.clip(rank * (n // m), (rank + 1) * (n // m) - 1)
-        strata = strata.clip(*ascending.possible_strata(n))
-        return strata if (np.diff(strata) > 0).all() else None
+        if self.distinct_strata(m) is None:
+            return self.spread_over_atoms(uniforms)
+        low = np.maximum(self.lower, np.arange(m) / m)
+        high = np.minimum(self.upper, np.arange(1, m + 1) / m)
+        return np.asarray(low + uniforms * (high - low))
 
 
 def probability_intervals(values: Floats, variables: Variables) -> list[ProbabilityIntervals]:

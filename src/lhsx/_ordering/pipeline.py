@@ -21,6 +21,7 @@ from lhsx._ordering.constraints import satisfy_constraint
 from lhsx._ordering.correlation.copula_start import start_from_copula
 from lhsx._ordering.correlation.florian import florian
 from lhsx._ordering.correlation.iman_conover import iman_conover
+from lhsx._ordering.correlation.independent_events import with_rounded_joint_events
 from lhsx._ordering.correlation.refine import refine_correlation
 from lhsx._ordering.correlation.series_bias import needs_series_check, warn_of_series_bias
 from lhsx._ordering.correlation.single_switch import check_single_switch_size, single_switch
@@ -29,7 +30,12 @@ from lhsx._ordering.correlation.tail_bias import warn_of_tail_bias
 from lhsx._ordering.lattice import lattice_order, lattice_values
 from lhsx._ordering.moments import check_moments_size, match_moments
 from lhsx._ordering.orthogonal_array import check_orthogonal_array_size, orthogonal_array_order
-from lhsx._ordering.problem import CorrelationProblem, OrderingProblem, pose_problem
+from lhsx._ordering.problem import (
+    CorrelationProblem,
+    OrderingProblem,
+    independent_event_pairs,
+    pose_problem,
+)
 from lhsx._ordering.reference import order_like_reference
 from lhsx._ordering.slices import nearest_sliced_order
 from lhsx._ordering.sources import ColumnSource, StratifiedValues
@@ -132,7 +138,9 @@ def draw_without_checks(spec: SamplingSpec, seed: int, job: Job, refine: bool) -
     problem = pose_problem(spec, source, seed, job)
     assert isinstance(problem, CorrelationProblem)
     order = _start(problem)
-    return problem.values(refine_correlation(problem, order)[0] if refine else order)
+    if refine:
+        order = refine_correlation(with_rounded_joint_events(problem, order), order)[0]
+    return problem.values(order)
 
 
 def _can_pair_directly(spec: SamplingSpec) -> bool:
@@ -182,13 +190,15 @@ def _refine(
 ) -> tuple[OrderingProblem, Order, bool, list[str]]:
     """Return the problem, a better order, whether that is known to meet the target, and notes.
 
-    The problem changes only if it has unordered categories, whose pairs become free.
+    The problem changes only if it has independent rare events, whose pairs get new aims, or
+    unordered categories, whose pairs become free.
     """
     spec = problem.spec
     meets_target = False
     if isinstance(problem, CorrelationProblem) and spec.method == "auto":
         if spec.moments > 2:
             order = match_moments(problem, order)
+        problem = with_rounded_joint_events(problem, order)
         order, meets_target = refine_correlation(problem, order)
 
     categories = unordered_columns(spec)
@@ -230,6 +240,11 @@ def verify(problem: OrderingProblem, order: Order, skip_check: bool, notes: list
     if not isinstance(problem, CorrelationProblem):
         return Design(columns, problem.spec, None, notes)
     notes = warn_of_tail_bias(problem) + notes
+    if independent_event_pairs(problem.spec, problem.design_columns) is not None:
+        notes.append(
+            "rare events with the target 0 meet in a whole number of rows that is right on "
+            "average, so their correlations in one sample can be far from 0"
+        )
     may_be_series = needs_series_check(problem)
     if skip_check and not may_be_series:
         notes += warn_of_unattainable_target(problem.spec)

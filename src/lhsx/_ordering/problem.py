@@ -15,7 +15,7 @@ from lhsx._spec.target import ComonotoneGroups, Target
 from lhsx._utils.caching import cached
 from lhsx._utils.job import Job
 from lhsx._utils.ranks import rearrange
-from lhsx._utils.types import Floats, Order
+from lhsx._utils.types import Floats, Mask, Order
 
 # The free rows' targets stay short of 1, which would leave the other pairs no freedom. The gap is
 # this fraction of the gap that the design's own target has, or this much if that is less.
@@ -108,8 +108,8 @@ class CorrelationProblem(OrderingProblem):
         return bool(np.count_nonzero(fisher_scale.strong_pairs(self.spec.target.matrix)))
 
     @cached
-    def uses_fisher_scale(self) -> bool:
-        """Whether residuals are judged on Fisher's scale. A user's own weights take its place."""
+    def favours_strong_pairs(self) -> bool:
+        """Whether strong pairs' residuals count more than others. A user's weights forbid it."""
         assert self.spec.target
         if self.target.has_own_weights:
             return False
@@ -124,8 +124,8 @@ class CorrelationProblem(OrderingProblem):
         """
         assert self.spec.target
         weights = self.target.weights
-        if self.uses_fisher_scale:
-            weights = weights * fisher_scale.fisher_weights(self.spec.target.matrix, self.spec.n)
+        if self.favours_strong_pairs:
+            weights = weights * fisher_scale.pair_weights(self.spec.target.matrix, self.spec.n)
         if self.columns.all_vary and self.groups.are_singletons:
             return weights
         varies, representative = self.columns.scale > 0, self.groups.representative
@@ -137,7 +137,7 @@ class CorrelationProblem(OrderingProblem):
         """By how many times each pair's tolerance is tighter than `tol`; 0 if it has no weight."""
         assert self.spec.target
         has_weight = np.sign(self.adjustable_weights)
-        if self.has_strong_pairs and self.uses_fisher_scale:
+        if self.has_strong_pairs and self.favours_strong_pairs:
             return np.asarray(has_weight * fisher_scale.strictness(self.spec.target.matrix))
         return np.asarray(has_weight)
 
@@ -178,10 +178,25 @@ def pose_problem(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) 
             z_fixed, z_free = np.hsplit(z, [fixed_rows.shape[1]])
             columns = SortedColumns.of(np.ascontiguousarray(z_free), "pearson", job)
             target, max_slope = _target_of_free_rows(z_fixed, columns, target, job)
+            if (events := independent_event_pairs(spec, design_columns)) is not None:
+                # The fixed rows' joint events are right on average, and need no making up for.
+                target = replace(target, matrix=np.where(events, 0.0, target.matrix))
             tol = _TOL_SAFETY_FACTOR * tol / max_slope
     return CorrelationProblem(
         spec, source, ascending, seed, job, columns, target, max(tol, _MIN_TOL), design_columns
     )
+
+
+def independent_event_pairs(spec: SamplingSpec, columns: SortedColumns) -> Mask | None:
+    """Return the pairs that `independent_events.py` treats, or None: rare events at target 0."""
+    assert spec.target
+    if spec.method != "auto" or spec.copula_df or spec.optimize or spec.moments > 2:
+        return None
+    is_rare = columns.is_rare_event
+    if np.count_nonzero(is_rare) < 2:
+        return None
+    pairs = np.outer(is_rare, is_rare) & (spec.target.matrix == 0) & (spec.target.weights > 0)
+    return pairs if pairs.any() else None
 
 
 def _target_of_free_rows(

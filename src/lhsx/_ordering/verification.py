@@ -6,8 +6,8 @@ import numpy as np
 
 from lhsx._linalg.correlations import SortedColumns, correlation_matrix, standardised_gram
 from lhsx._marginals.moments import pearson_bounds, surely_attainable
-from lhsx._ordering.correlation.independent_events import independent_event_pairs, largest_step
-from lhsx._ordering.problem import CorrelationProblem
+from lhsx._ordering.correlation.independent_events import joint_event_size
+from lhsx._ordering.problem import CorrelationProblem, independent_event_pairs
 from lhsx._spec.sampling import SamplingSpec
 from lhsx._utils.exceptions import ConvergenceWarning, warn
 from lhsx._utils.types import Floats, Order
@@ -104,8 +104,8 @@ def _find_worst_pair(problem: CorrelationProblem, achieved: Floats) -> Shortfall
     spec, columns = problem.spec, problem.design_columns
     assert spec.target
     residuals = spec.target.absolute_residuals(achieved)
-    if (events := independent_event_pairs(problem, columns)) is not None:
-        residuals[events & (residuals <= _JOINT_EVENTS_BY_CHANCE * largest_step(columns))] = 0.0
+    if (events := independent_event_pairs(spec, columns)) is not None:
+        residuals[events & (residuals <= _JOINT_EVENTS_BY_CHANCE * joint_event_size(columns))] = 0.0
     if residuals.max() <= max(spec.tol, MIN_RESIDUAL_TO_WARN):
         return None
     first, second = sorted(map(int, np.unravel_index(residuals.argmax(), residuals.shape)))

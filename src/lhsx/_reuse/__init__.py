@@ -1,7 +1,7 @@
 """Reuse of the rows of an earlier design in a Latin hypercube of another size.
 
-Each kept row needs a stratum of the new size to itself, in every variable. An ordinary value has one
-stratum, and an atom may take any that it overlaps. Keeping the most rows is a set packing problem.
+Each kept row needs a stratum of the new size to itself, in every variable. An ordinary value has
+one stratum, and an atom may take any that it overlaps. Keeping the most rows is set packing.
 
 `kept_rows.py` chooses the old rows, and `new_rows.py` gives the new rows the strata that are left.
 `packing.py` solves the packing problem, by way of `reduction.py`, `exact.py`, `annealing.py` and

@@ -59,12 +59,13 @@ def improve_by_branch_and_bound(
     Returns
     -------
     improved : ndarray or None
-        A mask of such a packing among those rows, if one was found within the limits on nodes and time.
+        A mask of such a packing among those rows, if one was found within the limits.
     is_optimal : bool
         Whether that packing, or else the incumbent, is proved to be a largest one.
     """
     unknowns = np.flatnonzero(programme.unknown_component == component)
     constraints = np.flatnonzero(programme.constraint_component == component)
+    # The dense copy is small, and gives the 32-bit indices that older SciPy's HiGHS needs.
     matrix = scipy.sparse.csc_matrix(programme.matrix[unknowns][:, constraints].T.toarray())
     gains = programme.gains[unknowns]
     solve = functools.partial(

@@ -1,7 +1,7 @@
 """Upper bounds on a set packing, from its linear programming (LP) relaxation.
 
-Let the programme be to maximise g . x subject to x A <= c and 0 <= x <= 1. For any multipliers y >= 0
-on the constraints, Lagrangian duality gives
+Let the programme be to maximise g . x subject to x A <= c and 0 <= x <= 1. For any multipliers
+y >= 0 on the constraints, Lagrangian duality gives
 
     size of any packing <= c . y + sum over the unknowns of max(g - A y, 0).
 

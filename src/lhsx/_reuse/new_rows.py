@@ -65,17 +65,13 @@ def _taken_strata(
     is_reversed: bool,
     seed: int,
 ) -> Integers:
-    """Return the m distinct strata that get no new row, by the first of three ways that applies."""
-    offset = None
+    """Return the m distinct strata that get no new row."""
+    offsets = None
     if points == "random" and column.atomic.any():
-        # An atom does not tell which of its strata a row came from, so that is drawn.
         level_seed = derive_seed(seed, Stream.ATOM_STRATA, representative)
         offsets = _uniform_offsets(len(column.lower), level_seed)
-        strata = column.drawn_strata(n, 1 - offsets[::-1] if is_reversed else offsets)
-        if strata is not None:
-            return strata
-        offset = 1 - offsets[0] if is_reversed else offsets[0]
-    strata = column.distinct_strata(n, offset)
+        offsets = 1 - offsets[::-1] if is_reversed else offsets
+    strata = column.distinct_strata(n, offsets)
     if strata is not None:
         return strata
     skipping_seed = derive_seed(seed, Stream.EMPTY_STRATA, representative)
@@ -154,10 +150,10 @@ def _nearest_distinct_integers(positions: Floats, stop: int) -> Integers:
 def reflected_values(column: ProbabilityIntervals, marginal: Marginal, n: int) -> Floats | None:
     """Return the ascending values of the new rows, as mirror images of m kept values.
 
-    The result is None unless those are Latin and no atoms, and m divides n. Each is reflected in
-    the edges of the new strata within its old one, which keeps the positions uniform. When a kept
-    value of a series passes such an edge, the new one beside it then passes the other way. With a
-    position of its own, it would jump.
+    The result is None unless those are Latin, none is an atom, and m divides n. Each is reflected
+    in the edges of the new strata within its old one, which keeps the positions uniform. When a
+    kept value of a series passes such an edge, the new one beside it then passes the other way.
+    With a position of its own, it would jump.
     """
     m = len(column.lower)
     if not m or n % m or column.atomic.any() or column.distinct_strata(m) is None:

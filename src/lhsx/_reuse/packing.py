@@ -1,7 +1,7 @@
 """Maximum set packing with capacities, which is NP-hard from three variables on.
 
 1. Reduction rules decide the easy rows, and often all of them.
-2. If the contested cells that remain belong to one or two variables, a maximum flow solves the rest.
+2. If the remaining cells belong to one or two variables, a maximum flow solves the rest.
 3. Otherwise simulated annealing finds a packing, and the LP relaxation bounds it, in each connected
    component. The annealing ends early if the two meet.
 4. Branch and bound closes the gap in those components that are small.

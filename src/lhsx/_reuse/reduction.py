@@ -122,7 +122,7 @@ class _Entries(NamedTuple):
         return _Entries(*(field[index] for field in self))
 
     def cells(self) -> tuple[Integers, Integers, Integers, Integers]:
-        """Return each entry's first cell and the one past its last; each cell's capacity and demand.
+        """Return each entry's start and stop among the cells, and each cell's capacity and demand.
 
         The strata between the entries' own make cells too, with no demand.
         """
@@ -184,13 +184,13 @@ def reduce_problem(first: Integers, last: Integers) -> tuple[Mask, ReducedProble
 def _apply_rules(entries: _Entries, status: Any, d: int) -> _Entries:
     """Decide rows by the kernel's rules, in `status`. Return the entries of those still undecided.
 
-    The rules know only entries with one option. The others count towards the demand of all their
-    cells, and keep their rows from being kept.
+    The rules know only entries with one option. An entry with several counts towards the demand of
+    each, and the rules may drop its row but never keep it.
     """
     m = len(status)
     first, stop, capacity, demand = entries.cells()
     is_single = stop - first == 1
-    # Every other entry gets a last cell, which has room for them all.
+    # The kernel needs a cell for each row and variable. One extra cell has room for all the rest.
     cells = np.full((m, d), len(capacity))
     cells[entries.row[is_single], entries.variable[is_single]] = first[is_single]
     listed = np.bincount(cells.ravel(), minlength=len(capacity) + 1)
@@ -199,6 +199,7 @@ def _apply_rules(entries: _Entries, status: Any, d: int) -> _Entries:
     _set_packing.list_rows_by_cell(cells, cell_start.copy(), cell_rows)
 
     remaining = np.append(capacity, listed[-1] + 1).astype(np.int32)
+    # The kernel keeps no row that has 2 contested cells.
     counts_as = np.where(is_single, demand[first] > capacity[first], 2)
     _set_packing.apply_reduction_rules(
         cells=cells,

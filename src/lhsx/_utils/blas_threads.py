@@ -6,8 +6,8 @@ of 0.1 ms can take 10 ms. So algorithms run under `one_blas_thread`, and only th
 and factorisations get threads, by `blas_threads_for`.
 
 The limit is for the whole process, and must never reach a user's function. Each call of one is
-therefore made under `user_blas_threads`. The limit holds while the innermost block of some thread
-asks for it, and that of no thread asks for the user's setting.
+therefore made under `user_blas_threads`. Blocks nest, and only each thread's innermost one counts.
+If threads disagree, the user's setting wins.
 """
 
 import contextlib
@@ -20,8 +20,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-# From this many multiplications on, a few milliseconds' work, threads are used. With a quarter of it,
-# a sample of 1200 x 250 gained up to a quarter on an idle machine, but took twice as long on a busy
+# From this many multiplications on, a few milliseconds' work, threads are used. With 2**25, a
+# sample of 1200 x 250 gained up to a quarter on an idle machine, but took twice as long on a busy
 # one, or just after a call of SciPy. `bench/threads.py` judges it.
 _MIN_THREADED_WORK = 2**27
 # The forms of a function's name: in SciPy's wheels, in NumPy's, in their older ones, and elsewhere.

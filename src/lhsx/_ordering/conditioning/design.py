@@ -15,6 +15,7 @@ from lhsx._linalg.correlations import correlation_matrix
 from lhsx._ordering.conditioning.distribution import Conditional
 from lhsx._ordering.conditioning.rejection import AcceptedRows
 from lhsx._ordering.constraints import FeasibilitySearch, order_of_values
+from lhsx._ordering.correlation.independent_events import with_rounded_joint_events
 from lhsx._ordering.correlation.swaps import SwapRefiner
 from lhsx._ordering.lattice import lattice_order
 from lhsx._ordering.pipeline import Design, make_design, verify
@@ -62,6 +63,7 @@ def make_conditional_design(
 
     order = order_of_values(search.values, spec.groups)
     if isinstance(problem, CorrelationProblem):
+        problem = with_rounded_joint_events(problem, order)
         held = ~np.isin(np.arange(problem.d), accepted.columns)
         refiner = SwapRefiner(problem, order, held, search.veto)
         refiner.descend_in_stages(refiner.freeze_schedule())

@@ -14,13 +14,13 @@ STRONG_TARGET = 0.9
 # A target that is nearer to 1 or -1 counts as this near, which keeps its tolerance above rounding.
 _MIN_DISTANCE = 1e-6
 # Ranking n rows of a copula sample adds a fraction of about 5 / (n sqrt(1 - |r|)) to the variance
-# of a difference, mostly in a few rows. That shows in a row's mean over d - 1 steps until the
-# denominator is this many times sqrt(d - 1). `bench/series.py` judges it.
+# of a difference, mostly in a few rows. A longer series shows a smaller such error, so a pair is
+# close while n sqrt(1 - |r|) is under this times sqrt(d - 1). `bench/series.py` judges it.
 _RESOLVED = 10
 # With more rows than this for each variable, the residuals are too small to bias the steps.
 _FEW_ROWS_PER_VARIABLE = 1.25
-# Up to this target, Fisher's weights differ by less than twice. With a quarter as many rows as
-# variables, true differences would then double the largest residual.
+# Few rows get no special treatment unless a target is beyond this. At 100 x 400 with targets of
+# 0.5 ** |i - j|, a true variogram made the largest residual three times as large.
 _MODERATE_TARGET = 0.5
 
 
@@ -31,7 +31,7 @@ def strong_pairs(target: Floats) -> Mask:
 
 
 def close_pairs(target: Floats, n: int) -> Mask:
-    """Return a mask of the strong pairs whose differences n strata are too coarse to leave true."""
+    """Return a mask of the strong pairs whose differences are small beside n strata's widths."""
     is_coarse = n * n * (1 - np.abs(target)) < _RESOLVED**2 * (len(target) - 1)
     return np.asarray(strong_pairs(target) & is_coarse)
 
@@ -54,7 +54,7 @@ def strictness(target: Floats) -> Floats:
     return np.where(strong_pairs(target), (1 - STRONG_TARGET) / distance_from_perfect(target), 1.0)
 
 
-def fisher_weights(target: Floats, n: int) -> Floats:
+def pair_weights(target: Floats, n: int) -> Floats:
     """Return the weights of the pairs' squared residuals, in a design of n rows.
 
     With few rows, those are the residuals of Fisher's z. Otherwise every tolerance should be met,

@@ -36,18 +36,18 @@ _EDGE_MARGIN = 2.0**-50
 def correlate_positions(placements: list[Placement], target: Floats) -> list[Placement]:
     """Return these independent placements, with correlated positions in the wide strata."""
     n = placements[0].layout.rows
-    is_strong = np.abs(target) > _MIN_TARGET
-    if np.count_nonzero(is_strong) == len(target) or n < 2:
+    is_linked = np.abs(target) > _MIN_TARGET
+    if np.count_nonzero(is_linked) == len(target) or n < 2:
         return placements
     count, power = min(_OUTER_STRATA, n // 2), _POWER
     if close_pairs(target, n).any() or has_few_rows(target, n):
         # With an odd n, both halves have the middle stratum.
         count, power = (n + 1) // 2, _SERIES_POWER
-    strong = np.flatnonzero(is_strong.sum(axis=1) > 1)
-    independent = np.array([placements[column].outer_probabilities(count) for column in strong])
-    factor = correlation_factor(target[np.ix_(strong, strong)] ** power)
+    linked = np.flatnonzero(is_linked.sum(axis=1) > 1)
+    independent = np.array([placements[column].outer_probabilities(count) for column in linked])
+    factor = correlation_factor(target[np.ix_(linked, linked)] ** power)
     correlated = list(placements)
-    for column, outer in zip(strong, _with_copula(independent, n, factor), strict=True):
+    for column, outer in zip(linked, _with_copula(independent, n, factor), strict=True):
         layout = dataclasses.replace(placements[column].layout, outer=outer)
         correlated[column] = placements[column]._replace(layout=layout)
     return correlated

@@ -11,13 +11,13 @@ import numpy as np
 
 from lhsx._kernels._rare_events import EventSearch
 from lhsx._linalg.products import gram
-from lhsx._ordering.correlation.independent_events import event_columns, has_two_values
 from lhsx._ordering.problem import CorrelationProblem
 from lhsx._utils.ranks import order_of
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Mask, Order
 
-# The Bernoulli row of `bench/shapes.py` judges these constants.
+# At 3000 x 40 with a probability of 0.02, the general search alone takes ten times as long. The
+# Bernoulli row of `bench/shapes.py` judges these constants.
 # The most sweeps at effort 1, and how many in a row may fail to settle a further pair.
 _MAX_SWEEPS = 150
 _PATIENCE = 20
@@ -34,11 +34,11 @@ def rare_event_columns(problem: CorrelationProblem) -> Mask | None:
     spec, columns = problem.spec, problem.columns
     if spec.held is not None or spec.slices > 1 or not problem.groups.are_singletons:
         return None
-    chosen = event_columns(columns)
+    chosen = columns.is_rare_event
     if np.count_nonzero(chosen) < 2:
         return None
     assert spec.target
-    chosen &= has_two_values(columns)
+    chosen = chosen & columns.has_two_values
     if spec.target.matrix[np.ix_(chosen, ~chosen)].any() or np.count_nonzero(chosen) < 2:
         return None
     return chosen

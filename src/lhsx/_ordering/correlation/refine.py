@@ -2,13 +2,12 @@
 
 Newton's steps (`newton.py`) remove most of them, and swaps (`swaps.py`) the rest. Both leave the
 high-leverage rows alone for as long as they can (`high_leverage.py`). Swaps alone could meet almost
-any target from any start, but would distort the joint distribution to do it. Residuals that cannot be
-removed are at least made to average 0 (`variogram.py`).
+any target from any start, but would distort the joint distribution to do it. Residuals that cannot
+be removed are at least made to average 0 (`variogram.py`).
 """
 
 import math
 
-from lhsx._ordering.correlation.independent_events import with_rounded_joint_events
 from lhsx._ordering.correlation.newton import newton_refine, uses_newton
 from lhsx._ordering.correlation.rare_events import move_rare_events, rare_event_columns
 from lhsx._ordering.correlation.swaps import SwapRefiner, refine_by_swaps
@@ -35,7 +34,6 @@ _RESIDUAL_TO_FREEZE_AT = 1.0
 
 def refine_correlation(problem: CorrelationProblem, order: Order) -> tuple[Order, bool]:
     """Return a better order, and whether it is known to meet the specification's target."""
-    problem = with_rounded_joint_events(problem, order)
     events = rare_event_columns(problem)
     if events is not None and events.all():
         order, is_met = _refine_by_swaps_alone(problem, move_rare_events(problem, order, events))
@@ -46,7 +44,7 @@ def refine_correlation(problem: CorrelationProblem, order: Order) -> tuple[Order
     if events is not None and not (events.all() or is_met):
         # Among other columns they come last, since Newton's steps would move them again.
         order = refine_by_swaps(problem, move_rare_events(problem, order, events), held=events)
-    if problem.uses_fisher_scale and not is_met:
+    if problem.favours_strong_pairs and not is_met:
         order = match_variogram(problem, order)
     return order, is_met and problem.attainable_is_spec_target
 

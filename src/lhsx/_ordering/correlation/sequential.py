@@ -59,7 +59,7 @@ def draw_sequentially(
     target = groups.submatrix(problem.spec.target.matrix)[np.ix_(sequence, sequence)]
     weights, variances = _kriging(target)
 
-    # Both are sorted at first, and each column is put in its order once it has one.
+    # The scores and the values are sorted at first. Each column is put in order once it has one.
     scores = sorted_scores(problem)[sequence]
     values = (columns.ascending - columns.centre[:, None]) * columns.scale[:, None]
     values = groups.select(values)[sequence]
@@ -67,7 +67,8 @@ def draw_sequentially(
     order = np.empty(scores.shape, dtype=np.int32)
     order[:known] = other_order
     # What earlier columns have lacked of their variance, relatively. Few rows allow only coarse
-    # changes, and carrying this on keeps the mean over the columns right.
+    # changes, and carrying this on keeps the mean over the columns right. Each column makes up
+    # half of it, so the limits of 2 let a column aim at anything from none to twice its variance.
     deficit = 0.0
     for column in range(len(sequence)):
         if column >= known:

@@ -11,18 +11,20 @@ import math
 import numpy as np
 
 from lhsx._ordering.correlation.fisher_scale import (
+    STRONG_TARGET,
     distance_from_perfect,
     has_few_rows,
     strong_pairs,
 )
 from lhsx._ordering.correlation.sequential import sorted_scores
 from lhsx._ordering.problem import CorrelationProblem
+from lhsx._ordering.sources import GivenValues
 from lhsx._ordering.verification import MIN_RESIDUAL_TO_WARN
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.ranks import rearrange
 from lhsx._utils.types import Floats, Integers, Order
 
-# The manual states the figures from here on.
+# `docs/accuracy.md` states these limits, so change it with them.
 # The steps' variance may be off by this fraction on average. One strong pair's may be off by this.
 _MEAN_VARIANCE_TOL = 0.1
 _PAIR_VARIANCE_TOL = 0.2
@@ -75,12 +77,12 @@ def warn_of_series_bias(problem: CorrelationProblem, order: Order, achieved: Flo
             f"the {kind} of {spec.names[i]!r} and {spec.names[j]!r}, once standardised, has "
             f"{variance_ratio[i, j]:.2f} times its variance"
         )
-    if len(first) and not problem.design_columns.all_have_ties:
+    if len(first):
         faults += _faults_of_paths(problem, order, first, second)
     if not faults:
         return []
     message = (
-        f"with n={spec.n} rows, the sample departs from its copula: "
+        f"with n={spec.n} rows, strongly correlated variables are biased: "
         f"{'; '.join(faults)}. {_advice(problem, is_series=len(first) > 0)}"
     )
     warn(message, BiasWarning)
@@ -89,7 +91,7 @@ def warn_of_series_bias(problem: CorrelationProblem, order: Order, achieved: Flo
 
 def _allowed_by(tol: float) -> float:
     """Return the relative error in a strong pair's 1 - |r| at which this `tol` ends the search."""
-    return 10 * tol
+    return tol / (1 - STRONG_TARGET)
 
 
 def _neighbours(distance: Floats) -> tuple[Integers, Integers]:
@@ -109,21 +111,23 @@ def _faults_of_paths(
     """Return the words for each statistic beyond the correlations that is off."""
     spec, faults = problem.spec, []
     assert spec.target
-    # The spread is judged against a Gaussian copula's.
-    if problem.n > 2 and not spec.copula_df and problem.groups.are_singletons:
+    # The spread is judged in normal scores, against a Gaussian copula's. Ties hide their scores.
+    has_scores = problem.n > 2 and not problem.design_columns.all_have_ties
+    if has_scores and not spec.copula_df and problem.groups.are_singletons:
         scores = rearrange(sorted_scores(problem), order, problem.job)
         ratio = _spread_ratio(scores, spec.target.matrix, first, second)
         if not 1 / _SPREAD_FACTOR < ratio < _SPREAD_FACTOR:
             faults.append(
-                f"the spread of the steps' size from row to row is {ratio:.1f} times the true one"
+                f"the rows are too {'unlike' if ratio > 1 else 'alike'} in roughness (the spread "
+                f"of their mean squared step is {ratio:.1f} times the true one)"
             )
     distance = np.median(distance_from_perfect(spec.target.matrix[first, second]))
     # The fixed rows and the free ones were each made on their own.
     rows = max(problem.n, spec.n - problem.n)
     if rows * math.sqrt(distance) < _MIN_RESOLUTION_FOR_CROSSINGS:
-        faults.append("the number of crossings of a high or a low level is off")
+        faults.append("crossings of a high or a low level can be too rare by a tenth or more")
     if rows < _MIN_ROWS_PER_STEP_FOR_MAXIMUM * len(first):
-        faults.append("a row's expected maximum can be off by up to 0.1 standard deviations")
+        faults.append("the mean of a row's maximum can be off by about 0.1 standard deviations")
     return faults
 
 
@@ -146,9 +150,16 @@ def _spread_ratio(scores: Floats, target: Floats, first: Integers, second: Integ
 
 
 def _advice(problem: CorrelationProblem, is_series: bool) -> str:
-    advice = "Use more rows"
+    spec = problem.spec
+    advice = ["Use more rows"]
     if problem.target.has_own_weights:
-        advice += ", or leave out weights, so that the strong pairs count most"
-    if is_series:
-        advice += ", or sample independent innovations and build the series from those in the model"
-    return advice
+        advice.append("leave out weights, so that the strong pairs count most")
+    if spec.measure == "pearson":
+        advice.append("use measure='spearman' if the marginals are skewed")
+    if isinstance(problem.source, GivenValues) and problem.source.fixed_rows is None:
+        advice.append(
+            "draw the values by sample with this target, since given ones differ by chance"
+        )
+    elif is_series:
+        advice.append("sample independent innovations and build the series from those")
+    return "; or ".join(advice)

@@ -12,9 +12,8 @@ for strong targets was fitted to, it is typically out by a factor of 1.3, and at
 import numpy as np
 
 from lhsx._kernels._tail_bias import summarise_strong_pairs, trimmed_kurtoses
-from lhsx._ordering.correlation.independent_events import event_columns
 from lhsx._ordering.correlation.nataf import solve_nataf
-from lhsx._ordering.problem import CorrelationProblem
+from lhsx._ordering.problem import CorrelationProblem, independent_event_pairs
 from lhsx._ordering.verification import find_unattainable_pair
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.types import Floats
@@ -58,10 +57,9 @@ def _predict_bias(problem: CorrelationProblem) -> float:
         return 0.0
     kurtosis = np.empty(problem.d)
     trimmed_kurtoses(columns.ascending, columns.scale, _MAX_QUANTILES, _MAX_KURTOSIS, kurtosis)
-    is_event = event_columns(columns)
-    if np.count_nonzero(is_event):
-        # The joint events of independent ones are left unbiased, so they count as constants do.
-        kurtosis[is_event & (np.count_nonzero(spec.target.matrix, axis=0) == 1)] = 0.0
+    if independent_event_pairs(spec, columns) is not None:
+        # Independent events are left to meet without bias, so they count as constants do.
+        kurtosis[columns.is_rare_event & (np.count_nonzero(spec.target.matrix, axis=0) == 1)] = 0.0
     of_varying = kurtosis[kurtosis > 0].tolist()
     if len(of_varying) < 2 or max(of_varying) <= _NORMAL_KURTOSIS:
         return 0.0
