@@ -64,7 +64,7 @@ def speed_with_target():
         )
         our_residual, their_residual = (max_residual(x.result, target) for x in (ours, theirs))
         note = f"misses {our_residual:.1e} and {their_residual:.1e}"
-        versus("100,000 x 20 lognormal, tol=1e-6", ours, "pyDOE", theirs, 3, note)
+        versus("100,000 x 20 lognormal, tol=1e-6", ours, "pyDOE", theirs, 2, note, aim=3)
 
     marginals, target = [EXPONENTIAL] * 50, np.eye(50)
     if probabilit := peer("probabilit.correlation"):

@@ -113,4 +113,5 @@ def main():
     for n in (26, 100, 1000):
         for path in ("lattice", "extend", "correlate"):
             # Given values, or kept ones, can differ by more than the steps of this series.
-            measure(autoregressive(100, 0.999), n, path, has_bar=path == "lattice" or n > 100)
+            has_bar = n >= {"lattice": 26, "extend": 100, "correlate": 1000}[path]
+            measure(autoregressive(100, 0.999), n, path, has_bar=has_bar)

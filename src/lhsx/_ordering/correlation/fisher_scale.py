@@ -15,8 +15,9 @@ STRONG_TARGET = 0.9
 _MIN_DISTANCE = 1e-6
 # Ranking n rows of a copula sample adds a fraction of about 5 / (n sqrt(1 - |r|)) to the variance
 # of a difference, mostly in a few rows. A longer series shows a smaller such error, so a pair is
-# close while n sqrt(1 - |r|) is under this times sqrt(d - 1). `bench/series.py` judges it.
-_RESOLVED = 10
+# close while n sqrt(1 - |r|) is under this times d - 1. At 1000 x 100 with 0.99 ** |i - j|, the
+# spread in `bench/series.py` is 1.2 times the truth unless the pairs count as close.
+_RESOLVED = 5
 # With more rows than this for each variable, the residuals are too small to bias the steps.
 _FEW_ROWS_PER_VARIABLE = 1.25
 # Few rows get no special treatment unless a target is beyond this. At 100 x 400 with targets of
@@ -32,7 +33,7 @@ def strong_pairs(target: Floats) -> Mask:
 
 def close_pairs(target: Floats, n: int) -> Mask:
     """Return a mask of the strong pairs whose differences are small beside n strata's widths."""
-    is_coarse = n * n * (1 - np.abs(target)) < _RESOLVED**2 * (len(target) - 1)
+    is_coarse = n * n * (1 - np.abs(target)) < (_RESOLVED * (len(target) - 1)) ** 2
     return np.asarray(strong_pairs(target) & is_coarse)
 
 
