@@ -183,7 +183,8 @@ def estimate(
         if executor is None:
             _run_serially(model, inputs, results)
         else:
-            _run_on_executor(model, inputs, results, executor)
+            # All are drawn first: drawing limits BLAS's threads, which a model on a thread shares.
+            _run_on_executor(model, list(inputs), results, executor)
     results.raise_if_failed()
 
     # A lattice leaves little error but that from the marginals' tails, which is skewed.
@@ -313,7 +314,7 @@ def _run_serially(model: Model, inputs: Iterable[Floats], results: _ReplicateRes
 
 @user_blas_threads()
 def _run_on_executor(
-    model: Model, inputs: Iterable[Floats], results: _ReplicateResults, executor: Executor
+    model: Model, inputs: Sequence[Floats], results: _ReplicateResults, executor: Executor
 ) -> None:
     """Submit every replicate, and collect the outputs in order.
 
