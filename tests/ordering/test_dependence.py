@@ -248,3 +248,19 @@ def test_like_matches_every_kind_of_result_by_name():
         assert np.array_equal(lhsx.sample(200, marginals, like=like, rng=2), expected)
     old = lhsx.sample(2, marginals, rng=1)
     assert lhsx.extend(old, 200, like=grown, rng=1).sample.corr[0, 1] > 0.7
+
+
+@pytest.mark.parametrize(
+    ("grade", "sign"),
+    [
+        ((0, 1), 1),
+        (lhsx.distributions.categorical(["a", "b", "c"]), 1),
+        (lhsx.distributions.categorical(["low", "mid", "high"]), 1),
+        (lhsx.distributions.categorical(["high", "mid", "low"]), -1),
+    ],
+)
+def test_like_reads_a_results_labels_if_the_variable_has_them_and_else_their_order(grade, sign):
+    labelled = lhsx.distributions.categorical(["low", "mid", "high"])
+    like = lhsx.sample(300, {"grade": labelled, "x": (0, 1)}, corr=0.8, rng=1)
+    s = lhsx.sample(300, {"x": (0, 1), "grade": grade}, like=like, rng=2)
+    assert sign * stats.spearmanr(s.values).statistic > 0.6

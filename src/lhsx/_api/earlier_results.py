@@ -64,10 +64,23 @@ def defaults_from_earlier_result(
     return decorate
 
 
-def as_reference(like: Any) -> Any:
-    """Return the argument `like` as a table. An earlier result's columns keep their names."""
+def as_reference(like: Any, variables: Variables) -> Any:
+    """Return the argument `like` as a table. An earlier result's columns keep their names.
+
+    A column has its labels if the variable that it stands for has them too, and else its codes.
+    """
     sample = as_sample(like)
-    return like if sample is None else _by_name(sample)
+    if sample is None:
+        return like
+    table = _by_name(sample)
+    by_name = dict(zip(variables.names, variables, strict=True)) if variables.named else {}
+    by_position = dict(enumerate(variables))
+    for column, key in enumerate(table):
+        marginal = by_name.get(key, by_position.get(column))
+        known = (marginal and marginal.labels) or ()
+        if any(label not in known for label in sample._labels.get(column) or ()):
+            table[key] = sample.values[:, column]
+    return table
 
 
 def read_sample(argument: str, sample: Sample, marginals: Any) -> tuple[Floats, Variables]:

@@ -181,7 +181,7 @@ def extend(
             points=points,
             optimize=optimize,
             copula_df=copula_df,
-            like=read_reference(as_reference(like), runs.variables),
+            like=read_reference(as_reference(like, runs.variables), runs.variables),
             where=where,
             given=given,
             tol=tol,

@@ -249,7 +249,7 @@ def sample(
         optimize=optimize,
         moments=moments,
         copula_df=copula_df,
-        like=read_reference(as_reference(like), variables),
+        like=read_reference(as_reference(like, variables), variables),
         where=where,
         given=given,
     )
