@@ -4,11 +4,15 @@ import importlib
 import pickle
 import pickletools
 import sys
+import types
 
+import numpy as np
 import pytest
+from helpers import run_python
 from releases import store
 
 import lhsx
+from lhsx._marginals import serialization
 
 RESULTS = {
     name: value
@@ -75,6 +79,43 @@ def test_runs_open_even_if_a_marginal_does_not(tmp_path, monkeypatch, later_sour
     with pytest.raises(pickle.UnpicklingError, match="variable 'a'"):
         pickle.loads(lazy)
     sys.modules.pop("a_library", None)
+
+
+def test_a_class_of_the_script_opens_in_another_process(tmp_path):
+    pytest.importorskip("cloudpickle")
+    path = tmp_path / "lazy.pickle"
+    store = f"""
+import pathlib, pickle, lhsx
+pathlib.Path({str(path)!r}).write_bytes(pickle.dumps(lhsx.LazySample(1000, [Own()], rng=1)))
+"""
+    run_python(SOURCE + store)
+    assert np.asarray(pickle.loads(path.read_bytes())[:]).mean() == pytest.approx(1, abs=1e-3)
+
+
+def test_code_that_another_python_stored_is_not_run(monkeypatch):
+    pytest.importorskip("cloudpickle")
+    own = types.SimpleNamespace(ppf=lambda p: 2 * p)
+    s = lhsx.sample(10, [own], rng=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(serialization, "sys", types.SimpleNamespace(version_info=(3, 1)))
+        stored = pickle.dumps(s)
+    opened = pickle.loads(stored)
+    assert np.array_equal(opened, s)
+    assert "Python 3.1" in str(opened.report())
+
+
+class Narrow:
+    scale = 1.0
+
+    def ppf(self, p):
+        return 1e9 + self.scale * p
+
+
+def test_a_change_is_judged_by_the_marginals_spread(monkeypatch):
+    stored = pickle.dumps(lhsx.sample(10, [Narrow()], rng=1))
+    assert "lost" not in str(pickle.loads(stored).report())
+    monkeypatch.setattr(Narrow, "scale", 1.1)
+    assert "lost" in str(pickle.loads(stored).report())
 
 
 def test_a_pickle_names_no_class_of_scipys():

@@ -7,7 +7,8 @@ stay as they are when a class or an attribute is renamed. Old states lack any at
 gains, so that needs a default on the class.
 
 Another library's object is stored as a pickle of its own, so that a result still opens if that
-object does not. Unless it is one of SciPy's families, "quantiles" has some that it must still give.
+object does not. Unless it is one of SciPy's families, "quantiles" has some that it must still give,
+"fallbacks" has any other pickles to try, and "python" has the version that stored them.
 """
 
 import contextlib
@@ -16,6 +17,7 @@ import copyreg
 import importlib
 import io
 import pickle
+import sys
 from typing import Any
 
 import numpy as np
@@ -96,7 +98,7 @@ _ATTRIBUTE_OF_KEY = {key: attribute for attribute, key in _KEY_OF_ATTRIBUTE.item
 
 # A user's distribution has survived pickling if it has the same quantiles at these probabilities.
 _TEST_PROBABILITIES = (0.03, 0.4, 0.9)
-# They may differ by this much, relatively, since a library's numerical inversion can change.
+# They may differ by this share of their range, since a library's numerical inversion can change.
 _SAME_QUANTILES = 1e-6
 
 
@@ -148,7 +150,8 @@ def to_state(instance: object) -> State:
         fields["_source"] = pickle.dumps(instance.source)
     elif isinstance(instance, adapters.Adapter):
         state["quantiles"] = _test_quantiles(instance, instance.source)
-        fields["_source"] = _pickled_source(instance, state["quantiles"])
+        state["python"] = sys.version_info[:2]
+        fields["_source"], *state["fallbacks"] = _pickled_source(instance, state["quantiles"])
     return state
 
 
@@ -163,12 +166,7 @@ def from_state(state: State) -> Any:
     if isinstance(instance, Mixture):
         instance.components = tuple(map(from_state, state["fields"]["_parts"]))
     if isinstance(instance, adapters.Adapter) and isinstance(instance.source, bytes):
-        try:
-            instance.source = _opened_source(instance, instance.source, state.get("quantiles"))
-        except Exception as error:  # Other people's unpickling can raise anything.
-            raise pickle.UnpicklingError(
-                f"a stored distribution cannot be opened with the libraries here: {error!r}"
-            ) from error
+        instance.source = _first_that_opens(instance, state)
     return instance
 
 
@@ -178,39 +176,58 @@ def restore_attributes(instance: object, values: State) -> None:
         vars(instance)[_ATTRIBUTE_OF_KEY.get(key, key)] = value
 
 
+def _first_that_opens(adapter: adapters.Adapter, state: State) -> Any:
+    """Return the source from the first of its stored pickles that opens, or raise."""
+    python = state.get("python", sys.version_info[:2])
+    errors: list[Exception] = []
+    for stored in (adapter.source, *state.get("fallbacks", ())):
+        try:
+            # cloudpickle stores bytecode, and running that of another version can crash Python.
+            if python != sys.version_info[:2] and b"cloudpickle" in stored:
+                raise ValueError(f"it holds code for Python {python[0]}.{python[1]}")
+            return _opened_source(adapter, stored, state.get("quantiles"))
+        except Exception as error:  # Other people's unpickling can raise anything.
+            errors.append(error)
+    raise pickle.UnpicklingError(
+        f"a stored distribution cannot be opened with the libraries here: {errors[0]!r}"
+    ) from errors[0]
+
+
 def _opened_source(adapter: adapters.Adapter, stored: bytes, expected: Floats | None) -> Any:
     """Return the pickled source of an adapter, if it has the test quantiles that it had."""
     source = pickle.loads(stored)
     if expected is not None:
         found = _test_quantiles(adapter, source)
-        if not np.allclose(
-            found,
-            expected,
-            rtol=0,
-            atol=_SAME_QUANTILES * np.nanmax(np.abs(expected), initial=0.0),
-            equal_nan=True,
-        ):
+        spread = np.ptp(finite) if len(finite := expected[np.isfinite(expected)]) else 0.0
+        tolerance = _SAME_QUANTILES * spread
+        if not np.allclose(found, expected, rtol=1e-12, atol=tolerance, equal_nan=True):
             raise ValueError(
                 f"its quantiles were {expected.tolist()}, and are now {found.tolist()}"
             )
     return source
 
 
-def _pickled_source(adapter: adapters.Adapter, expected: Floats) -> bytes:
-    """Return the adapter's source as bytes for `pickle.loads`.
+def _pickled_source(adapter: adapters.Adapter, expected: Floats) -> list[bytes]:
+    """Return one or two pickles of the adapter's source, in the order in which to try them.
 
     SciPy's new-style distributions pickle without an error, but can come back without their
     parameters. So each way of pickling is tested on the `expected` quantiles.
     """
+    pickles = []
     for dumps in (pickle.dumps, _dumps_with_fallbacks):
         with contextlib.suppress(Exception):  # Other people's pickling can raise anything.
             stored = dumps(adapter.source)
             _opened_source(adapter, stored, expected)
-            return stored
-    raise pickle.PicklingError(
-        f"a marginal of type {type(adapter.source).__name__} does not survive pickling; define it "
-        "at the top of a module, or install cloudpickle"
-    )
+            pickles.append(stored)
+            # Another process, such as a worker of Dask's, lacks the classes of this one's script.
+            if b"__main__" not in stored:
+                break
+    if not pickles:
+        raise pickle.PicklingError(
+            f"a marginal of type {type(adapter.source).__name__} does not survive pickling; define "
+            "it at the top of a module, or install cloudpickle"
+        )
+    return pickles
 
 
 def _test_quantiles(adapter: adapters.Adapter, source: Any) -> Floats:
