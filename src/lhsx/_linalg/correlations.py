@@ -26,6 +26,11 @@ _COLUMNS_PER_COPY = 4
 _MAX_EVENT_PROBABILITY = 0.15
 
 
+def event_mask(ascending: Floats) -> Mask:
+    """Return which values of these sorted (d, n) columns are events: all but a column's median."""
+    return np.asarray(ascending != ascending[:, [ascending.shape[1] // 2]])
+
+
 def correlation_matrix(table: Floats, measure: Measure, job: Job) -> Floats:
     """Return the correlations of an (n, d) table."""
     columns = np.ascontiguousarray(table.T)
@@ -113,9 +118,8 @@ class SortedColumns:
         is_rare = self.has_ties & (self.scale > 0)
         if np.count_nonzero(is_rare):
             ascending = self.ascending[is_rare]
-            n = ascending.shape[1]
-            events = np.count_nonzero(ascending != ascending[:, [n // 2]], axis=1)
-            is_rare[is_rare] = events <= _MAX_EVENT_PROBABILITY * n
+            events = np.count_nonzero(event_mask(ascending), axis=1)
+            is_rare[is_rare] = events <= _MAX_EVENT_PROBABILITY * ascending.shape[1]
         return is_rare
 
     @cached

@@ -8,7 +8,7 @@ down at random, in such a way that its mean is right. The residual that this lea
 import numpy as np
 import scipy
 
-from lhsx._linalg.correlations import SortedColumns
+from lhsx._linalg.correlations import SortedColumns, event_mask
 from lhsx._linalg.products import exact_product
 from lhsx._ordering.problem import CorrelationProblem, independent_event_pairs
 from lhsx._utils.ranks import rearrange
@@ -31,7 +31,7 @@ def with_rounded_joint_events(problem: CorrelationProblem, order: Order) -> Corr
     pairs = independent_event_pairs(problem.spec, problem.design_columns)
     if pairs is None or not n:
         return problem
-    is_event = columns.ascending != columns.ascending[:, [n // 2]]
+    is_event = event_mask(columns.ascending)
     indicators = rearrange(is_event.astype(np.float64), order, job)
     joint = exact_product(indicators, indicators.T)
     counts = is_event.sum(axis=1)
@@ -43,6 +43,7 @@ def with_rounded_joint_events(problem: CorrelationProblem, order: Order) -> Corr
     jitter += jitter.T
     below = np.where(joint > 0, scipy.special.pdtr(joint - 1, expected), 0.0)
     uniform = below + jitter * (scipy.special.pdtr(joint, expected) - below)
+    # A transform that rounds to 1 would add an event to a count that is already whole.
     rounded = np.floor(expected + np.minimum(uniform, 1 - 1e-9))
 
     # An event that is the smaller of its column's two values reverses the correlation.

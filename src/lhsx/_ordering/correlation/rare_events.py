@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from lhsx._kernels._rare_events import EventSearch
+from lhsx._linalg.correlations import event_mask
 from lhsx._linalg.products import gram
 from lhsx._ordering.problem import CorrelationProblem
 from lhsx._utils.ranks import order_of
@@ -48,7 +49,7 @@ def move_rare_events(problem: CorrelationProblem, order: Order, chosen: Mask) ->
     """Bring the `chosen` columns' numbers of joint events nearer to their targets, in `order`."""
     d, n, job = np.count_nonzero(chosen), problem.n, problem.job
     ascending, pairs = problem.columns.ascending[chosen], np.ix_(chosen, chosen)
-    is_event = ascending != ascending[:, [n // 2]]
+    is_event = event_mask(ascending)
     counts = is_event.sum(axis=1)
     # 1 if the event is the larger of the two values, and -1 if it is the smaller.
     sign = np.where(is_event[:, -1], 1.0, -1.0)
