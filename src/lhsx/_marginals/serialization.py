@@ -100,6 +100,8 @@ _ATTRIBUTE_OF_KEY = {key: attribute for attribute, key in _KEY_OF_ATTRIBUTE.item
 _TEST_PROBABILITIES = (0.03, 0.4, 0.9)
 # They may differ by this share of their range, since a library's numerical inversion can change.
 _SAME_QUANTILES = 1e-6
+# They may also differ by this share of their size, for rounding far from 0.
+_QUANTILE_RTOL = 1e-12
 
 
 def variables_state(variables: Variables) -> State:
@@ -198,9 +200,9 @@ def _opened_source(adapter: adapters.Adapter, stored: bytes, expected: Floats | 
     source = pickle.loads(stored)
     if expected is not None:
         found = _test_quantiles(adapter, source)
-        spread = np.ptp(finite) if len(finite := expected[np.isfinite(expected)]) else 0.0
-        tolerance = _SAME_QUANTILES * spread
-        if not np.allclose(found, expected, rtol=1e-12, atol=tolerance, equal_nan=True):
+        finite = expected[np.isfinite(expected)]
+        tolerance = _SAME_QUANTILES * np.ptp(finite) if len(finite) else 0.0
+        if not np.allclose(found, expected, rtol=_QUANTILE_RTOL, atol=tolerance, equal_nan=True):
             raise ValueError(
                 f"its quantiles were {expected.tolist()}, and are now {found.tolist()}"
             )

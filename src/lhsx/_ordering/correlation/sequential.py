@@ -99,6 +99,7 @@ def _kriging(target: Floats) -> tuple[Floats, Floats]:
     nearest = distance_from_perfect(target * (1 - identity)).min(axis=1)
     whitening = whitening_matrix(target + np.diag(_NUGGET * nearest))
     residual_weights = rounded(whitening / whitening.diagonal()[:, None], _WEIGHT_BITS)
+    # Rounding drops the last bits, which differ between processors' BLAS.
     variances = rounded((residual_weights @ target * residual_weights).sum(axis=1), bits=36)
     return identity - residual_weights, np.maximum(variances, _NUGGET * nearest**2)
 

@@ -25,8 +25,9 @@ from lhsx._utils.ranks import rearrange
 from lhsx._utils.types import Floats, Integers, Order
 
 # `docs/accuracy.md` states these limits, so change it with them.
-# The steps' variance may be off by this fraction on average. One strong pair's may be off by this.
+# The steps' variance may be off by this fraction on average.
 _MEAN_VARIANCE_TOL = 0.1
+# The variance of one strong pair's difference may be off by this fraction.
 _PAIR_VARIANCE_TOL = 0.2
 # The spread may be off by this factor. Chance alone does that to 1 in 100 samples of 40 x 10.
 _SPREAD_FACTOR = 1.4
