@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import banded, heading, once, peer, race, versus
+from harness import banded, goal, heading, once, peer, race, versus
 from sampling import decorrelate, scipy_lhs
 from scipy import stats
 
@@ -90,7 +90,7 @@ def multivariate_normal():
     ratio = ours.seconds / theirs.seconds
     print(
         f"  multivariate_normal, 10,000 x 2: lhsx {ours}, NumPy's Monte Carlo {theirs}, "
-        f"{ratio:.2f} times as long"
+        f"{ratio:.2f} times as long ({goal(2.5, ratio <= 2.5)})"
     )
 
 
