@@ -13,7 +13,7 @@ from sampling import decorrelate, scipy_lhs
 from scipy import stats
 
 import lhsx
-from lhsx._ordering.correlation.single_switch import switch_columns
+from lhsx._design.correlation.single_switch import switch_columns
 from lhsx._utils.job import Job
 
 

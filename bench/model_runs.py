@@ -18,7 +18,7 @@ from scipy.stats import qmc
 from unseen_models import UNSEEN
 
 import lhsx
-from lhsx._ordering.lattice import generating_vector
+from lhsx._design.lattice import generating_vector
 
 SEEDS = 100
 

@@ -8,7 +8,7 @@ from harness import heading, once, verdict
 from scipy import stats
 
 import lhsx
-from lhsx._ordering import moments
+from lhsx._design import moments
 
 # Models of six uniform variables on [0, 1], with their exact means.
 MODELS = {

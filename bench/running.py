@@ -19,8 +19,9 @@ from studies import ROUGH, SMOOTH, STUDIES, on_each_model, truth
 from summaries import qmcpy_integrand
 
 import lhsx
-from lhsx._marginals.variables import parse_variables
-from lhsx._running.stopping import Tolerance, lacks_evidence
+from lhsx._joint.marginals.variables import parse_variables
+from lhsx._results.tolerance import Tolerance
+from lhsx._study.stopping import lacks_evidence
 
 # The runs with which Monte Carlo's 95% interval has a half-width of 1% of the standard deviation.
 MONTE_CARLO_RUNS = (1.96 / 0.01) ** 2

@@ -15,7 +15,7 @@ from helpers import run_python
 from scipy import optimize, special, stats
 
 import lhsx
-from lhsx._spec.conflicts import CONFLICTS
+from lhsx._design.conflicts import CONFLICTS
 
 ROOT = Path(__file__).parent.parent
 # doctest finds the public classes in the package itself, which they name as their module.

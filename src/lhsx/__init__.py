@@ -2,15 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from lhsx import distributions
+from lhsx import _legacy, distributions
 from lhsx import typing as typing
-from lhsx._api import legacy as _legacy
 from lhsx._api.correlate import correlate
 from lhsx._api.dirichlet import dirichlet
 from lhsx._api.estimate import estimate
 from lhsx._api.extend import extend, extension_sizes
 from lhsx._api.inspect import inspect
-from lhsx._api.lazy import LazySample
 from lhsx._api.lhs import lhs
 from lhsx._api.multivariate_normal import multivariate_normal
 from lhsx._api.nearest_correlation import nearest_correlation
@@ -21,6 +19,7 @@ from lhsx._api.sensitivity import sensitivity
 from lhsx._api.summarize import summarize
 from lhsx._results.estimate import Estimate
 from lhsx._results.extension import Extension
+from lhsx._results.lazy import LazySample
 from lhsx._results.nearest_correlation import NearestCorrelation
 from lhsx._results.report import Report
 from lhsx._results.runs import Runs

@@ -9,7 +9,7 @@ Each function returns a frozen SciPy distribution or a `Distribution`. Either ha
 `support`, `mean`, `std` and `var`, and can be given wherever a marginal can.
 """
 
-from lhsx._api.builders import (
+from lhsx._joint.marginals.builders import (
     categorical,
     cumulative,
     empirical,
@@ -22,7 +22,7 @@ from lhsx._api.builders import (
     triangular,
     truncated,
 )
-from lhsx._marginals.distribution import Distribution as Distribution
+from lhsx._joint.marginals.distribution import Distribution as Distribution
 
 __all__ = [
     "categorical",

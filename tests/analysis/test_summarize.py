@@ -10,9 +10,9 @@ from scipy import optimize, stats
 
 import lhsx
 from lhsx import distributions
-from lhsx._analysis.surrogate.basis import Basis, Points
-from lhsx._analysis.surrogate.gaussian_process import Kernel
-from lhsx._marginals.variables import parse_variables
+from lhsx._joint.marginals.variables import parse_variables
+from lhsx._study.surrogate.basis import Basis, Points
+from lhsx._study.surrogate.gaussian_process import Kernel
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
 S = lhsx.sample(100, SQUARE, rng=1)

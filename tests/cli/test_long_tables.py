@@ -5,13 +5,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import lhsx
-from lhsx._cli.files import runs_fast_path
-from lhsx._cli.files.input_file import FileError, InputFile
-from lhsx._marginals.variables import parse_variables
+from lhsx._table.files import runs_fast_path
+from lhsx._table.files.input_file import FileError, InputFile
 
 ROWS = 400
 HEADER = ["run", "level", "x", "count", "y", "remark"]
-VARIABLES = parse_variables({"level": lhsx.distributions.categorical([*"123"]), "x": (0, 1)})
+VARIABLES = {"level": ("1", "2", "3"), "x": None}
 ODD_CELLS = [
     *["", "NA", "n/a", "failed", "1", "007", "1,234", "1.234", "3,5", "2.5", "1.234.567", "1e999"],
     *["0.12345678901234567890123", '"2"', '"a,b"', '"a', "a\tb", "größe", "'=1", "# 1", "Total"],
@@ -47,7 +46,8 @@ def read(variables):
     return (rows, kinds, [column.values for column in columns]), len(runs.table.rows) < ROWS
 
 
-@pytest.mark.parametrize("variables", [None, VARIABLES], ids=["alone", "with a study"])
+@pytest.mark.filterwarnings("ignore:t.csv")
+@pytest.mark.parametrize("variables", [{}, VARIABLES], ids=["alone", "with a study"])
 def test_both_readers_agree(shell, monkeypatch, variables):
     n_fast = 0
     for seed in range(250):

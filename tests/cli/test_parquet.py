@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from lhsx._cli.files import csv_writer
-from lhsx._cli.files.cells import NumberCell, NumericText
+from lhsx._table.files import csv_writer
+from lhsx._table.files.cells import NumberCell, NumericText
 
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")

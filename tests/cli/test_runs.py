@@ -14,9 +14,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import lhsx
-from lhsx._cli.files.input_file import InputFile
-from lhsx._cli.files.runs_fast_path import read_runs
-from lhsx._marginals.variables import parse_variables
+from lhsx._table.files.input_file import InputFile
+from lhsx._table.files.runs_fast_path import read_runs
 
 UNIFORM = "{ distribution = 'uniform', low = 0, high = 1 }"
 CUBE = "[variables]\n" + "".join(f"{name} = {UNIFORM}\n" for name in "abcd")
@@ -160,8 +159,7 @@ def test_a_long_table_is_read_exactly(shell, delimiter, mark):
         "t.csv",
         "\r\n".join(["a b y soil", *lines, "", ""]).replace(".", mark).replace(" ", delimiter),
     )
-    marginals = {"a": 0, "b": 0, "soil": lhsx.distributions.categorical(["sand", "clay"])}
-    for variables in (None, parse_variables(marginals)):
+    for variables in ({}, {"a": None, "b": None, "soil": ("sand", "clay")}):
         runs = read_runs(InputFile("t.csv"), variables)
         assert len(runs.table.rows) < 5000
         assert_array_equal(np.transpose([column.values for column in runs.columns[:3]]), values)

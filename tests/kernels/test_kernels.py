@@ -8,10 +8,10 @@ from helpers import banded
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
+from lhsx._joint.nataf import solve_nataf
 from lhsx._kernels import _strata
 from lhsx._kernels._tail_matching import TailMatcher
 from lhsx._linalg import correlations, products
-from lhsx._ordering.correlation.nataf import solve_nataf
 from lhsx._switch import SwapSearch
 from lhsx._utils import ranks
 from lhsx._utils.job import Job

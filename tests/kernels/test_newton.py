@@ -7,15 +7,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import lhsx
+from lhsx._design.correlation import newton
+from lhsx._design.correlation.copula_start import start_from_copula
+from lhsx._design.problem import pose_problem
+from lhsx._design.sources import StratifiedValues
+from lhsx._design.spec import SamplingSpec
+from lhsx._joint import factors
+from lhsx._joint.marginals.moments import pearson_bounds, surely_attainable
+from lhsx._joint.marginals.variables import parse_variables
 from lhsx._kernels import _strata, _tail_bias
-from lhsx._linalg import factors, products
-from lhsx._marginals.moments import pearson_bounds, surely_attainable
-from lhsx._marginals.variables import parse_variables
-from lhsx._ordering.correlation import newton
-from lhsx._ordering.correlation.copula_start import start_from_copula
-from lhsx._ordering.problem import pose_problem
-from lhsx._ordering.sources import StratifiedValues
-from lhsx._spec.sampling import SamplingSpec
+from lhsx._linalg import products
 from lhsx._utils.job import Job
 
 

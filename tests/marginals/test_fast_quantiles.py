@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import lhsx
-from lhsx._marginals.fast_quantiles import FAST_QUANTILES
+from lhsx._joint.marginals.fast_quantiles import FAST_QUANTILES
 
 SHAPES = [0.02, 0.5, 1, 2.5, 40, 3000, 1e7]
 DISTRIBUTIONS = [

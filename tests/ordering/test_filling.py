@@ -14,10 +14,10 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 import lhsx
-from lhsx._ordering.space_filling.block_parallel import BlockAnnealingState, RoundSettings
-from lhsx._ordering.space_filling.optimize import optimize_order
-from lhsx._ordering.space_filling.problem import CorrelationConstraint, FillingProblem
-from lhsx._ordering.space_filling.serial import create_annealer
+from lhsx._design.space_filling.block_parallel import BlockAnnealingState, RoundSettings
+from lhsx._design.space_filling.optimize import optimize_order
+from lhsx._design.space_filling.problem import CorrelationConstraint, FillingProblem
+from lhsx._design.space_filling.serial import create_annealer
 from lhsx._utils.job import Job
 
 # Independent implementations of the criteria. Lower is better.

@@ -11,9 +11,9 @@ from scipy import stats
 from scipy.stats import qmc
 
 import lhsx
+from lhsx._design import sobol_net
+from lhsx._design.lattice import choose_points, generating_vector
 from lhsx._kernels._lattice import tent_strata
-from lhsx._ordering import sobol_net
-from lhsx._ordering.lattice import choose_points, generating_vector
 
 
 def lattice(n, d, seed):

@@ -9,7 +9,7 @@ from helpers import correlation, same_columns
 from scipy import stats
 
 import lhsx
-from lhsx._ordering.moments import mixed_moment_count
+from lhsx._design.moments import mixed_moment_count
 
 MIXED = [stats.expon(), stats.norm(1e9, 1), stats.uniform(), stats.poisson(4)]
 

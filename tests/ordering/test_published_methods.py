@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import lhsx
-from lhsx._ordering.correlation.scores import van_der_waerden_scores
-from lhsx._ordering.correlation.single_switch import switch_columns
+from lhsx._design.correlation.scores import van_der_waerden_scores
+from lhsx._design.correlation.single_switch import switch_columns
 from lhsx._utils.job import Job
 from lhsx._utils.permutations import random_permutations
 from lhsx._utils.streams import draw_seed

@@ -10,7 +10,7 @@ import scipy
 from helpers import run_python
 
 import lhsx
-from lhsx._api.legacy import OLD_PATHS
+from lhsx._legacy import OLD_PATHS
 
 HERE = Path(__file__).parent
 

@@ -12,7 +12,7 @@ from helpers import run_python
 from releases import store
 
 import lhsx
-from lhsx._marginals import serialization
+from lhsx._joint.marginals import serialization
 
 RESULTS = {
     name: value

@@ -14,7 +14,7 @@ from row_models import Counted, has_a_bug
 from scipy import stats
 
 import lhsx
-from lhsx._running.stopping import design_sizes
+from lhsx._study.stopping import design_sizes
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from lhsx._api.earlier_results import as_sample, spec_of
+from lhsx._design.options import Arguments
+from lhsx._design.pipeline import check_size, make_design
+from lhsx._design.sources import GivenValues
+from lhsx._design.spec import CONSTRAINTS, Feature, SamplingSpec
+from lhsx._joint.target import HeldColumns
 from lhsx._linalg.correlations import correlation_matrix
-from lhsx._ordering.pipeline import check_size, make_design
-from lhsx._ordering.sources import GivenValues
 from lhsx._results.sample import ColumnTypes, RowIndex, Sample
-from lhsx._spec.arguments import Arguments
-from lhsx._spec.sampling import CONSTRAINTS, Feature, SamplingSpec
-from lhsx._spec.target import HeldColumns
+from lhsx._table.table import NameIndex, as_coded_table, as_table, default_names, describe_order
 from lhsx._utils.job import Job
 from lhsx._utils.ranks import sorted_columns
 from lhsx._utils.streams import draw_seed
-from lhsx._utils.tables import NameIndex, as_coded_table, as_table, default_names, describe_order
 from lhsx._utils.types import (
     Count,
     Floats,

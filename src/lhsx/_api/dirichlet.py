@@ -9,13 +9,13 @@ import numpy as np
 import scipy
 
 from lhsx._api.sample import OptionsBesideCorr, prefer_lattice, sample
-from lhsx._marginals.variables import Variables, parse_variables
+from lhsx._design.spec import Feature, SamplingSpec
+from lhsx._joint.marginals.variables import Variables, parse_variables
 from lhsx._results.sample import Sample
-from lhsx._spec.sampling import Feature, SamplingSpec
+from lhsx._table.frames import materialize
+from lhsx._table.table import NameIndex, as_vector, default_names
 from lhsx._utils import checks
 from lhsx._utils.exceptions import BiasWarning, warn
-from lhsx._utils.frames import materialize
-from lhsx._utils.tables import NameIndex, as_vector, default_names
 from lhsx._utils.types import Constraint, Count, Floats, Names, Rows, Table
 
 # A gamma variable of shape a is under 1e-308 with a chance of about 10**(-308 a). For a smaller

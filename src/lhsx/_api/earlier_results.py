@@ -6,13 +6,13 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from lhsx._api.lazy import LazySample
-from lhsx._marginals.design_table import read_design
-from lhsx._marginals.variables import Variables
+from lhsx._design.spec import UNSPECIFIED, SamplingSpec
+from lhsx._joint.marginals.design_table import read_design
+from lhsx._joint.marginals.variables import Variables
+from lhsx._results.lazy import LazySample
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
-from lhsx._spec.sampling import UNSPECIFIED, SamplingSpec
-from lhsx._utils.tables import default_names
+from lhsx._table.table import default_names
 from lhsx._utils.types import Floats
 
 _Parameters = ParamSpec("_Parameters")

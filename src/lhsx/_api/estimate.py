@@ -9,7 +9,12 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from lhsx._analysis.intervals import (
+from lhsx._api.lhs import lhs
+from lhsx._api.sample import SampleOptions, prefer_lattice, sample
+from lhsx._joint.marginals.closed_forms import Uniform
+from lhsx._joint.marginals.variables import Variables, parse_variables
+from lhsx._results.estimate import Estimate
+from lhsx._study.intervals.replicates import (
     MeanInterval,
     OutputSummary,
     describe_constant,
@@ -17,18 +22,13 @@ from lhsx._analysis.intervals import (
     quantile_intervals,
     read_quantiles,
 )
-from lhsx._api.lhs import lhs
-from lhsx._api.sample import SampleOptions, prefer_lattice, sample
-from lhsx._marginals.closed_forms import Uniform
-from lhsx._marginals.variables import Variables, parse_variables
-from lhsx._results.estimate import Estimate
-from lhsx._running.executors import DaskClient, read_executor
+from lhsx._study.running.executors import DaskClient, read_executor
+from lhsx._table.table import as_floats
 from lhsx._utils import checks
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.exceptions import BiasWarning, ModelError, warn
 from lhsx._utils.job import Job, wait_for
 from lhsx._utils.streams import Stream, derive_seed, draw_seed
-from lhsx._utils.tables import as_floats
 from lhsx._utils.types import Count, Floats, Marginals, Model
 
 # The options of `sample` that can bias an estimate, each with the one value that cannot.

@@ -15,24 +15,24 @@ from lhsx._api.earlier_results import (
     read_sample,
     spec_of,
 )
-from lhsx._marginals.design_table import read_design
-from lhsx._marginals.probability_transform import ProbabilityIntervals, probability_intervals
-from lhsx._marginals.variables import Variables
-from lhsx._ordering.conditioning.design import make_conditional_design
-from lhsx._ordering.conditioning.distribution import condition
-from lhsx._ordering.constraints import RowConstraint
-from lhsx._ordering.correlation.fisher_scale import strong_pairs
-from lhsx._ordering.pipeline import Design, check_size, make_design
-from lhsx._ordering.sources import GivenValues, StratifiedValues
-from lhsx._ordering.space_filling.optimize import MAX_OPTIMIZED_ROWS
+from lhsx._design.conditioning.design import make_conditional_design
+from lhsx._design.conditioning.distribution import condition
+from lhsx._design.constraints import RowConstraint
+from lhsx._design.correlation.fisher_scale import strong_pairs
+from lhsx._design.options import Arguments, read_reference
+from lhsx._design.pipeline import Design, check_size, make_design
+from lhsx._design.reuse.kept_rows import find_unusable_rows, select_kept_rows
+from lhsx._design.reuse.new_rows import reflected_values, values_for_new_rows
+from lhsx._design.reuse.sizes import conflict_free_sizes
+from lhsx._design.sources import GivenValues, StratifiedValues
+from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS
+from lhsx._design.spec import CONSTRAINTS, Feature, SamplingSpec
+from lhsx._joint.marginals.design_table import read_design
+from lhsx._joint.marginals.probability_transform import ProbabilityIntervals, probability_intervals
+from lhsx._joint.marginals.variables import Variables
 from lhsx._results.extension import Extension
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
-from lhsx._reuse.kept_rows import find_unusable_rows, select_kept_rows
-from lhsx._reuse.new_rows import reflected_values, values_for_new_rows
-from lhsx._reuse.sizes import conflict_free_sizes
-from lhsx._spec.arguments import Arguments, read_reference
-from lhsx._spec.sampling import CONSTRAINTS, Feature, SamplingSpec
 from lhsx._utils import checks
 from lhsx._utils.exceptions import warn
 from lhsx._utils.job import Job

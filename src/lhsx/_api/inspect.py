@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from lhsx._api.earlier_results import as_sample, defaults_from_earlier_result, read_sample
-from lhsx._marginals.design_table import read_design
-from lhsx._marginals.variables import Variables
+from lhsx._joint.marginals.design_table import read_design
+from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.target import ComonotoneGroups, Target, read_target
 from lhsx._results.report import MarginalSource, Report, build_report
 from lhsx._results.sample import Sample
-from lhsx._spec.target import ComonotoneGroups, Target, read_target
 from lhsx._utils import checks
 from lhsx._utils.job import Job
 from lhsx._utils.types import Marginals, Measure, Pairwise, Progress, Table

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from lhsx._ordering.pipeline import check_size, make_design
-from lhsx._ordering.sources import UnitCube
-from lhsx._spec.arguments import Arguments
-from lhsx._spec.sampling import SamplingSpec
+from lhsx._design.options import Arguments
+from lhsx._design.pipeline import check_size, make_design
+from lhsx._design.sources import UnitCube
+from lhsx._design.spec import SamplingSpec
 from lhsx._utils import checks
 from lhsx._utils.job import Job
 from lhsx._utils.limits import MAX_ROWS, require_memory

@@ -9,18 +9,18 @@ from typing import Unpack
 import numpy as np
 
 from lhsx._api.sample import OptionsBesideCorr, sample
-from lhsx._marginals.base import Marginal
-from lhsx._marginals.closed_forms import NORMAL
-from lhsx._marginals.variables import Variables
-from lhsx._repair.linalg import independent_columns
-from lhsx._repair.solve import ensure_semidefinite
+from lhsx._design.spec import Feature
+from lhsx._joint.marginals.base import Marginal
+from lhsx._joint.marginals.closed_forms import NORMAL
+from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.repair.linalg import independent_columns
+from lhsx._joint.repair.solve import ensure_semidefinite
+from lhsx._joint.target import read_target
 from lhsx._results.sample import Sample
-from lhsx._spec.sampling import Feature
-from lhsx._spec.target import read_target
+from lhsx._table.frames import materialize
+from lhsx._table.matrices import cell_name, read_symmetric, rounding_tolerance
+from lhsx._table.table import aligned_vector, default_names, explicit_labels
 from lhsx._utils import checks
-from lhsx._utils.frames import materialize
-from lhsx._utils.matrices import cell_name, read_symmetric, rounding_tolerance
-from lhsx._utils.tables import aligned_vector, default_names, explicit_labels
 from lhsx._utils.types import Count, Floats, Names, Table
 
 # A variable is a combination of the earlier ones if they leave it a variance under this many times

@@ -8,18 +8,18 @@ from typing import Any, Protocol, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 
-from lhsx._repair.completion import complete_max_determinant
-from lhsx._repair.linalg import is_semidefinite
-from lhsx._repair.problem import Solution
-from lhsx._repair.solve import Repair, normalise_entry_weights
+from lhsx._joint.repair.completion import complete_max_determinant
+from lhsx._joint.repair.linalg import is_semidefinite
+from lhsx._joint.repair.problem import Solution
+from lhsx._joint.repair.solve import Repair, normalise_entry_weights
 from lhsx._results.nearest_correlation import NearestCorrelation
+from lhsx._table.frames import as_frame, materialize
+from lhsx._table.matrices import cell_name, pair_matrix, read_symmetric, read_weights
+from lhsx._table.table import aligned_vector
 from lhsx._utils import checks
 from lhsx._utils.exceptions import RepairWarning, warn
-from lhsx._utils.frames import as_frame, materialize
 from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory
-from lhsx._utils.matrices import cell_name, pair_matrix, read_symmetric, read_weights
-from lhsx._utils.tables import aligned_vector
 from lhsx._utils.types import Count, Floats, Mask, Names, Pairwise, Progress, RepairMethod, Table
 
 # Beyond this, an entry leaves too few digits for an answer of size 1.

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from lhsx._api.earlier_results import as_sample
-from lhsx._api.finished_runs import frame_of_table
 from lhsx._results.runs import Runs
 from lhsx._results.sample import ColumnTypes, RowIndex, Sample
-from lhsx._running.checkpoint import Checkpoint
-from lhsx._running.executors import DaskClient, read_executor
-from lhsx._running.progress import RunProgress
-from lhsx._running.runner import InputRows, Runner
+from lhsx._study.finished_runs import frame_of_table
+from lhsx._study.running.checkpoint import Checkpoint
+from lhsx._study.running.executors import DaskClient, read_executor
+from lhsx._study.running.progress import RunProgress
+from lhsx._study.running.runner import InputRows, Runner
+from lhsx._table.frames import Categories, as_object_array
+from lhsx._table.table import as_coded_table
 from lhsx._utils import checks
-from lhsx._utils.frames import Categories, as_object_array
 from lhsx._utils.limits import MAX_EXACT_INTEGER
-from lhsx._utils.tables import as_coded_table
 from lhsx._utils.types import Names, Progress, RowModel, Table
 
 

@@ -11,18 +11,19 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from lhsx._analysis.diagnostics import is_constant
-from lhsx._analysis.intervals import read_quantiles, runs_to_reach
-from lhsx._api.growing_design import GrowingDesign
 from lhsx._api.run import design_of, open_checkpoint
 from lhsx._api.sample import SampleOptions, prefer_lattice
 from lhsx._api.summarize import read_thresholds, summarize
-from lhsx._marginals.variables import parse_variables
+from lhsx._joint.marginals.variables import parse_variables
 from lhsx._results.runs import Runs
-from lhsx._running.executors import DaskClient, read_executor
-from lhsx._running.progress import RunProgress
-from lhsx._running.runner import Runner
-from lhsx._running.stopping import MIN_FIRST_SIZE, Tolerance, lacks_evidence, runs_needed
+from lhsx._results.tolerance import Tolerance
+from lhsx._study.diagnostics import is_constant
+from lhsx._study.growing_design import GrowingDesign
+from lhsx._study.intervals.replicates import read_quantiles, runs_to_reach
+from lhsx._study.running.executors import DaskClient, read_executor
+from lhsx._study.running.progress import RunProgress
+from lhsx._study.running.runner import Runner
+from lhsx._study.stopping import MIN_FIRST_SIZE, lacks_evidence, runs_needed
 from lhsx._utils import checks
 from lhsx._utils.exceptions import (
     BiasWarning,

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import TypedDict
 
 from lhsx._api.earlier_results import as_reference
-from lhsx._marginals.variables import parse_variables
-from lhsx._ordering.conditioning.design import make_conditional_design
-from lhsx._ordering.conditioning.distribution import condition
-from lhsx._ordering.pipeline import check_size, make_design
-from lhsx._ordering.sources import StratifiedValues
+from lhsx._design.conditioning.design import make_conditional_design
+from lhsx._design.conditioning.distribution import condition
+from lhsx._design.options import Arguments, read_reference
+from lhsx._design.pipeline import check_size, make_design
+from lhsx._design.sources import StratifiedValues
+from lhsx._design.spec import SamplingSpec
+from lhsx._joint.marginals.variables import parse_variables
 from lhsx._results.sample import Sample
-from lhsx._spec.arguments import Arguments, read_reference
-from lhsx._spec.sampling import SamplingSpec
 from lhsx._utils import checks
 from lhsx._utils.job import Job
 from lhsx._utils.limits import MAX_ROWS, require_memory

@@ -7,22 +7,22 @@ from collections.abc import Hashable, Iterable, Iterator
 import numpy as np
 import scipy
 
-from lhsx._analysis import binned_indices
-from lhsx._analysis.diagnostics import (
+from lhsx._results.runs import Runs
+from lhsx._results.sensitivity import Sensitivity
+from lhsx._study import binned_indices
+from lhsx._study.diagnostics import (
     design_notes,
     failed_run_notes,
     failure_code_notes,
     failure_dependence,
     is_constant,
 )
-from lhsx._analysis.regression import Effects, linear_effects
-from lhsx._api.finished_runs import Inputs, read_inputs, read_outputs
-from lhsx._api.variance_based import sobol_effects
-from lhsx._results.runs import Runs
-from lhsx._results.sensitivity import Sensitivity
+from lhsx._study.finished_runs import Inputs, read_inputs, read_outputs
+from lhsx._study.regression import Effects, linear_effects
+from lhsx._study.variance_based import sobol_effects
+from lhsx._table.table import describe_order
 from lhsx._utils import checks
 from lhsx._utils.streams import draw_seed
-from lhsx._utils.tables import describe_order
 from lhsx._utils.types import Floats, Marginals, Mask, Seed, SensitivityMethod, Table
 
 VARIANCE_METHODS = ("variance", "total")

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lhsx._analysis.diagnostics import (
+from lhsx._results.runs import Runs
+from lhsx._results.summary import Summary
+from lhsx._results.summary_plots import MAX_PANELS
+from lhsx._study.diagnostics import (
     failed_run_notes,
     failure_code_notes,
     failure_dependence,
     is_constant,
     list_outputs,
 )
-from lhsx._analysis.intervals import describe_constant, read_quantiles
-from lhsx._analysis.output_statistics import Fit, Interval, OutputStatistics, draw_resamples
-from lhsx._api.finished_runs import read_inputs, read_outputs
-from lhsx._api.input_distribution import MAX_FITTED_INPUTS, InputDistribution
-from lhsx._results.runs import Runs
-from lhsx._results.summary import Summary
-from lhsx._results.summary_plots import MAX_PANELS
+from lhsx._study.finished_runs import read_inputs, read_outputs
+from lhsx._study.input_distribution import MAX_FITTED_INPUTS, InputDistribution
+from lhsx._study.intervals.replicates import describe_constant, read_quantiles
+from lhsx._study.intervals.single_design import Fit, Interval, OutputStatistics, draw_resamples
 from lhsx._utils import checks
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import BiasWarning, warn

@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TextIO, TypeVar
 
+from lhsx._table.files.input_file import Listener
+
 Item = TypeVar("Item")
 
 # Seconds before progress is first shown, so that a short job shows none.
@@ -66,3 +68,13 @@ def with_progress(items: Iterable[Item], total: int, description: str) -> Iterat
     finally:
         if line:
             print_message(f"\r{' ' * len(line)}\r", end="")
+
+
+class ConsoleListener(Listener):
+    """A listener that prints a reader's notes and progress to standard error."""
+
+    def note(self, message: str) -> None:
+        print_message(f"note: {message}")
+
+    def track(self, items: Iterable[Item], total: int, description: str) -> Iterable[Item]:
+        return with_progress(items, total, description)

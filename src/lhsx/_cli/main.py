@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from lhsx._cli.commands import COMMANDS
 from lhsx._cli.console import prepare_standard_error, print_message
-from lhsx._cli.files.input_file import FileError
 from lhsx._cli.parser import LIBRARY_OPTIONS, parse_arguments
+from lhsx._table.files.input_file import FileError
 
 _EXIT_BAD_INPUT = 1
 # A shell reports 128 plus the signal's number for a process that SIGINT or SIGPIPE ended.

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, get_args
 
-from lhsx._cli.files.cells import is_numeric
+from lhsx._table.files.cells import is_numeric
 from lhsx._utils.types import (
     Criterion,
     Keep,

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from lhsx._analysis.regression import normalise_columns
-from lhsx._cli.files.cells import is_missing
-from lhsx._cli.files.input_file import FileError, InputFile
-from lhsx._cli.files.runs_file import Column, RunsFile
+from lhsx._study.regression import normalise_columns
+from lhsx._table.files.cells import is_missing
+from lhsx._table.files.input_file import FileError, InputFile
+from lhsx._table.files.runs_file import Column, RunsFile
 from lhsx._utils.types import Floats
 
 # The last three are Dakota's names for responses.

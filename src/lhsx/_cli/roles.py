@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._cli.files.cells import is_missing, normalise_name, normalise_number
-from lhsx._cli.files.runs_file import MAX_VARIABLES, Column, NamedColumns, RunsFile, is_named
 from lhsx._cli.result_columns import YES_OR_NO, find_results, is_yes_or_no
-from lhsx._utils.checks import suggestion
-from lhsx._utils.frames import CategoricalColumn, Categories
-from lhsx._utils.identifiers import (
+from lhsx._table.files.cells import is_missing, normalise_name, normalise_number
+from lhsx._table.files.runs_file import MAX_VARIABLES, Column, NamedColumns, RunsFile, is_named
+from lhsx._table.frames import CategoricalColumn, Categories
+from lhsx._table.identifiers import (
     are_run_numbers,
     counts_rows,
     has_identifier_name,
     is_unique_text,
 )
+from lhsx._utils.checks import suggestion
 from lhsx._utils.types import Mask
 
 _STATUS_NAME = re.compile(

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from lhsx._cli.files.cells import NumberCell, is_missing
+from lhsx._table.files.cells import NumberCell, is_missing
 
 # A number between texts without digits, as in run_007.dat. A date or a time has several.
 _NUMBERED = re.compile(r"(\D*)(\d{1,15})((?:\.0+)?\D*)", re.ASCII)

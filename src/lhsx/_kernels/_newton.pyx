@@ -96,7 +96,7 @@ cdef class NewtonSearch:
     services : Services
         The work that is left to NumPy, LAPACK and the caller's threads.
 
-    `_ordering/correlation/newton.py` defines the last two.
+    `_design/correlation/newton.py` defines the last two.
 
     Attributes
     ----------

@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 
 from lhsx._kernels._common cimport next_below, next_bits
 
-# The status of a row. `_reuse/reduction.py` reads these values.
+# The status of a row. `_design/reuse/reduction.py` reads these values.
 cdef enum:
     DROPPED = -1
     UNDECIDED = 0

@@ -1,1 +1,1 @@
-"""Matrix products, correlations and factors whose results are the same on every processor."""
+"""Matrix products and correlations whose results are the same on every processor."""

@@ -12,10 +12,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lhsx._marginals.base import Marginal
+from lhsx._design.spec import SamplingSpec
+from lhsx._joint.marginals.base import Marginal
 from lhsx._results.rendering import shorten
 from lhsx._results.report_sections import select_pairs
-from lhsx._spec.sampling import SamplingSpec
 from lhsx._utils.checks import is_number, optional_module
 from lhsx._utils.types import Floats, Integers, Measure, Names
 

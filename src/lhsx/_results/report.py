@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lhsx._analysis.space_filling import SpaceFillingCriteria, space_filling_criteria
+from lhsx._design.space_filling.criteria import SpaceFillingCriteria, space_filling_criteria
+from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS, MAX_OPTIMIZED_VARIABLES
+from lhsx._joint.marginals.moments import mean_and_sd
+from lhsx._joint.marginals.probability_transform import is_stratified, probability_intervals
+from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.target import Target
 from lhsx._linalg.correlations import correlation_matrix
-from lhsx._marginals.moments import mean_and_sd
-from lhsx._marginals.probability_transform import is_stratified, probability_intervals
-from lhsx._marginals.variables import Variables
-from lhsx._ordering.space_filling.optimize import MAX_OPTIMIZED_ROWS, MAX_OPTIMIZED_VARIABLES
 from lhsx._results.rendering import as_html, as_text
 from lhsx._results.report_sections import report_sections
-from lhsx._spec.target import Target
 from lhsx._utils import checks
 from lhsx._utils.caching import cached
 from lhsx._utils.job import Job

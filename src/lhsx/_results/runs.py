@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from lhsx._results.sample import Sample
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import plot_convergence
-from lhsx._running.stopping import Tolerance
+from lhsx._results.tolerance import Tolerance
 from lhsx._utils.checks import optional_module, short_repr
 from lhsx._utils.serialization import VersionedPickle
 from lhsx._utils.types import Floats, Names

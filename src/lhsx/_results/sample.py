@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from lhsx._design.pipeline import Design
+from lhsx._design.serialization import spec_from_state, spec_to_state
+from lhsx._design.spec import UNSPECIFIED, SamplingSpec
+from lhsx._joint.marginals.base import with_labels
+from lhsx._joint.marginals.serialization import restored_variables, variables_state
+from lhsx._joint.marginals.variables import Variables, unit_cube
 from lhsx._linalg.correlations import correlation_matrix
-from lhsx._marginals.base import with_labels
-from lhsx._marginals.serialization import restored_variables, variables_state
-from lhsx._marginals.variables import Variables, unit_cube
-from lhsx._ordering.pipeline import Design
 from lhsx._results.plotting import plot_sample
 from lhsx._results.report import MarginalSource, Report, build_report
-from lhsx._spec.sampling import UNSPECIFIED, SamplingSpec
-from lhsx._spec.serialization import spec_from_state, spec_to_state
+from lhsx._table.frames import Categories
+from lhsx._table.row_index import is_default_index
+from lhsx._table.table import NameIndex, is_missing
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import is_changed_by_float, optional_module, short_repr
-from lhsx._utils.frames import Categories
 from lhsx._utils.job import Job
 from lhsx._utils.limits import MAX_EXACT_INTEGER
-from lhsx._utils.row_index import is_default_index
 from lhsx._utils.serialization import State, VersionedPickle
-from lhsx._utils.tables import NameIndex, is_missing
 from lhsx._utils.types import Floats, Measure, Names
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from lhsx._results.plotting import (
     series_axis,
 )
 from lhsx._results.rendering import exceedance_name, quantile_name
-from lhsx._running.stopping import Tolerance
+from lhsx._results.tolerance import Tolerance
 from lhsx._utils.checks import optional_module
 from lhsx._utils.types import Floats, Names
 

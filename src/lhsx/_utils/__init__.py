@@ -1,1 +1,1 @@
-"""Utilities for every layer: argument checks, tables, random streams, threads and pickling."""
+"""Utilities for every layer: argument checks, random streams, threads and pickling."""

@@ -22,7 +22,7 @@ _STATM_SIZE = 0
 _STATM_DATA = 5
 
 
-# Pickles name this class: see _api/legacy.py before moving or renaming it.
+# Pickles name this class: see _legacy.py before moving or renaming it.
 class TooLargeError(MemoryError, ValueError):
     """A call needs more memory than this machine has. It can be caught as either base class."""
 

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lhsx._analysis.intervals import runs_to_reach
-from lhsx._api.finished_runs import ChosenInputs
 from lhsx._api.sensitivity import VARIANCE_METHODS, sensitivity
 from lhsx._api.summarize import summarize
 from lhsx._cli.commands.common import (
@@ -20,14 +18,16 @@ from lhsx._cli.commands.common import (
     specification,
 )
 from lhsx._cli.console import print_message
-from lhsx._cli.files.csv_writer import Column
-from lhsx._cli.files.output import (
+from lhsx._cli.output import (
     check_destination,
     write_table,
 )
-from lhsx._cli.files.runs_file import NamedColumns, RunsFile
-from lhsx._cli.files.study import Study
 from lhsx._cli.roles import assign_roles
+from lhsx._joint.study_file.study import Study
+from lhsx._study.finished_runs import ChosenInputs
+from lhsx._study.intervals.replicates import runs_to_reach
+from lhsx._table.files.csv_writer import Column
+from lhsx._table.files.runs_file import NamedColumns, RunsFile
 
 # An unbounded variable's range is taken to end at this probability on either side.
 _FAR_TAIL = 1e-9

@@ -7,18 +7,18 @@ from typing import cast
 
 import numpy as np
 
-from lhsx._analysis.diagnostics import failure_code_notes
-from lhsx._cli.console import print_message
-from lhsx._cli.files.input_file import InputFile
-from lhsx._cli.files.runs_fast_path import read_runs
-from lhsx._cli.files.runs_file import NamedColumns, RunsFile, is_named
-from lhsx._cli.files.study import Study, read_study
+from lhsx._cli.console import ConsoleListener, print_message
 from lhsx._cli.roles import RoleFlags, Roles
-from lhsx._marginals.design_table import read_design
-from lhsx._ordering.conditioning.distribution import condition
+from lhsx._design.conditioning.distribution import condition
+from lhsx._design.options import Arguments, read_reference
+from lhsx._design.spec import SamplingSpec
+from lhsx._joint.marginals.design_table import read_design
+from lhsx._joint.study_file.study import Study, read_study
 from lhsx._results.sample import Sample
-from lhsx._spec.arguments import Arguments, read_reference
-from lhsx._spec.sampling import SamplingSpec
+from lhsx._study.diagnostics import failure_code_notes
+from lhsx._table.files.input_file import InputFile
+from lhsx._table.files.runs_fast_path import read_runs
+from lhsx._table.files.runs_file import NamedColumns, RunsFile, is_named
 from lhsx._utils.checks import conflict
 from lhsx._utils.job import Job
 from lhsx._utils.types import Measure
@@ -30,11 +30,13 @@ _SEED_LIMIT = 10**9
 def input_file(args: Namespace, path: str) -> InputFile:
     any_mark = args.decimal == "either"
     decimal = None if any_mark else args.decimal
-    return InputFile(path, args.encoding, args.delimiter, decimal, args.sheet, any_mark)
+    return InputFile(
+        path, args.encoding, args.delimiter, decimal, args.sheet, any_mark, ConsoleListener()
+    )
 
 
 def read_some_runs(file: InputFile, study: Study | None, args: Namespace) -> RunsFile:
-    runs = read_runs(file, study.variables if study else None, args.exclude)
+    runs = read_runs(file, study.variables.labels_by_name if study else {}, args.exclude)
     if not runs.rows:
         raise file.error("has a header but no runs")
     return runs

@@ -16,9 +16,7 @@ from lhsx._cli.commands.common import (
     role_flags,
 )
 from lhsx._cli.console import print_message
-from lhsx._cli.files.csv_writer import Column
-from lhsx._cli.files.input_file import FileError, InputFile
-from lhsx._cli.files.output import (
+from lhsx._cli.output import (
     check_destination,
     is_same_file,
     is_special_file,
@@ -26,14 +24,16 @@ from lhsx._cli.files.output import (
     unused_path,
     write_table,
 )
-from lhsx._cli.files.rounding import restore_strata
-from lhsx._cli.files.runs_fast_path import read_runs
-from lhsx._cli.files.runs_file import NamedColumns, RunsFile
-from lhsx._cli.files.study import read_study
 from lhsx._cli.roles import Roles, assign_roles, other_columns
+from lhsx._cli.rounding import restore_strata
 from lhsx._cli.run_numbers import fill_identifiers
-from lhsx._marginals.variables import Variables
+from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.study_file.study import read_study
 from lhsx._results.extension import Extension
+from lhsx._table.files.csv_writer import Column
+from lhsx._table.files.input_file import FileError, InputFile
+from lhsx._table.files.runs_fast_path import read_runs
+from lhsx._table.files.runs_file import NamedColumns, RunsFile
 from lhsx._utils.types import Integers, Mask
 
 # The values of the status column that `extend` writes.
@@ -48,7 +48,7 @@ def run_extend(args: Namespace, options: dict[str, Any]) -> None:
     study = read_study(input_file(args, args.study))
     check_destination(args.output, study.paths, args.n)
     file = input_file(args, args.runs)
-    runs = read_runs(file, study.variables, args.exclude, needs_cells=True)
+    runs = read_runs(file, study.variables.labels_by_name, args.exclude, needs_cells=True)
     refuse_to_drop_variables(args, runs)
     roles = assign_roles(runs, role_flags(args))
     old_values = runs.variable_values()

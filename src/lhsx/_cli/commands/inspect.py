@@ -17,12 +17,12 @@ from lhsx._cli.commands.common import (
     specification,
 )
 from lhsx._cli.console import print_message
-from lhsx._cli.files.csv_writer import Column
-from lhsx._cli.files.output import (
+from lhsx._cli.output import (
     check_destination,
     write_table,
 )
 from lhsx._cli.roles import assign_roles
+from lhsx._table.files.csv_writer import Column
 
 
 def run_inspect(args: Namespace, options: dict[str, Any]) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 from lhsx._api.nearest_correlation import nearest_correlation
 from lhsx._cli.commands.common import input_file
 from lhsx._cli.console import print_message
-from lhsx._cli.files.input_file import InputFile
-from lhsx._cli.files.matrix_file import read_matrix
-from lhsx._cli.files.output import (
+from lhsx._cli.output import (
     check_destination,
     write_table,
 )
+from lhsx._table.files.input_file import InputFile
+from lhsx._table.files.matrix_file import read_matrix
 from lhsx._utils.types import Floats
 
 # `repair` mends a diagonal that is not 1, but beyond this it warns that the file may be misread.

@@ -5,12 +5,12 @@ from typing import Any
 
 from lhsx._api.sample import sample
 from lhsx._cli.commands.common import choose_seed, input_file, print_report
-from lhsx._cli.files.output import (
+from lhsx._cli.output import (
     check_destination,
     sample_columns,
     write_table,
 )
-from lhsx._cli.files.study import read_study
+from lhsx._joint.study_file.study import read_study
 
 
 def run_sample(args: Namespace, options: dict[str, Any]) -> None:

@@ -1,1 +1,0 @@
-"""Statistics of finished designs and model runs: intervals, sensitivity and space filling."""

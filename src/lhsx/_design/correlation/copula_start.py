@@ -1,0 +1,173 @@
+"""The first half of the default method: the ranks of a sample from a Gaussian or a t copula.
+
+1. `nataf.py` gives the latent correlations, under which these very columns have the target.
+2. Independent normal scores are multiplied by a factor of the latent matrix. For a t copula, each
+   row is then divided by a random radius (`t_copula.py`).
+3. Each column's outermost scores are moved to those of its outermost values (`tail_matching.py`).
+4. The values take the ranks of the scores.
+
+A column that closely follows an earlier one is left out of those steps, and is then drawn
+conditional on the others' values (`sequential.py`).
+
+The residuals that are left are those of chance, about 1 / sqrt(n). `refine.py` removes them.
+"""
+
+import numpy as np
+
+from lhsx._design.correlation.newton import uses_newton
+from lhsx._design.correlation.scores import MERGED_STRATA, pair_scores, transform_scores
+from lhsx._design.correlation.sequential import draw_sequentially, sequential_columns
+from lhsx._design.correlation.t_copula import draw_radii, t_latent, t_scores
+from lhsx._design.correlation.tail_matching import match_tails, outer_scores
+from lhsx._design.problem import CorrelationProblem
+from lhsx._joint.factors import (
+    block_triangular_factor,
+    correlation_factor,
+    principal_factor,
+    whitening_matrix,
+)
+from lhsx._kernels import _strata
+from lhsx._linalg.correlations import pearson_matrix
+from lhsx._linalg.products import gram, rounded, transform_roughly
+from lhsx._utils.ranks import order_of, rearrange
+from lhsx._utils.streams import Stream, derive_seed
+from lhsx._utils.types import Floats, Mask, Order
+
+# An index of some of the representative columns.
+Columns = Mask | slice
+
+
+def start_from_copula(problem: CorrelationProblem, pairing: Order | None) -> Order:
+    """Return the order of a sample from the copula that has the problem's target.
+
+    The independent scores are paired by `pairing`, a lattice's order, or else at random. Held
+    columns keep the order that they have.
+    """
+    spec, groups = problem.spec, problem.groups
+    problem.job.stage(0.3 if spec.moments == 2 else 0.01, steps=4)
+    latent = t_latent(problem, spec.copula_df) if spec.copula_df else problem.latent
+    latent = groups.submatrix(latent)
+    scores = _independent_scores(problem, len(latent), pairing)
+    # A lattice is most uniform in its first dimensions, and a triangular factor makes the first
+    # variables depend on those alone. A t copula's radii would undo the stratification of a
+    # principal component.
+    use_principal = pairing is None and not spec.copula_df
+    is_sequential = sequential_columns(problem)
+    if not np.count_nonzero(is_sequential):
+        return groups.expand(_draw_jointly(problem, slice(None), scores, latent, use_principal))
+    joint = ~is_sequential
+    latent = latent[np.ix_(joint, joint)]
+    order = _draw_jointly(problem, joint, scores[joint], latent, use_principal)
+    return groups.expand(draw_sequentially(problem, is_sequential, order, scores[is_sequential]))
+
+
+def _draw_jointly(
+    problem: CorrelationProblem,
+    chosen: Columns,
+    scores: Floats,
+    latent: Floats,
+    use_principal: bool,
+) -> Order:
+    """Return the order of the `chosen` representative columns, which include any held ones."""
+    if problem.spec.held is None:
+        return _draw_order(problem, chosen, scores, latent, use_principal)
+
+    representatives = problem.groups.representatives[chosen]
+    held = problem.spec.held[representatives]
+    assert problem.source.original_columns is not None
+    held_columns = problem.source.original_columns[representatives[held]]
+    # Ties are broken at random, by the scores, since the rows' own sequence may mean something.
+    held_order = np.lexsort((scores[held], held_columns)).astype(np.int32)
+    if len(held_order) > 1:
+        return _draw_conditional_order(problem, chosen, scores, latent, held, held_order)
+    # Rows are exchangeable, so one column can be given any order by moving whole rows.
+    order = _draw_order(problem, chosen, scores, latent, use_principal)
+    new_row = np.empty(problem.n, dtype=np.int32)
+    new_row[order[held]] = held_order
+    return new_row[order]
+
+
+def _independent_scores(problem: CorrelationProblem, d: int, pairing: Order | None) -> Floats:
+    """Return d columns of independent normal scores.
+
+    Each column becomes a direction of the sample, such as the sum or the difference of two
+    variables. Fixed scores would end near the 1 / n quantile, and no row could lie further out in
+    that direction. So only the inner scores are fixed, and the outer ones are random draws.
+    """
+    scores, merged = np.empty((d, problem.n)), min(MERGED_STRATA, problem.n // 2)
+    _strata.normal_scores(scores, merged, derive_seed(problem.seed, Stream.TAILS, 0))
+    return pair_scores(problem, scores, pairing)
+
+
+def _draw_order(
+    problem: CorrelationProblem,
+    chosen: Columns,
+    scores: Floats,
+    latent: Floats,
+    use_principal: bool,
+) -> Order:
+    """Return the order of a copula sample made from these independent scores, overwriting them."""
+    df = problem.spec.copula_df
+    is_dependent = df or np.count_nonzero(latent) > len(latent)
+    if not is_dependent and uses_newton(problem):
+        return order_of(scores, problem.job)
+    factor = principal_factor(latent) if use_principal else correlation_factor(latent)
+    _correlate_scores(problem, scores, factor)
+    if df:
+        scores /= draw_radii(problem, df, known_scores=np.empty((0, problem.n)))
+    if is_dependent:
+        match_tails(problem, scores, factor, outer_scores(problem)[chosen])
+    return order_of(scores, problem.job)
+
+
+def _draw_conditional_order(
+    problem: CorrelationProblem,
+    chosen: Columns,
+    scores: Floats,
+    latent: Floats,
+    held: Mask,
+    held_order: Order,
+) -> Order:
+    """Do as `_draw_order`, but draw the other columns from the copula given the held ones.
+
+    The held columns are moved to the front, where a triangular factor gives them only their own
+    scores.
+    """
+    df, job, k = problem.spec.copula_df, problem.job, len(held_order)
+    held_first = np.argsort(~held, kind="stable")
+    outer = outer_scores(problem)[chosen][held_first]
+
+    # The normal scores that the held values have, and the independent scores behind those.
+    ascending = np.empty((k, problem.n))
+    _strata.normal_scores(ascending, 0, 0)
+    count = outer.shape[2]
+    ascending[:, :count] = outer[:k, 0]
+    ascending[:, problem.n - count :] = outer[:k, 1, ::-1]
+    known = rearrange(ascending, held_order, job)
+    whitening = whitening_matrix(pearson_matrix(known, job))
+    if df:
+        known = rearrange(t_scores(ascending, df), held_order, job)
+    transform_scores(known, whitening, job)
+
+    radii = draw_radii(problem, df, known) if df else 1.0
+    scores[:] = np.vstack([known * radii, scores[~held]])
+    factor = block_triangular_factor(latent[np.ix_(held_first, held_first)], k)
+    _correlate_scores(problem, scores, factor)
+    scores /= radii
+    match_tails(problem, scores[k:], factor[k:], outer[k:])
+    order = order_of(scores, job)
+    order[:k] = held_order
+    return order[held_first.argsort()]
+
+
+def _correlate_scores(problem: CorrelationProblem, scores: Floats, factor: Floats) -> None:
+    """Give independent scores the correlations `factor @ factor.T`, in place."""
+    # Iman and Conover's whitening removes the scores' chance correlation, but pulls the outermost
+    # rows inwards. So it is used only if Newton's steps, which leave those rows alone, will not
+    # run. That is mostly with so many rows that the pull is negligible.
+    if not uses_newton(problem):
+        d, n = scores.shape
+        second_moments = gram(scores, np.zeros(d), np.full(d, n**-0.5), problem.job)
+        factor = factor @ whitening_matrix(second_moments)
+    # The refinement removes far larger errors than this leaves.
+    transform_roughly(scores, rounded(factor, bits=26), problem.job)

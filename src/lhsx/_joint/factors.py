@@ -1,0 +1,69 @@
+"""Factors F of a correlation matrix C = F F', which correlate independent scores."""
+
+import numpy as np
+import scipy
+
+from lhsx._joint.repair.linalg import decompose
+from lhsx._joint.repair.solve import ensure_semidefinite
+from lhsx._kernels._factors import reflect_to_principal
+from lhsx._utils.types import Floats
+
+# A matrix counts as singular if a Cholesky pivot is under this: a residual variance of 1e-12.
+_MIN_PIVOT = 1e-6
+# A smaller eigenvalue counts as 0. This lies well above the eigenvalues' rounding errors.
+_MIN_EIGENVALUE = 1e-10
+
+
+def correlation_factor(matrix: Floats) -> Floats:
+    """Return the lower Cholesky factor or, for a singular matrix, the symmetric square root.
+
+    A valid target can become indefinite when it is mapped pair by pair to latent correlations. The
+    user's matrix is not at fault then, so it is repaired without a warning.
+    """
+    lower = _try_cholesky(matrix)
+    return _symmetric_power(ensure_semidefinite(matrix), 0.5) if lower is None else lower
+
+
+def block_triangular_factor(matrix: Floats, k: int) -> Floats:
+    """Return a factor whose first k rows are lower triangular, even for a singular matrix.
+
+    The first k variables then depend on the first k independent scores alone.
+    """
+    factor = correlation_factor(matrix)
+    if not np.triu(factor, 1).any():
+        return factor
+    rotation, upper = np.linalg.qr(factor[:k].T, mode="complete")
+    rotation[:, :k] *= np.where(upper.diagonal() < 0, -1.0, 1.0)
+    return np.asarray(factor @ rotation)
+
+
+def whitening_matrix(matrix: Floats) -> Floats:
+    """Return the inverse of `correlation_factor`, or its pseudo-inverse for a singular matrix."""
+    lower = _try_cholesky(matrix)
+    if lower is None:
+        return _symmetric_power(matrix, -0.5)
+    return np.asarray(scipy.linalg.lapack.dtrtri(lower.T, overwrite_c=1)[0].T)
+
+
+def principal_factor(matrix: Floats) -> Floats:
+    """Return a factor whose first column is about the first principal component.
+
+    Stratified scores then stratify that direction, in which a sum of the variables varies most.
+    """
+    factor = correlation_factor(matrix)
+    if np.count_nonzero(matrix) > len(matrix):
+        reflect_to_principal(matrix, factor, np.empty((2, len(matrix))))
+    return factor
+
+
+def _try_cholesky(matrix: Floats) -> Floats | None:
+    # The transposes are between C's order and Fortran's.
+    upper, info = scipy.linalg.lapack.dpotrf(matrix.T)
+    return upper.T if info == 0 and min(upper.diagonal().tolist()) > _MIN_PIVOT else None
+
+
+def _symmetric_power(matrix: Floats, power: float) -> Floats:
+    """Raise a symmetric matrix to a power, leaving out its null space."""
+    values, vectors = decompose(matrix)
+    kept = values > _MIN_EIGENVALUE
+    return np.asarray((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)

@@ -1,0 +1,1 @@
+"""The study file: a joint distribution in TOML. Start at `study.py`."""

@@ -1,0 +1,203 @@
+"""These functions read a study: a TOML file of variables, correlations and constraints.
+
+The file is data, and nothing in it is evaluated. docs/command-line.md describes its format.
+"""
+
+import contextlib
+import math
+import re
+import tomllib
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lhsx._joint.marginals.variables import Variables, parse_variables
+from lhsx._joint.study_file.correlation import Dependence, read_dependence
+from lhsx._joint.study_file.variables import as_list, build_marginal, check_keys
+from lhsx._table.files.input_file import FileError, InputFile
+from lhsx._table.files.runs_file import MAX_VARIABLES
+from lhsx._table.table import NameIndex
+from lhsx._utils import checks
+from lhsx._utils.exceptions import warn
+from lhsx._utils.types import Constraint, Mask, Rows
+
+_NEWEST_FORMAT = 1
+# These only bound work, and are far above what users bring.
+_MAX_BYTES = 2**22
+_MAX_NESTING = 32
+# A dotted key with too many parts, which is refused before the parser spends time on it.
+_DEEP_KEY = re.compile(rf"""^[ \t\[]*(?:[\w"' -]+\.){{{_MAX_NESTING}}}""", re.MULTILINE)
+# If these two quantiles agree, nearly all of a variable has one value.
+_NEARLY_ALL = (0.02, 0.98)
+
+
+@dataclass(frozen=True)
+class Study:
+    """The contents of a study file.
+
+    Attributes
+    ----------
+    variables
+        The variables' names and marginals.
+    dependence
+        What the `[correlation]` blocks ask for.
+    where, given
+        The `[[constraints]]` and the `[[given]]` blocks, as the library's arguments, or None.
+    paths
+        The study file and the files that it refers to.
+    """
+
+    variables: Variables
+    dependence: Dependence
+    where: Constraint | None
+    given: Constraint | None
+    paths: list[str]
+
+    def sampling_options(self) -> dict[str, Any]:
+        """Return the keyword arguments that the study sets for `sample` and `extend`."""
+        options: dict[str, Any] = {
+            "corr": self.dependence.corr,
+            "measure": self.dependence.measure,
+            "copula_df": self.dependence.copula_df,
+            "like": self.dependence.like,
+        }
+        return options | {"where": self.where, "given": self.given}
+
+
+def read_study(file: InputFile) -> Study:
+    """Read a study, and the files of correlations or reference rows that it names."""
+    with _errors_located_in(file):
+        document = _parse_toml(file.decode(file.read_bytes(_MAX_BYTES)))
+        if checks.integer("format", document.get("format", _NEWEST_FORMAT)) > _NEWEST_FORMAT:
+            raise ValueError(f"format {document['format']} needs a newer version of lhsx")
+        known = ["format", "variables", "correlation", "constraints", "given"]
+        check_keys(document, known, ["variables"])
+        variables = _read_variables(file, _require_table("variables", document["variables"]))
+        blocks = [
+            _require_table("correlation", block)
+            for block in as_list(document.get("correlation", []))
+        ]
+    with _errors_located_in(file, "[correlation]"):
+        dependence, paths = read_dependence(file, blocks, variables)
+    constraints: dict[str, Constraint | None] = {"constraints": None, "given": None}
+    for key in constraints:
+        if document.get(key):
+            with _errors_located_in(file, f"[[{key}]]"):
+                constraints[key] = _read_constraints(as_list(document[key]), variables)
+    where, given = constraints.values()
+    return Study(variables, dependence, where, given, [file.path, *paths])
+
+
+@contextlib.contextmanager
+def _errors_located_in(file: InputFile, location: str = "") -> Iterator[None]:
+    """Prefix the file's name and `location` to any error of input that does not name a file."""
+    try:
+        yield
+    except FileError:
+        raise
+    except (ValueError, TypeError, OverflowError) as error:
+        raise file.error(error, location) from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    if not _DEEP_KEY.search(text):
+        with contextlib.suppress(RecursionError):
+            document = tomllib.loads(text)
+            if _nesting_depth(document) <= _MAX_NESTING:
+                return document
+    raise ValueError(f"is nested deeper than the limit of {_MAX_NESTING}")
+
+
+def _nesting_depth(document: dict[str, Any]) -> int:
+    """Return the number of levels of tables and arrays, with the document itself as the first."""
+    depth = 0
+    level: list[Any] = [document]
+    while level:
+        depth += 1
+        contents = (parent.values() if isinstance(parent, dict) else parent for parent in level)
+        level = [item for items in contents for item in items if isinstance(item, dict | list)]
+    return depth
+
+
+def _require_table(key: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise TypeError(f"{key} must be a table, written [{key}], got {checks.short_repr(value)}")
+    return value
+
+
+# Variables
+
+
+def _read_variables(file: InputFile, entries: dict[str, Any]) -> Variables:
+    if len(entries) > MAX_VARIABLES:
+        raise ValueError(f"has {len(entries):,} variables, and the limit is {MAX_VARIABLES:,}")
+    marginals = {}
+    for name, entry in entries.items():
+        with _errors_located_in(file, f"variable {name!r}"):
+            if not name.strip():
+                raise ValueError("a name must not be empty")
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                marginals[name] = build_marginal(entry)
+        for warning in caught:
+            warn(f"{file.name}, variable {name!r}: {warning.message}", warning.category)
+    variables = parse_variables(marginals)
+    _note_too_few_decimals(file, variables)
+    return variables
+
+
+def _note_too_few_decimals(file: InputFile, variables: Variables) -> None:
+    for name, marginal in zip(variables.names, variables, strict=True):
+        if marginal.decimals is not None and not marginal.constant:
+            low, high = marginal.ppf(np.array(_NEARLY_ALL))
+            if low == high:
+                file.note(f"decimals = {marginal.decimals} rounds nearly all of {name} to {low:g}")
+
+
+# Constraints
+
+
+class _LinearConstraint(NamedTuple):
+    """The condition that a weighted sum of variables lies from `low` to `high`."""
+
+    coefficients: dict[str, float]
+    low: float
+    high: float
+
+    def holds(self, rows: Rows) -> Any:
+        total = sum(coefficient * rows[name] for name, coefficient in self.coefficients.items())
+        return (self.low <= total) & (total <= self.high)
+
+
+def _read_constraints(entries: list[Any], variables: Variables) -> Constraint:
+    """Return a function that gives a mask of the rows that meet all the constraints."""
+    constraints = [_read_constraint(entry, variables) for entry in entries]
+
+    def all_hold(rows: Rows) -> Mask:
+        return np.asarray(np.all([constraint.holds(rows) for constraint in constraints], axis=0))
+
+    return all_hold
+
+
+def _read_constraint(entry: Any, variables: Variables) -> _LinearConstraint:
+    terms = entry.get("coefficients") if isinstance(entry, dict) else None
+    if not isinstance(terms, dict) or not terms:
+        raise TypeError(
+            "each needs coefficients = { a = 1, b = -1 } and low or high, "
+            f"got {checks.short_repr(entry)}"
+        )
+    if "given" in entry:
+        raise ValueError("there is no key 'given'; to condition on it, head the block [[given]]")
+    check_keys(entry, ["coefficients", "low", "high"])
+    if "low" not in entry and "high" not in entry:
+        raise ValueError("each needs low or high, or both")
+    index = NameIndex(variables.names)
+    for name in terms:
+        if variables.marginals[index.find("coefficients", name)].labels:
+            raise ValueError(f"{name!r} has labels, which cannot be summed")
+    low = checks.finite("low", entry["low"]) if "low" in entry else -math.inf
+    high = checks.finite("high", entry["high"]) if "high" in entry else math.inf
+    coefficients = {name: checks.finite(name, value) for name, value in terms.items()}
+    return _LinearConstraint(coefficients, low, high)

@@ -1,1 +1,0 @@
-"""What the user asked for, validated once and then immutable."""

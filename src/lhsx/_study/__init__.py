@@ -1,0 +1,1 @@
+"""Running a model on a design, and estimating its statistics and sensitivities from the runs."""

@@ -1,0 +1,220 @@
+"""Gaussian process regression with an ANOVA kernel (Durrande and others 2013).
+
+With f_jm the functions of variable j, and v_jm their prior variances, the kernel is
+
+    K(x, x') = prod_j (1 + sum_m v_jm f_jm(x_j) f_jm(x'_j)) - 1,
+
+plus a nugget and a free constant. That is a chaos expansion with every product of the functions in
+it, and a prior that shrinks the coefficients. Since each function has mean 0, the fitted constant
+is the fit's mean over independent inputs.
+
+The logarithm of v_jm is linear in the parameters: an amplitude for the variable, and an offset and
+a rate of decay for each family. Each is a common value plus the variable's own deviation, and all
+have normal priors. They maximise the restricted likelihood times that prior.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from lhsx._study.surrogate.basis import Basis, Family
+from lhsx._utils.types import Floats
+
+# The priors' means, by family, for the logarithm of a variance and for its decay. The fits are
+# insensitive to the priors: halving or doubling the deviations' sds changes the errors by under 3%.
+_OFFSETS = np.array([0.0, -2.0, -2.0, -3.0, 0.0])
+_DECAYS = np.array([-1.5, -1.5, -1.5, -4.0, 0.0])
+# The sds of the amplitude, an offset and a decay: for the common value, and for a deviation.
+_COMMON_SDS = (3.0, 3.0, 1.0)
+_DEVIATION_SDS = (2.0, 1.2, 0.4)
+# A priori, the variables' amplitudes have this sum.
+_TOTAL_AMPLITUDE = 0.5
+# The logarithm of the nugget, relative to the kernel's mean diagonal: its start, the unit in which
+# it is searched, and its bounds. Below the lower one, rounding would decide the fit.
+_NUGGET_START = -5.0
+_NUGGET_UNIT = 4.0
+_NUGGET_BOUNDS = (-20.0, 5.0)
+# These only keep the product from overflowing, and the arithmetic out of subnormal numbers.
+_LOG_VARIANCE_BOUNDS = (-60.0, 6.0)
+# The search ends once a step gains less than this, relatively.
+_TOLERANCE = 1e-5
+# What the search is told where the kernel cannot be factorised.
+_INFEASIBLE = 1e10
+
+
+class Posterior(NamedTuple):
+    """A kernel conditioned on n runs of k outputs."""
+
+    # For each variable, the prior variance of each of its functions.
+    variances: list[Floats]
+    # (n, k): the fit at x is `constant` plus K(x, runs) times these.
+    coefficients: Floats
+    constant: Floats
+    # (n,): the constant is the sum of the outputs with these weights.
+    constant_weights: Floats
+    # (n, k): each run's output, less the fit to all runs, and less the fit to the others.
+    residuals: Floats
+    left_out_residuals: Floats
+    # (n, n): the inverse of the runs' covariance, with the constant projected out.
+    precision: Floats
+    # The kernel's mean diagonal, by which it was divided to give that covariance.
+    kernel_scale: float
+    # The negative logarithm of the restricted likelihood, up to a constant.
+    loss: float
+
+
+class Kernel:
+    """The kernel on some runs, as a function of its parameters.
+
+    `features` has for each variable the (functions, n) values of its basis at the runs. The
+    parameters are one vector: the nugget, the common values, and each variable's deviations, all in
+    units of their prior sds. They keep their meaning when the runs or the knots change.
+    """
+
+    def __init__(self, bases: Sequence[Basis], features: Sequence[Floats]) -> None:
+        self._features = features
+        # For each variable, the logarithms of its variances are the first of these, plus the second
+        # times the common values, plus the third times its own deviations.
+        self._means: list[Floats] = []
+        self._common: list[Floats] = []
+        self._own: list[Floats] = []
+        for basis in bases:
+            families, orders = basis.families, basis.orders
+            is_member = np.eye(len(Family))[families]
+            parts = np.ones((len(orders), 1)), is_member, is_member * orders[:, None]
+            for matrices, sds in ((self._common, _COMMON_SDS), (self._own, _DEVIATION_SDS)):
+                matrices.append(np.hstack([sd * part for sd, part in zip(sds, parts, strict=True)]))
+            amplitude = np.log(_TOTAL_AMPLITUDE / len(bases))
+            self._means.append(amplitude + _OFFSETS[families] + _DECAYS[families] * orders)
+
+    def prior_parameters(self) -> Floats:
+        """Return the parameters at the mean of their prior."""
+        return np.zeros(1 + (1 + len(self._features)) * (1 + 2 * len(Family)))
+
+    def optimise(self, y: Floats, start: Floats, steps: int) -> Floats:
+        """Return better parameters for the (n, k) outputs."""
+        nugget_bounds = (np.array(_NUGGET_BOUNDS) - _NUGGET_START) / _NUGGET_UNIT
+        minimize: Any = scipy.optimize.minimize
+        result = minimize(
+            lambda parameters: self._loss_and_gradient(parameters, y),
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[tuple(nugget_bounds), *[(None, None)] * (len(start) - 1)],
+            options={"maxfun": steps, "maxiter": steps, "ftol": _TOLERANCE},
+        )
+        return np.asarray(result.x)
+
+    def condition(
+        self, y: Floats, parameters: Floats, log_nugget_changes: Sequence[float] = (0.0,)
+    ) -> Posterior:
+        """Return the posterior for the (n, k) outputs, with the likeliest of these nuggets."""
+        variances = self._variances(parameters)
+        product = np.ones((len(y), len(y)))
+        for features, variance in zip(self._features, variances, strict=True):
+            product *= _factor(features, variance)
+        log_nuggets = _log_nugget(parameters) + np.array(log_nugget_changes)
+        found = (
+            _solve(product - 1, np.exp(log_nugget), y, variances)
+            for log_nugget in np.unique(log_nuggets.clip(*_NUGGET_BOUNDS))
+        )
+        best = min(filter(None, found), key=lambda posterior: posterior.loss, default=None)
+        # The largest nugget cannot fail.
+        best = best or _solve(product - 1, np.exp(_NUGGET_BOUNDS[1]), y, variances)
+        assert best
+        return best
+
+    def _variances(self, parameters: Floats) -> list[Floats]:
+        common, *deviations = parameters[1:].reshape(len(self._features) + 1, -1)
+        terms = zip(self._means, self._common, self._own, deviations, strict=True)
+        return [
+            np.exp((mean + shared @ common + own @ deviation).clip(*_LOG_VARIANCE_BOUNDS))
+            for mean, shared, own, deviation in terms
+        ]
+
+    def _loss_and_gradient(self, parameters: Floats, y: Floats) -> tuple[float, Floats]:
+        n, k = y.shape
+        variances, nugget = self._variances(parameters), np.exp(_log_nugget(parameters))
+        factors = list(map(_factor, self._features, variances))
+        product = factors[0].copy()
+        for factor in factors[1:]:
+            product *= factor
+        posterior = _solve(product - 1, nugget, y, variances)
+        if posterior is None:
+            return _INFEASIBLE, np.zeros(len(parameters))
+
+        # The loss's derivative in the covariance, which is the kernel over its mean diagonal, plus
+        # the nugget. The likelihood does not depend on the covariance's scale, so that division
+        # acts as if the nugget grew with the diagonal.
+        solved = posterior.precision @ y
+        weighted = solved * np.sqrt((n - 1) / k / (y * solved).sum(axis=0))
+        derivative = (posterior.precision - weighted @ weighted.T) / 2
+        by_log_nugget = nugget * np.trace(derivative)
+        derivative[np.diag_indices(n)] += by_log_nugget / n
+        derivative *= product / (np.trace(product) / n - 1)
+
+        gradient = parameters.copy()  # which is the prior's
+        gradient[0] = _NUGGET_UNIT * by_log_nugget
+        common, *deviations = gradient[1:].reshape(len(factors) + 1, -1)
+        for j, (features, factor) in enumerate(zip(self._features, factors, strict=True)):
+            without_factor = np.divide(derivative, factor, out=factor, where=factor != 0)
+            by_log_variance = variances[j] * ((features @ without_factor) * features).sum(axis=1)
+            common += by_log_variance @ self._common[j]
+            deviations[j] += by_log_variance @ self._own[j]
+        return posterior.loss + float(parameters[1:] @ parameters[1:]) / 2, gradient
+
+
+def _log_nugget(parameters: Floats) -> float:
+    return float(_NUGGET_START + _NUGGET_UNIT * parameters[0])
+
+
+def _factor(features: Floats, variances: Floats) -> Floats:
+    """Return one variable's (n, n) factor of the kernel."""
+    factor: Floats = (features.T * variances) @ features
+    factor += 1
+    return factor
+
+
+def _solve(kernel: Floats, nugget: float, y: Floats, variances: list[Floats]) -> Posterior | None:
+    """Return the posterior, or None if the covariance is singular. `kernel` is overwritten.
+
+    The loss is the mean of the outputs' own, each at its best scale. Outputs that share a kernel
+    are alike, so their sum would count the same evidence many times.
+    """
+    n = len(y)
+    scale = np.trace(kernel) / n
+    if not 0 < scale < np.inf:
+        return None
+    kernel /= scale
+    kernel[np.diag_indices(n)] += nugget
+    lapack = scipy.linalg.lapack
+    factor, failure = lapack.dpotrf(kernel.T, lower=True, overwrite_a=True)
+    if failure:
+        return None
+    log_determinant = 2 * np.log(factor.diagonal()).sum()
+    triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+    precision = triangle + triangle.T
+    precision[np.diag_indices(n)] /= 2
+
+    # Generalised least squares for the constant.
+    row_sums = precision.sum(axis=1)
+    total = row_sums.sum()
+    precision -= np.outer(row_sums, row_sums / total)
+    solved = precision @ y
+    squares = (y * solved).sum(axis=0)
+    if not (total > 0 and squares.min() > 0 and precision.diagonal().min() > 0):
+        return None
+    loss = ((n - 1) * np.log(squares).mean() + log_determinant + np.log(total)) / 2
+    return Posterior(
+        variances,
+        coefficients=solved / scale,
+        constant=row_sums @ y / total,
+        constant_weights=row_sums / total,
+        residuals=nugget * solved,
+        left_out_residuals=solved / precision.diagonal()[:, None],
+        precision=precision,
+        kernel_scale=float(scale),
+        loss=float(loss),
+    )

@@ -1,0 +1,127 @@
+"""First-order and total Sobol' indices from finished runs, for `sensitivity`."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from lhsx._study.binned_indices import binned_first_order
+from lhsx._study.diagnostics import list_outputs
+from lhsx._study.finished_runs import Inputs
+from lhsx._study.input_distribution import MAX_FITTED_INPUTS, InputDistribution
+from lhsx._study.regression import Effects, normalise_columns
+from lhsx._study.surrogate.indices import (
+    FitError,
+    dependent_first_order,
+    independent_indices,
+    index_intervals,
+)
+from lhsx._utils.blas_threads import one_blas_thread
+from lhsx._utils.job import Job
+from lhsx._utils.streams import Stream, derive_seed
+from lhsx._utils.types import Floats, Mask
+
+# Each of the two pairs of large samples takes about this many kernel factors for one prediction,
+# within these powers of two of rows. With four times as many, a call takes three times as long.
+_PREDICTION_WORK = 1.5e7
+_LOG2_ROWS = (12, 13)
+# A fit that leaves more than this unexplained gets a note.
+_POOR_FIT = 0.1
+# Beyond this, the residual may hold a first-order effect that bins are too wide to show.
+_FAILED_FIT = 0.8
+
+
+@one_blas_thread()
+def sobol_effects(
+    inputs: Inputs,
+    finished: Mask,
+    varies: Mask,
+    y: Floats,
+    output_names: Sequence[Hashable],
+    total: bool,
+    confidence: float,
+    seed: int,
+) -> tuple[Effects, list[str]]:
+    """Return the indices of the inputs that `varies` marks, and notes on how far to trust them.
+
+    `y` holds the (n, k) outputs of the `finished` runs. A constant one must be exactly constant.
+    """
+    x = inputs.values[finished]
+    is_label = np.isin(np.flatnonzero(varies), list(inputs.categories))
+    if varies.sum() > MAX_FITTED_INPUTS:
+        if total:
+            raise ValueError(
+                f"method='total' takes at most {MAX_FITTED_INPUTS} inputs that vary, got "
+                f"{varies.sum()}; exclude those that method='variance' or 'prcc' shows to be idle"
+            )
+        note = "with so many inputs no model was fitted, and the indices come from bins of the runs"
+        return binned_first_order(x[:, varies], y, is_label, confidence), [note]
+
+    distribution = InputDistribution.of(inputs, varies)
+    n, d = len(y), len(distribution.varying)
+    effects = Effects._make([*np.zeros((4, d, y.shape[1])), np.zeros(y.shape[1])])
+    unexplained, extrapolated = np.zeros((2, y.shape[1]))
+    fitted = np.flatnonzero(np.ptp(y, axis=0) > 0)
+    surrogates = distribution.fit(x, y[:, fitted], seed, Job()) if len(fitted) else []
+    uses_joint_sample = not (total or distribution.is_independent)
+    seeds = [derive_seed(seed, Stream.SURROGATE, k) for k in (2, 3)]
+    log2_rows = int(np.clip(np.log2(_PREDICTION_WORK / (n * d)).round(), *_LOG2_ROWS))
+    if uses_joint_sample:
+        joint = distribution.draw(len(seeds), 2 ** (log2_rows + 1), seeds[0], "random")
+    else:
+        pairs = [distribution.draw_independent_pair(log2_rows, one) for one in seeds]
+
+    for surrogate in surrogates:
+        outputs = fitted[surrogate.outputs]
+        if uses_joint_sample:
+            samples = [dependent_first_order(surrogate, one) for one in joint]
+        else:
+            samples = [independent_indices(surrogate, *pair, total) for pair in pairs]
+        large_sample = joint[0] if uses_joint_sample else pairs[0][0]
+        error = FitError.of(surrogate, y[:, outputs], large_sample, not uses_joint_sample)
+        shares = np.ones((d, len(outputs)))
+        if not total:
+            residuals = surrogate.left_out_residuals / np.ptp(y[:, outputs], axis=0)
+            binned = binned_first_order(x[:, varies], residuals, is_label, confidence).high
+            shares = np.where(error.unexplained < _FAILED_FIT, binned, 1.0)
+        variance_error = np.zeros(len(outputs))
+        if not distribution.is_known:
+            variance_error = np.square(normalise_columns(y[:, outputs])).std(axis=0) * n**0.5
+        found = index_intervals(samples, error, n, total, shares, variance_error, confidence)
+        for table, part in zip(effects, found, strict=True):
+            table[..., outputs] = part
+        unexplained[outputs], extrapolated[outputs] = error.unexplained, error.extrapolated
+    return effects, _notes(distribution, unexplained, extrapolated, output_names, total)
+
+
+def _notes(
+    distribution: InputDistribution,
+    unexplained: Floats,
+    extrapolated: Floats,
+    output_names: Sequence[Hashable],
+    total: bool,
+) -> list[str]:
+    notes = []
+    is_poor = unexplained > _POOR_FIT
+    if is_poor.any():
+        notes.append(
+            f"the fit is poor for {list_outputs(output_names, is_poor)}: it leaves up to "
+            f"{min(unexplained.max(), 1):.0%} of the variance unexplained, as noise, jumps or "
+            "too few runs would. Trust the intervals, and not the indices"
+        )
+    if (is_uncertain := (extrapolated > _POOR_FIT) & ~is_poor).any():
+        notes.append(
+            f"the fit for {list_outputs(output_names, is_uncertain)} is good at the runs, but "
+            "uncertain beyond them, as in a tail. The indices may be far out"
+        )
+    if not distribution.is_independent and total:
+        notes.append(
+            "the inputs are dependent, but these indices are those that the fitted model would "
+            "have with independent inputs; it is a guess where no runs lie, and the intervals do "
+            "not allow for that"
+        )
+    elif not distribution.is_independent:
+        notes.append(
+            "the inputs are dependent, so an index includes the effects of the inputs that go with "
+            "it, and the indices can add up to more than 1"
+        )
+    return notes
