@@ -27,7 +27,7 @@ OLD_PATHS = {
     "_correlation.locks.Locks": "_joint.target.ComonotoneGroups",
     "_correlation.target.Target": "_joint.target.Target",
     "_filling.scores.Scores": "_design.space_filling.criteria.SpaceFillingCriteria",
-    "_ground.tables.NameIndex": "_table.table.NameIndex",
+    "_ground.tables.NameIndex": "_table.names.NameIndex",
     "_marginals.families.Lognormal": "_joint.marginals.closed_forms.Lognormal",
     "_marginals.families.Normal": "_joint.marginals.closed_forms.Normal",
     "_marginals.families.Uniform": "_joint.marginals.closed_forms.Uniform",
@@ -87,7 +87,7 @@ OLD_PATHS = {
     "_running.executors.DaskClient": "_study.running.executors.DaskClient",
     # The row that a model is given, which the model may have stored.
     "_running.model_call.Row": "_study.running.model_call.Row",
-    "_utils.tables.NameIndex": "_table.table.NameIndex",
+    "_utils.tables.NameIndex": "_table.names.NameIndex",
 }
 
 

@@ -73,6 +73,8 @@ Examples
 ...     return lhsx.sample(20, marginals, rng=rng)
 """
 
+from typing import TypeAlias
+
 from lhsx._api.sample import SampleOptions
 from lhsx._utils.types import (
     Constraint,
@@ -96,8 +98,10 @@ from lhsx._utils.types import (
     Seed,
     SensitivityMethod,
     SummaryMethod,
-    Table,
+    TableLike,
 )
+
+Table: TypeAlias = TableLike
 
 __all__ = [
     "Constraint",

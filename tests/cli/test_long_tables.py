@@ -43,7 +43,7 @@ def read(variables):
     columns = [column for column in runs.columns if column.name]
     rows = [(row.number, row.cells[:6]) for row in runs.rows]
     kinds = [(column.name, column.n_texts) for column in columns]
-    return (rows, kinds, [column.values for column in columns]), len(runs.table.rows) < ROWS
+    return (rows, kinds, [column.values for column in columns]), len(runs.grid.rows) < ROWS
 
 
 @pytest.mark.filterwarnings("ignore:t.csv")

@@ -161,7 +161,7 @@ def test_a_long_table_is_read_exactly(shell, delimiter, mark):
     )
     for variables in ({}, {"a": None, "b": None, "soil": ("sand", "clay")}):
         runs = read_runs(InputFile("t.csv"), variables)
-        assert len(runs.table.rows) < 5000
+        assert len(runs.grid.rows) < 5000
         assert_array_equal(np.transpose([column.values for column in runs.columns[:3]]), values)
         assert_array_equal(runs.columns[3].values, soil)
 

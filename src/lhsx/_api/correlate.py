@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from lhsx._api.earlier_results import as_sample, spec_of
 from lhsx._design.options import Arguments
 from lhsx._design.pipeline import check_size, make_design
 from lhsx._design.sources import GivenValues
 from lhsx._design.spec import CONSTRAINTS, Feature, SamplingSpec
 from lhsx._joint.target import HeldColumns
 from lhsx._linalg.correlations import correlation_matrix
-from lhsx._results.sample import ColumnTypes, RowIndex, Sample
-from lhsx._table.table import NameIndex, as_coded_table, as_table, default_names, describe_order
+from lhsx._results.earlier import as_sample, spec_of
+from lhsx._results.sample import Sample
+from lhsx._table.columns import Categories
+from lhsx._table.names import NameIndex, describe_order
+from lhsx._table.reading import read_table
+from lhsx._table.table import Table
 from lhsx._utils.job import Job
 from lhsx._utils.ranks import sorted_columns
 from lhsx._utils.streams import draw_seed
@@ -31,12 +34,12 @@ from lhsx._utils.types import (
     Progress,
     RepairMethod,
     Seed,
-    Table,
+    TableLike,
 )
 
 
 def correlate(
-    data: Table,
+    data: TableLike,
     corr: Pairwise,
     *,
     measure: Measure = "pearson",
@@ -94,13 +97,13 @@ def correlate(
     """
     earlier = as_sample(data)
     if earlier is None:
-        values, names, categories, index = as_coded_table("data", data)
-        column_types, row_index = ColumnTypes.of(categories), RowIndex.of(index)
+        table = read_table("data", data).coded()
+        values, names, categories = table.finite_numbers(), table.names, table.categories
+        row_index = table.index and table.index.for_result()
     else:
-        values, names = as_table("data", earlier)
-        column_types, row_index = earlier._column_types, earlier._row_index
-    n, d = values.shape
-    names = names or default_names(d)
+        values = Table.of_array("data", np.asarray(earlier)).finite_numbers()
+        names, categories, row_index = earlier.names, dict(earlier._categories), earlier._row_index
+    n = len(values)
     if corr is None:
         raise TypeError("corr must be a target, got None; corr=0 removes all correlation")
 
@@ -111,7 +114,7 @@ def correlate(
         constant = (ascending[:, 0] == ascending[:, -1]) & (n > 1)
         held = _read_hold(hold, values, names, measure, job)
         if earlier is None:
-            _require_text_is_held(column_types, held, names)
+            _require_text_is_held(categories, held, names)
         arguments = Arguments(
             corr=corr,
             measure=measure,
@@ -149,8 +152,9 @@ def correlate(
     lost_marginals = earlier is not None and earlier._lost_marginals
     return dataclasses.replace(
         Sample._from_design(design),
-        _notes=[*design.notes, *_note_assumed_orders(column_types, spec)],
-        _column_types=column_types,
+        _notes=[*design.notes, *_note_assumed_orders(categories, spec)],
+        _own_categories=categories,
+        _own_integer_columns=earlier._integer_columns if earlier else frozenset(),
         _lost_marginals=lost_marginals,
         _row_index=row_index,
     )
@@ -159,11 +163,8 @@ def correlate(
 def _read_hold(
     hold: Any, values: Floats, names: Names, measure: Measure, job: Job
 ) -> HeldColumns | None:
-    if isinstance(hold, str) or not isinstance(hold, Iterable):
-        hold = [hold]
-    index = NameIndex(names)
     mask = np.zeros(len(names), dtype=bool)
-    mask[[index.find("hold", name) for name in hold]] = True
+    mask[NameIndex(names).find_each("hold", hold)] = True
     if mask.all():
         raise ValueError("hold must leave a column to reorder, got all of them")
     if not mask.any():
@@ -172,22 +173,22 @@ def _read_hold(
 
 
 def _require_text_is_held(
-    column_types: ColumnTypes, held: HeldColumns | None, names: Names
+    categories: Mapping[int, Categories], held: HeldColumns | None, names: Names
 ) -> None:
-    for column in sorted(column_types.unordered_columns):
-        if held is None or not held.mask[column]:
+    for column, (labels, ordered) in categories.items():
+        if not ordered and (held is None or not held.mask[column]):
             raise TypeError(
                 f"data[{names[column]!r}] must hold real numbers, or be named in hold, "
-                f"got {column_types.labels[column][0]!r}; an ordered Categorical will also do"
+                f"got {labels[0]!r}; an ordered Categorical will also do"
             )
 
 
-def _note_assumed_orders(column_types: ColumnTypes, spec: SamplingSpec) -> list[str]:
+def _note_assumed_orders(categories: Mapping[int, Categories], spec: SamplingSpec) -> list[str]:
     """Say in which order labels were taken, where that was not declared and a target needs it."""
     assert spec.target
     has_target = ((spec.target.matrix != 0) & (spec.target.weights > 0)).any(axis=0)
     return [
-        describe_order(spec.names[column], column_types.labels[column])
-        for column in sorted(column_types.unordered_columns)
-        if has_target[column]
+        describe_order(spec.names[column], labels)
+        for column, (labels, ordered) in categories.items()
+        if has_target[column] and not ordered
     ]

@@ -12,18 +12,18 @@ from lhsx._api.sample import OptionsBesideCorr, prefer_lattice, sample
 from lhsx._design.spec import Feature, SamplingSpec
 from lhsx._joint.marginals.variables import Variables, parse_variables
 from lhsx._results.sample import Sample
-from lhsx._table.frames import materialize
-from lhsx._table.table import NameIndex, as_vector, default_names
+from lhsx._table.names import NameIndex, default_names
+from lhsx._table.reading import as_vector, materialize
 from lhsx._utils import checks
 from lhsx._utils.exceptions import BiasWarning, warn
-from lhsx._utils.types import Constraint, Count, Floats, Names, Rows, Table
+from lhsx._utils.types import Constraint, Count, Floats, Names, Rows, TableLike
 
 # A gamma variable of shape a is under 1e-308 with a chance of about 10**(-308 a). For a smaller
 # shape than this, its logarithm is drawn instead, so that nothing underflows.
 _MIN_SHAPE_WITHOUT_LOGS = 0.1
 
 
-def dirichlet(n: Count, alpha: Table, **options: Unpack[OptionsBesideCorr]) -> Sample:
+def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) -> Sample:
     """Draw shares that sum to 1, as a Latin hypercube of gamma variables divided by their sum.
 
     It is the gammas that are stratified, so the shares themselves are not Latin.

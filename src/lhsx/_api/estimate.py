@@ -23,7 +23,7 @@ from lhsx._study.intervals.replicates import (
     read_quantiles,
 )
 from lhsx._study.running.executors import DaskClient, read_executor
-from lhsx._table.table import as_floats
+from lhsx._table.reading import as_floats
 from lhsx._utils import checks
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.exceptions import BiasWarning, ModelError, warn

@@ -8,18 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lhsx._api.earlier_results import (
-    as_reference,
-    as_sample,
-    defaults_from_earlier_result,
-    read_sample,
-    spec_of,
-)
 from lhsx._design.conditioning.design import make_conditional_design
 from lhsx._design.conditioning.distribution import condition
 from lhsx._design.constraints import RowConstraint
 from lhsx._design.correlation.fisher_scale import strong_pairs
-from lhsx._design.options import Arguments, read_reference
+from lhsx._design.options import Arguments
 from lhsx._design.pipeline import Design, check_size, make_design
 from lhsx._design.reuse.kept_rows import find_unusable_rows, select_kept_rows
 from lhsx._design.reuse.new_rows import reflected_values, values_for_new_rows
@@ -27,12 +20,14 @@ from lhsx._design.reuse.sizes import conflict_free_sizes
 from lhsx._design.sources import GivenValues, StratifiedValues
 from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS
 from lhsx._design.spec import CONSTRAINTS, Feature, SamplingSpec
-from lhsx._joint.marginals.design_table import read_design
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals, probability_intervals
-from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.marginals.variables import Variables, parse_variables
+from lhsx._joint.matching import match_variables, read_reference
+from lhsx._results.earlier import as_sample, defaults_from_earlier_result, spec_of
 from lhsx._results.extension import Extension
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
+from lhsx._table.reading import read_table
 from lhsx._utils import checks
 from lhsx._utils.exceptions import warn
 from lhsx._utils.job import Job
@@ -53,7 +48,7 @@ from lhsx._utils.types import (
     Points,
     Progress,
     Seed,
-    Table,
+    TableLike,
 )
 
 
@@ -86,7 +81,7 @@ class _Selection(NamedTuple):
 # whose default is None are inherited in `_derive_spec`.
 @defaults_from_earlier_result("measure", "points", "tol")
 def extend(
-    existing: Table | Runs,
+    existing: TableLike | Runs,
     n: Count,
     marginals: Marginals | None = None,
     *,
@@ -97,7 +92,7 @@ def extend(
     pairing: Pairing | None = None,
     optimize: Criterion | None = None,
     copula_df: float | None = None,
-    like: Table | None = None,
+    like: TableLike | None = None,
     where: Constraint | None = None,
     given: Constraint | None = None,
     tol: float = 1e-3,
@@ -181,7 +176,7 @@ def extend(
             points=points,
             optimize=optimize,
             copula_df=copula_df,
-            like=read_reference(as_reference(like, runs.variables), runs.variables),
+            like=None if like is None else read_reference(like, runs.variables),
             where=where,
             given=given,
             tol=tol,
@@ -225,7 +220,7 @@ def extend(
 
 
 def extension_sizes(
-    existing: Table | Runs,
+    existing: TableLike | Runs,
     marginals: Marginals | None = None,
     *,
     up_to: Count,
@@ -274,14 +269,12 @@ def _spec_to_continue(existing: Any, given: Constraint | None) -> SamplingSpec:
 
 def _read_runs(existing: Any, marginals: Any) -> _EarlierRuns:
     earlier = as_sample(existing)
-    if earlier is None:
-        values, variables = read_design("existing", existing, marginals)
-    elif earlier._lost_marginals and marginals is None:
+    if earlier is not None and earlier._lost_marginals and marginals is None:
         raise ValueError(
             "marginals must be given, because this sample's own were lost when it was pickled"
         )
-    else:
-        values, variables = read_sample("existing", earlier, marginals)
+    variables = spec_of(existing).variables if marginals is None else parse_variables(marginals)
+    values, variables = match_variables(read_table("existing", earlier or existing), variables)
     is_unit_cube = marginals is None and spec_of(existing).variables is None
     if is_unit_cube and len(values) and ((values < 0) | (values > 1)).any(axis=1).all():
         raise ValueError(

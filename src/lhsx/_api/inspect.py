@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from typing import Any
 
-from lhsx._api.earlier_results import as_sample, defaults_from_earlier_result, read_sample
-from lhsx._joint.marginals.design_table import read_design
-from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.marginals.variables import Variables, parse_variables
+from lhsx._joint.matching import match_variables
 from lhsx._joint.target import ComonotoneGroups, Target, read_target
+from lhsx._results.earlier import as_sample, defaults_from_earlier_result, spec_of
 from lhsx._results.report import MarginalSource, Report, build_report
 from lhsx._results.sample import Sample
+from lhsx._table.columns import Column
+from lhsx._table.reading import read_table
 from lhsx._utils import checks
 from lhsx._utils.job import Job
-from lhsx._utils.types import Marginals, Measure, Pairwise, Progress, Table
+from lhsx._utils.types import Marginals, Measure, Pairwise, Progress, TableLike
 
 
 @defaults_from_earlier_result("measure")
 def inspect(
-    data: Table,
+    data: TableLike,
     marginals: Marginals | None = None,
     *,
     corr: Pairwise | None = None,
@@ -50,15 +52,12 @@ def inspect(
     """
     checks.choice("measure", measure, Measure)
     earlier = as_sample(data)
-    has_marginals = marginals is not None or (earlier is not None and bool(earlier._spec.variables))
-    if earlier is None:
-        values, variables = read_design("data", data, marginals)
-    elif has_marginals:
-        values, variables = read_sample("data", earlier, marginals)
-    else:
+    given = spec_of(data).variables if marginals is None else parse_variables(marginals)
+    table = read_table("data", earlier or data)
+    if earlier is not None and given is None:
         # Without marginals, labels can only be reported as their codes.
-        codes = dict(zip(earlier.names, earlier.values.T, strict=True))
-        values, variables = read_design("data", codes, None)
+        table = table.with_columns(map(Column, earlier.names, earlier.values.T))
+    values, variables = match_variables(table, given)
     if not len(values):
         raise ValueError("data must have at least one row, got none")
 

@@ -17,11 +17,11 @@ from lhsx._joint.repair.linalg import independent_columns
 from lhsx._joint.repair.solve import ensure_semidefinite
 from lhsx._joint.target import read_target
 from lhsx._results.sample import Sample
-from lhsx._table.frames import materialize
 from lhsx._table.matrices import cell_name, read_symmetric, rounding_tolerance
-from lhsx._table.table import aligned_vector, default_names, explicit_labels
+from lhsx._table.names import default_names, explicit_labels
+from lhsx._table.reading import aligned_vector, materialize
 from lhsx._utils import checks
-from lhsx._utils.types import Count, Floats, Names, Table
+from lhsx._utils.types import Count, Floats, Names, TableLike
 
 # A variable is a combination of the earlier ones if they leave it a variance under this many times
 # the entries' rounding error, which elimination magnifies.
@@ -37,7 +37,7 @@ _TOL_DIVISOR = 4
 
 
 def multivariate_normal(
-    n: Count, mean: Table, cov: Table, **options: Unpack[OptionsBesideCorr]
+    n: Count, mean: TableLike, cov: TableLike, **options: Unpack[OptionsBesideCorr]
 ) -> Sample:
     """Draw normal variables, each stratified, with a given covariance (MATLAB's lhsnorm).
 

@@ -13,14 +13,29 @@ from lhsx._joint.repair.linalg import is_semidefinite
 from lhsx._joint.repair.problem import Solution
 from lhsx._joint.repair.solve import Repair, normalise_entry_weights
 from lhsx._results.nearest_correlation import NearestCorrelation
-from lhsx._table.frames import as_frame, materialize
-from lhsx._table.matrices import cell_name, pair_matrix, read_symmetric, read_weights
-from lhsx._table.table import aligned_vector
+from lhsx._table.matrices import (
+    cell_name,
+    is_pairwise,
+    labelled_like,
+    pair_matrix,
+    read_symmetric,
+    read_weights,
+)
+from lhsx._table.reading import aligned_vector, materialize, read_frame
 from lhsx._utils import checks
 from lhsx._utils.exceptions import RepairWarning, warn
 from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory
-from lhsx._utils.types import Count, Floats, Mask, Names, Pairwise, Progress, RepairMethod, Table
+from lhsx._utils.types import (
+    Count,
+    Floats,
+    Mask,
+    Names,
+    Pairwise,
+    Progress,
+    RepairMethod,
+    TableLike,
+)
 
 # Beyond this, an entry leaves too few digits for an answer of size 1.
 _MAX_ENTRY = 1e6
@@ -63,7 +78,7 @@ def nearest_correlation(
 ) -> NearestCorrelation[_Frame]: ...
 @overload
 def nearest_correlation(
-    matrix: Table, **options: Unpack[_Options]
+    matrix: TableLike, **options: Unpack[_Options]
 ) -> NearestCorrelation[Floats]: ...
 def nearest_correlation(
     matrix: Any,
@@ -225,7 +240,7 @@ def nearest_correlation(
     if unknown is not None:
         difference[unknown] = 0.0
     return NearestCorrelation(
-        matrix=_labelled_like(matrix, solution.matrix, labels),
+        matrix=labelled_like(matrix, solution.matrix, labels),
         distance=math.sqrt(np.einsum("ij,ij", difference, difference)),
         iterations=solution.iterations,
         converged=solution.converged,
@@ -236,7 +251,7 @@ def nearest_correlation(
 def _read_repair_weights(weights: Any, names: Names) -> Floats | None:
     """Return (d,) weights on variables, (d, d) weights on entries, or None if all are equal."""
     weights = materialize(weights)
-    if _are_entry_weights(weights):
+    if is_pairwise(weights):
         return normalise_entry_weights(read_weights(weights, names))
     vector = aligned_vector("weights", weights, names)
     if vector.min() < 0 or np.count_nonzero(vector) < min(2, len(vector)):
@@ -248,17 +263,9 @@ def _read_repair_weights(weights: Any, names: Names) -> Floats | None:
     return None if vector.min() == 1 else vector
 
 
-def _are_entry_weights(weights: Any) -> bool:
-    """Return whether `weights` is a table, one number for all pairs, or a mapping from pairs."""
-    items = list(weights.keys() if hasattr(weights, "keys") else np.array(weights, object, ndmin=1))
-    if as_frame(weights) or checks.is_number(weights):
-        return True
-    return any(np.ndim(item) > 0 for item in items)
-
-
 def _read_fixed(fixed: Any, names: Names) -> Mask | None:
     """Return the symmetric mask with a true diagonal, or None if it fixes no pair."""
-    if hasattr(fixed, "items") and not as_frame(fixed):
+    if hasattr(fixed, "items") and not read_frame("fixed", fixed):
         fixed = {pair: float(value) for pair, value in fixed.items()}
     mask = pair_matrix("fixed", fixed, names, default=0.0, diagonal=1.0)
     not_boolean = (mask != 0) & (mask != 1)
@@ -313,13 +320,3 @@ def _warn_if_covariance(matrix: Floats, labels: Names | None) -> None:
             "sd = np.sqrt(np.diag(matrix)) and matrix / np.outer(sd, sd)",
             RepairWarning,
         )
-
-
-def _labelled_like(source: Any, matrix: Floats, labels: Names | None) -> Any:
-    """Return `matrix` with the type and labels of `source`, if that is a pandas DataFrame."""
-    source = materialize(source)
-    if not (hasattr(source, "iloc") and hasattr(source, "index")):
-        return matrix
-    # Reading puts labelled rows in the order of the columns.
-    index_matches = labels is None or tuple(source.index) == labels
-    return type(source)(matrix, source.index if index_matches else source.columns, source.columns)

@@ -10,24 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from lhsx._api.earlier_results import as_sample
+from lhsx._results.earlier import as_sample
 from lhsx._results.runs import Runs
-from lhsx._results.sample import ColumnTypes, RowIndex, Sample
-from lhsx._study.finished_runs import frame_of_table
+from lhsx._results.sample import Sample
 from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.running.executors import DaskClient, read_executor
 from lhsx._study.running.progress import RunProgress
-from lhsx._study.running.runner import InputRows, Runner
-from lhsx._table.frames import Categories, as_object_array
-from lhsx._table.table import as_coded_table
+from lhsx._study.running.runner import Runner
+from lhsx._table.reading import read_table
 from lhsx._utils import checks
-from lhsx._utils.limits import MAX_EXACT_INTEGER
-from lhsx._utils.types import Names, Progress, RowModel, Table
+from lhsx._utils.types import Names, Progress, RowModel, TableLike
 
 
 def run(
     model: RowModel,
-    inputs: Table | Runs,
+    inputs: TableLike | Runs,
     *,
     executor: Executor | DaskClient | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -110,13 +107,13 @@ def run(
         )
     sample = as_sample(inputs)
     if sample is None:
-        sample = _sample_of_table(inputs)
+        sample = Sample._from_table(read_table("inputs", inputs))
     with (
         RunProgress(progress, len(sample), may_stop_early=False) as bar,
         open_checkpoint(checkpoint, sample.names) as opened,
     ):
         runner = Runner(model, pool, opened, bar, retry_failed)
-        results = runner.run(design_of(sample))
+        results = runner.run(sample._to_table())
     runner.warn_of_failures(results.failed)
     return Runs(sample, *results)
 
@@ -133,41 +130,3 @@ def open_checkpoint(path: Any, names: Names) -> Iterator[Checkpoint | None]:
         else:
             error.add_note(f"The finished runs are in {os.fspath(path)!r}. The same call resumes.")
         raise
-
-
-def design_of(sample: Sample) -> InputRows:
-    """Return a sample's rows in the types that a model is given."""
-    labels, marginals = sample._labels, enumerate(sample._spec.variables or ())
-    constants = {i for i, marginal in marginals if marginal.is_integer_constant}
-    integer_columns = {*labels, *sample._integer_columns, *constants}
-    columns = [
-        list(map(int, values)) if i in integer_columns else values
-        for i, values in enumerate(sample.values.T.tolist())
-    ]
-    return InputRows(sample.names, columns, labels)
-
-
-def _sample_of_table(table: Any) -> Sample:
-    """Return a table from elsewhere as a sample that knows its labels, booleans and integers."""
-    frame = frame_of_table(table)
-    values, _, categories, index = as_coded_table("inputs", frame)
-    integer_columns = set()
-    for i, column in enumerate(frame.columns):
-        if i in categories:
-            continue
-        cells = as_object_array(column)
-        if all(isinstance(cell, bool | np.bool_) for cell in cells):
-            categories[i] = Categories((False, True), ordered=True)
-        elif all(isinstance(cell, int | np.integer) for cell in cells):
-            if np.abs(values[:, i]).max() < MAX_EXACT_INTEGER:
-                integer_columns.add(i)
-            else:
-                # Such as a seed for each run. As labels, they are not rounded.
-                distinct, values[:, i] = np.unique(cells, return_inverse=True)
-                categories[i] = Categories(tuple(map(int, distinct)), ordered=True)
-    return Sample(
-        values,
-        frame.labels,
-        _column_types=ColumnTypes.of(categories, integer_columns),
-        _row_index=RowIndex.of(index),
-    )

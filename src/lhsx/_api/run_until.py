@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from lhsx._api.run import design_of, open_checkpoint
+from lhsx._api.run import open_checkpoint
 from lhsx._api.sample import SampleOptions, prefer_lattice
 from lhsx._api.summarize import read_thresholds, summarize
 from lhsx._joint.marginals.variables import parse_variables
@@ -187,7 +187,7 @@ def _run_batches(
         design = designs.first()
     history: tuple[tuple[int, Floats], ...] = ()
     while True:
-        runs = Runs(design, *runner.run(design_of(design)))
+        runs = Runs(design, *runner.run(design._to_table()))
         with held_warnings() as from_summary:
             runs = _with_summary(runs, goal, history)
         # `_explain_shortfall` tells of a constant output.
@@ -199,7 +199,7 @@ def _run_batches(
         with held_warnings() as next_warnings:
             next_design = designs.after(design)
         # A batch that an earlier call has finished costs nothing, and so is always used.
-        if runs.converged and not runner.has_stored(design_of(next_design)):
+        if runs.converged and not runner.has_stored(next_design._to_table()):
             return runs, warnings
         design, warnings = next_design, next_warnings
 

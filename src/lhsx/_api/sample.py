@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TypedDict
 
-from lhsx._api.earlier_results import as_reference
 from lhsx._design.conditioning.design import make_conditional_design
 from lhsx._design.conditioning.distribution import condition
-from lhsx._design.options import Arguments, read_reference
+from lhsx._design.options import Arguments
 from lhsx._design.pipeline import check_size, make_design
 from lhsx._design.sources import StratifiedValues
 from lhsx._design.spec import SamplingSpec
 from lhsx._joint.marginals.variables import parse_variables
+from lhsx._joint.matching import read_reference
 from lhsx._results.sample import Sample
 from lhsx._utils import checks
 from lhsx._utils.job import Job
@@ -30,7 +30,7 @@ from lhsx._utils.types import (
     Progress,
     RepairMethod,
     Seed,
-    Table,
+    TableLike,
 )
 
 
@@ -50,7 +50,7 @@ class OptionsBesideCorr(TypedDict, total=False):
     optimize: Criterion | None
     moments: Count
     copula_df: float | None
-    like: Table | None
+    like: TableLike | None
     where: Constraint | None
     given: Constraint | None
     rng: Seed
@@ -88,7 +88,7 @@ def sample(
     optimize: Criterion | None = None,
     moments: Count = 2,
     copula_df: float | None = None,
-    like: Table | None = None,
+    like: TableLike | None = None,
     where: Constraint | None = None,
     given: Constraint | None = None,
     rng: Seed = None,
@@ -249,7 +249,7 @@ def sample(
         optimize=optimize,
         moments=moments,
         copula_df=copula_df,
-        like=read_reference(as_reference(like, variables), variables),
+        like=None if like is None else read_reference(like, variables),
         where=where,
         given=given,
     )

@@ -20,10 +20,10 @@ from lhsx._study.diagnostics import (
 from lhsx._study.finished_runs import Inputs, read_inputs, read_outputs
 from lhsx._study.regression import Effects, linear_effects
 from lhsx._study.variance_based import sobol_effects
-from lhsx._table.table import describe_order
+from lhsx._table.names import describe_order
 from lhsx._utils import checks
 from lhsx._utils.streams import draw_seed
-from lhsx._utils.types import Floats, Marginals, Mask, Seed, SensitivityMethod, Table
+from lhsx._utils.types import Floats, Marginals, Mask, Seed, SensitivityMethod, TableLike
 
 VARIANCE_METHODS = ("variance", "total")
 _RANK_METHODS = ("prcc", "srrc")
@@ -31,8 +31,8 @@ _PARTIAL_CORRELATION_METHODS = ("prcc", "pcc")
 
 
 def sensitivity(
-    inputs: Table | Runs,
-    outputs: Table | None = None,
+    inputs: TableLike | Runs,
+    outputs: TableLike | None = None,
     *,
     method: SensitivityMethod = "prcc",
     marginals: Marginals | None = None,

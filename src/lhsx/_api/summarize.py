@@ -28,7 +28,16 @@ from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed, draw_seed
-from lhsx._utils.types import Floats, Marginals, Mask, Names, Progress, Seed, SummaryMethod, Table
+from lhsx._utils.types import (
+    Floats,
+    Marginals,
+    Mask,
+    Names,
+    Progress,
+    Seed,
+    SummaryMethod,
+    TableLike,
+)
 
 # With fewer runs, cross-validation cannot tell a good fit from a lucky one.
 _MIN_RUNS_TO_FIT = 20
@@ -53,8 +62,8 @@ _FAN_PROBABILITIES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 def summarize(
-    inputs: Table | Runs,
-    outputs: Table | None = None,
+    inputs: TableLike | Runs,
+    outputs: TableLike | None = None,
     marginals: Marginals | None = None,
     *,
     quantiles: Sequence[float] | Floats = (),

@@ -28,11 +28,12 @@ from lhsx._cli.console import (
     with_progress,
 )
 from lhsx._results.sample import Sample
-from lhsx._table.files.cells import clean_cell, normalise_name
-from lhsx._table.files.csv_writer import Column, write_csv
+from lhsx._table.files.cells import clean_cell
+from lhsx._table.files.csv_writer import OutputColumn, write_csv
 from lhsx._table.files.input_file import FileError, InputFile, is_parquet
 from lhsx._table.files.parquet import import_arrow, read_column_names, write_parquet
 from lhsx._table.files.workbook import check_sheet_size, count_sheets, read_sheet, write_sheet
+from lhsx._table.names import normalise_name
 from lhsx._utils.checks import optional_module
 from lhsx._utils.job import split_range
 
@@ -133,10 +134,10 @@ def unused_path(path: str, tag: str) -> str:
 # Writing
 
 
-def sample_columns(sample: Sample) -> list[Column]:
+def sample_columns(sample: Sample) -> list[OutputColumn]:
     """Return a sample's columns, with labels as text and integers without ".0", for simulators."""
     assert sample._spec.variables
-    columns: list[Column] = []
+    columns: list[OutputColumn] = []
     for i, marginal in enumerate(sample._spec.variables):
         column = sample[i]
         may_be_integers = not marginal.labels and (
@@ -151,7 +152,7 @@ def sample_columns(sample: Sample) -> list[Column]:
 def write_table(
     path: str | None,
     header: Sequence[object] | None,
-    columns: list[Column],
+    columns: list[OutputColumn],
     replaceable_names: Collection[object] = (),
     holds_old_file: bool = False,
 ) -> None:
@@ -164,7 +165,7 @@ def write_table(
         check_sheet_size(path, len(columns[0]) + (header is not None), len(columns))
     blocks = _blocks_of_rows(columns, f"writing {path or 'the table'}")
     if header is not None:
-        header_block: list[Column] = [[str(name)] for name in header]
+        header_block: list[OutputColumn] = [[str(name)] for name in header]
         blocks = itertools.chain([header_block], blocks)
     if path is None:
         _write_to_standard_output(blocks)
@@ -193,14 +194,14 @@ def _is_parquet_name(path: str) -> bool:
     return path.lower().endswith((".parquet", ".pq"))
 
 
-def _blocks_of_rows(columns: list[Column], description: str) -> Iterator[list[Column]]:
+def _blocks_of_rows(columns: list[OutputColumn], description: str) -> Iterator[list[OutputColumn]]:
     """Yield the columns a few rows at a time, so that their text is never all in memory."""
     blocks = split_range(len(columns[0]), _VALUES_PER_BLOCK // len(columns))
     for rows in with_progress(blocks, len(blocks), description):
         yield [column[rows] for column in columns]
 
 
-def _write_to_standard_output(blocks: Iterable[list[Column]]) -> None:
+def _write_to_standard_output(blocks: Iterable[list[OutputColumn]]) -> None:
     """Write CSV, and raise `BrokenPipeError` on every system if the reader has gone."""
     try:
         write_csv(blocks, sys.stdout.buffer)
@@ -236,7 +237,7 @@ def _replace_atomically(
             temporary.unlink()
 
 
-def _write_workbook(blocks: Iterable[list[Column]], stream: BinaryIO) -> None:
+def _write_workbook(blocks: Iterable[list[OutputColumn]], stream: BinaryIO) -> None:
     def rows() -> Iterator[Sequence[Any]]:
         for block in blocks:
             lists = [x.tolist() if isinstance(x, np.ndarray) else x for x in block]

@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 
 from lhsx._study.regression import normalise_columns
-from lhsx._table.files.cells import is_missing
+from lhsx._table.files.cells import is_missing_text
 from lhsx._table.files.input_file import FileError, InputFile
-from lhsx._table.files.runs_file import Column, RunsFile
+from lhsx._table.files.runs_file import FileColumn, RunsFile
 from lhsx._utils.types import Floats
 
 # The last three are Dakota's names for responses.
@@ -42,11 +42,11 @@ _MIN_DISTINCT_VALUES = 10
 
 def find_results(
     runs: RunsFile,
-    columns: list[Column],
-    named: list[Column],
+    columns: list[FileColumn],
+    named: list[FileColumn],
     failure_codes: Sequence[float],
     needs_results: bool,
-) -> list[Column]:
+) -> list[FileColumn]:
     """Return the results among these numeric `columns`, beside those that the user has `named`.
 
     Unless the command `needs_results`, only gaps and telling names count. If it cannot be told
@@ -61,7 +61,7 @@ def find_results(
         # They are then taken as inputs, and the first gap is an error.
         found = set()
     if needs_results and columns:
-        file = runs.table.file
+        file = runs.grid.file
         if not named:
             _check_positions(file, columns)
         if not found and not named:
@@ -78,9 +78,9 @@ def find_results(
     return [column for column in columns if column.position in found]
 
 
-def is_yes_or_no(column: Column) -> bool:
+def is_yes_or_no(column: FileColumn) -> bool:
     """Return whether a column of text holds only such answers, and missing values."""
-    return all(cell.lower() in YES_OR_NO or is_missing(cell) for cell in set(column.values))
+    return all(cell.lower() in YES_OR_NO or is_missing_text(cell) for cell in set(column.values))
 
 
 def _ask(file: InputFile, reason: str) -> FileError:
@@ -90,7 +90,7 @@ def _ask(file: InputFile, reason: str) -> FileError:
     )
 
 
-def _check_positions(file: InputFile, columns: list[Column]) -> None:
+def _check_positions(file: InputFile, columns: list[FileColumn]) -> None:
     """Ask about a column with gaps that is not among the last, unless it is plainly a result."""
     with_gaps = [column for column in columns if column.has_gaps]
     complete = [column for column in columns if not column.has_gaps]
@@ -105,7 +105,7 @@ def _check_positions(file: InputFile, columns: list[Column]) -> None:
         )
 
 
-def _check_last_column(runs: RunsFile, columns: list[Column]) -> None:
+def _check_last_column(runs: RunsFile, columns: list[FileColumn]) -> None:
     """Ask if the last numbers look like an input, and a later column like a result."""
     for later in runs.columns[columns[-1].position + 1 :]:
         if later.is_numeric:
@@ -119,10 +119,10 @@ def _check_last_column(runs: RunsFile, columns: list[Column]) -> None:
             and is_like_result
             and _explained_by_earlier(columns)[-1] < _SUSPECT_R_SQUARED
         ):
-            raise _ask(runs.table.file, f"the column {later.name} has no plain numbers")
+            raise _ask(runs.grid.file, f"the column {later.name} has no plain numbers")
 
 
-def _first_follows_from_inputs(columns: list[Column], positions: set[int]) -> bool:
+def _first_follows_from_inputs(columns: list[FileColumn], positions: set[int]) -> bool:
     """Return whether the first of these columns that varies depends on those before them all."""
     inputs = [column for column in columns if column.position < min(positions, default=0)]
     varying = (c for c in columns if c.position in positions and (c.values != c.values[0]).any())
@@ -130,7 +130,7 @@ def _first_follows_from_inputs(columns: list[Column], positions: set[int]) -> bo
     return first is None or bool(_explained_by_earlier([*inputs, first])[-1])
 
 
-def _has_failed_runs(column: Column, failure_codes: Sequence[float]) -> bool:
+def _has_failed_runs(column: FileColumn, failure_codes: Sequence[float]) -> bool:
     if column.has_gaps:
         return True
     if not np.isin(column.values, failure_codes).any():
@@ -141,10 +141,12 @@ def _has_failed_runs(column: Column, failure_codes: Sequence[float]) -> bool:
     )
 
 
-def _numbered_alike(columns: list[Column], named: list[Column], found: set[int]) -> set[int]:
+def _numbered_alike(
+    columns: list[FileColumn], named: list[FileColumn], found: set[int]
+) -> set[int]:
     """Return the last columns, if they are numbered like a result, as f1 and f2 are like f3."""
 
-    def stem(column: Column) -> str | None:
+    def stem(column: FileColumn) -> str | None:
         match = _NUMBERED_NAME.fullmatch(column.name)
         return match[1] if match else None
 
@@ -158,7 +160,9 @@ def _numbered_alike(columns: list[Column], named: list[Column], found: set[int])
     return alike
 
 
-def _following_from_inputs(file: InputFile, columns: list[Column], named: list[Column]) -> set[int]:
+def _following_from_inputs(
+    file: InputFile, columns: list[FileColumn], named: list[FileColumn]
+) -> set[int]:
     """Return the supposed inputs that are plainly further results, and ask about any others."""
     r_squared = _explained_by_earlier(columns)
     is_suspect = r_squared >= _SUSPECT_R_SQUARED
@@ -182,12 +186,12 @@ def _following_from_inputs(file: InputFile, columns: list[Column], named: list[C
     return found
 
 
-def _listed(columns: list[Column]) -> str:
+def _listed(columns: list[FileColumn]) -> str:
     names = ", ".join(column.name for column in columns)
     return f"{names} {'follows' if len(columns) == 1 else 'follow'}"
 
 
-def _explained_by_earlier(columns: list[Column]) -> Floats:
+def _explained_by_earlier(columns: list[FileColumn]) -> Floats:
     """Return the adjusted R^2 of each column's ranks, on those before it and their squares.
 
     It is 0 where it is not significant, or where there are too few rows to tell.
@@ -199,7 +203,7 @@ def _explained_by_earlier(columns: list[Column]) -> Floats:
     table = np.transpose([column.values[::step] for column in columns])
     table = table[~np.isnan(table).any(axis=1)]
     n = len(table)
-    # Column j has 2 j regressors, and needs a few degrees of freedom beyond them.
+    # FileColumn j has 2 j regressors, and needs a few degrees of freedom beyond them.
     d = min(len(columns), (n - 2) // 2)
     if d < 2:
         return r_squared

@@ -12,15 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lhsx._cli.result_columns import YES_OR_NO, find_results, is_yes_or_no
-from lhsx._table.files.cells import is_missing, normalise_name, normalise_number
-from lhsx._table.files.runs_file import MAX_VARIABLES, Column, NamedColumns, RunsFile, is_named
-from lhsx._table.frames import CategoricalColumn, Categories
-from lhsx._table.identifiers import (
-    are_run_numbers,
-    counts_rows,
-    has_identifier_name,
-    is_unique_text,
-)
+from lhsx._table.columns import Column
+from lhsx._table.files.cells import is_missing_text, normalise_number
+from lhsx._table.files.runs_file import MAX_VARIABLES, FileColumn, RunsFile, is_named
+from lhsx._table.identifiers import counts_rows, has_identifier_name, is_identifier
+from lhsx._table.names import normalise_name
+from lhsx._table.table import Table
 from lhsx._utils.checks import suggestion
 from lhsx._utils.types import Mask
 
@@ -56,9 +53,9 @@ class Roles:
     """A table of runs, with its columns sorted by role. A result is NaN where its run has none."""
 
     runs: RunsFile
-    inputs: list[Column]
-    results: list[Column]
-    identifiers: list[Column]
+    inputs: list[FileColumn]
+    results: list[FileColumn]
+    identifiers: list[FileColumn]
 
     @property
     def unfinished(self) -> Mask:
@@ -68,38 +65,28 @@ class Roles:
             unfinished |= np.isnan(column.values)
         return unfinished
 
-    def input_values(self, with_order: bool = False) -> NamedColumns:
-        """Return each input's numbers or labels, and if asked for the study's order of those."""
+    def input_table(self) -> Table:
+        """Return the inputs."""
         self._require_distinct(self.inputs)
-        study_names = {position: name for name, position in self.runs.variable_columns.items()}
-        inputs: NamedColumns = {}
-        for column in self.inputs:
-            name = study_names.get(column.position, column.name)
-            inputs[name] = values = self.runs.complete_values(column)
-            if with_order and (labels := self.runs.labels.get(column.position)):
-                # A label that the study does not know has no place in its order.
-                unknown = sorted(set(values) - set(labels))
-                categories = Categories((*labels, *unknown), ordered=not unknown)
-                inputs[name] = CategoricalColumn(values, categories)
-        return inputs
+        return self.runs.to_table(self.inputs)
 
-    def result_values(self) -> NamedColumns:
-        """Return each result's numbers."""
+    def result_table(self) -> Table:
+        """Return the results."""
         self._require_distinct(self.results)
-        return {column.name: column.values for column in self.results}
+        return Table("the results", tuple(Column(one.name, one.values) for one in self.results))
 
-    def _require_distinct(self, columns: list[Column]) -> None:
+    def _require_distinct(self, columns: list[FileColumn]) -> None:
         seen = set()
         for column in columns:
             name = normalise_name(column.name)
             # A study can tell apart two names that differ only in their spaces.
             if name in seen and column.position not in self.runs.variable_columns.values():
                 message = f"the header has {column.name!r} more than once"
-                raise self.runs.table.error((self.runs.header, column.position), message)
+                raise self.runs.grid.error((self.runs.header, column.position), message)
             seen.add(name)
 
 
-def other_columns(runs: RunsFile) -> list[Column]:
+def other_columns(runs: RunsFile) -> list[FileColumn]:
     """Return the columns that are no variable of the study, and have a name or any value."""
     variables = set(runs.variable_columns.values())
     return [
@@ -111,7 +98,7 @@ def other_columns(runs: RunsFile) -> list[Column]:
 
 def assign_roles(runs: RunsFile, flags: RoleFlags, needs_results: bool = False) -> Roles:
     """Decide and print each column's role. A command that `needs_results` gets at least one."""
-    file = runs.table.file
+    file = runs.grid.file
     codes = _read_failure_codes(flags.missing)
     roles = _roles_from_flags(runs, flags)
     for position in runs.variable_columns.values():
@@ -136,7 +123,7 @@ def assign_roles(runs: RunsFile, flags: RoleFlags, needs_results: bool = False) 
     # The user has said which results to analyse.
     roles |= {col.position: Role.IGNORED if flags.outputs else Role.RESULT for col in results}
 
-    by_role: dict[Role, list[Column]] = {role: [] for role in Role}
+    by_role: dict[Role, list[FileColumn]] = {role: [] for role in Role}
     for position, role in roles.items():
         by_role[role].append(runs.columns[position])
     if not by_role[Role.INPUT]:
@@ -153,7 +140,7 @@ def assign_roles(runs: RunsFile, flags: RoleFlags, needs_results: bool = False) 
     return assigned
 
 
-def _as_result(column: Column, failure_codes: list[float]) -> Column:
+def _as_result(column: FileColumn, failure_codes: list[float]) -> FileColumn:
     """Return a column of numbers, or of yes and no, as numbers with NaN for its failed runs."""
     values = column.values
     if not column.is_numeric:
@@ -169,7 +156,7 @@ def _read_failure_codes(texts: Iterable[str]) -> list[float]:
 
 def _roles_from_flags(runs: RunsFile, flags: RoleFlags) -> dict[int, Role]:
     """Return by position the roles of the columns that the flags name, in the flags' order."""
-    file = runs.table.file
+    file = runs.grid.file
     roles: dict[int, Role] = {}
     for flag, role, names in (
         ("--inputs", Role.INPUT, flags.inputs or ()),
@@ -193,7 +180,7 @@ def _roles_from_flags(runs: RunsFile, flags: RoleFlags) -> dict[int, Role]:
     return roles
 
 
-def _roles_from_contents(columns: list[Column], decided: dict[int, Role]) -> dict[int, Role]:
+def _roles_from_contents(columns: list[FileColumn], decided: dict[int, Role]) -> dict[int, Role]:
     """Return by position the roles of those `columns` that are neither inputs nor results."""
     has_inputs = Role.INPUT in decided.values()
     roles = {}
@@ -220,27 +207,26 @@ def _roles_from_contents(columns: list[Column], decided: dict[int, Role]) -> dic
     return roles | {column.position: Role.IDENTIFIER for column in counters}
 
 
-def _is_empty(column: Column) -> bool:
+def _is_empty(column: FileColumn) -> bool:
     return column.is_numeric and not column.n_texts and bool(np.isnan(column.values).all())
 
 
-def _is_plainly_identifier(column: Column, has_inputs: bool) -> bool:
-    if column.is_numeric:
-        # A few repeated values under a name like "case" could be the levels of an input.
-        return has_identifier_name(column.name) and are_run_numbers(column.values, has_inputs)
-    cells = column.values.tolist()
-    missing = set(filter(is_missing, set(cells)))
-    present = [cell for cell in cells if cell not in missing]
-    # A few remarks are distinct too.
-    is_filled = has_identifier_name(column.name) or len(present) == len(cells)
-    return is_filled and is_unique_text(column.name, present)
+def _is_plainly_identifier(column: FileColumn, has_inputs: bool) -> bool:
+    cells = column.values
+    if not column.is_numeric:
+        is_filled = ~np.isin(cells, list(filter(is_missing_text, set(cells))))
+        # A few remarks are distinct too.
+        if not (is_filled.all() or has_identifier_name(column.name)):
+            return False
+        cells = cells[is_filled]
+    return is_identifier(Column(column.name, cells), may_be_few=has_inputs)
 
 
-def _heading(runs: RunsFile, column: Column) -> str:
-    return column.name or f"column {column.position + runs.table.margin + 1}"
+def _heading(runs: RunsFile, column: FileColumn) -> str:
+    return column.name or f"column {column.position + runs.grid.margin + 1}"
 
 
-def _describe(runs: RunsFile, by_role: dict[Role, list[Column]], has_inputs_flag: bool) -> str:
+def _describe(runs: RunsFile, by_role: dict[Role, list[FileColumn]], has_inputs_flag: bool) -> str:
     parts = []
     for role, columns in by_role.items():
         names = [_heading(runs, column) for column in columns]
@@ -252,7 +238,7 @@ def _describe(runs: RunsFile, by_role: dict[Role, list[Column]], has_inputs_flag
     return f"{'; '.join(parts)}. Change that with {flags} or --exclude"
 
 
-def _note_failed_statuses(roles: Roles, statuses: list[Column]) -> None:
+def _note_failed_statuses(roles: Roles, statuses: list[FileColumn]) -> None:
     """Note runs that have results, although a status says that they failed.
 
     They are used, since "failed" could also describe a structure that the run simulated.
@@ -263,7 +249,7 @@ def _note_failed_statuses(roles: Roles, statuses: list[Column]) -> None:
         words = sorted(filter(_FAILED_STATUS.search, set(column.values)))
         count = np.count_nonzero(np.isin(column.values, words) & ~roles.unfinished)
         if count:
-            roles.runs.table.file.note(
+            roles.runs.grid.file.note(
                 f"{column.name} is {words[0]!r} or the like in {count:,} of the runs that have "
                 "results; those count as finished unless their results are blank or --missing"
             )

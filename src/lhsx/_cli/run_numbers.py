@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from lhsx._table.files.cells import NumberCell, is_missing
+from lhsx._table.files.cells import NumberCell, is_missing_text
 
 # A number between texts without digits, as in run_007.dat. A date or a time has several.
 _NUMBERED = re.compile(r"(\D*)(\d{1,15})((?:\.0+)?\D*)", re.ASCII)
@@ -17,7 +17,7 @@ def fill_identifiers(cells: list[str], old_cells: list[str]) -> list[str]:
     They continue the pattern that most of `old_cells` have, from its largest number and in its
     step. Without such a pattern, the cells stay missing.
     """
-    present = [cell for cell in old_cells if not is_missing(cell)]
+    present = [cell for cell in old_cells if not is_missing_text(cell)]
     matches = [match for cell in present if (match := _NUMBERED.fullmatch(cell))]
     patterns = Counter((match[1], match[3]) for match in matches)
     # Numbers that mostly repeat, as an iteration's do, have no next one for each run.
@@ -33,7 +33,7 @@ def fill_identifiers(cells: list[str], old_cells: list[str]) -> list[str]:
     filled = []
     number = max(numbers)
     for cell in cells:
-        if is_missing(cell):
+        if is_missing_text(cell):
             number += step or 1
             cell = f"{prefix}{number:0{width}}{suffix}"
             cell = NumberCell(cell) if is_number else cell

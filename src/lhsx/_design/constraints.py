@@ -19,7 +19,7 @@ from lhsx._design.problem import CorrelationProblem, OrderingProblem
 from lhsx._design.spec import SamplingSpec
 from lhsx._joint.target import ComonotoneGroups
 from lhsx._linalg.correlations import correlation_matrix
-from lhsx._table.table import NameIndex
+from lhsx._table.names import NameIndex
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.checks import short_repr
 from lhsx._utils.exceptions import BiasWarning, warn

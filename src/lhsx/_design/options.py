@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypedDict, cast
 
-from lhsx._joint.marginals.design_table import read_design
-from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.target import HeldColumns
 from lhsx._utils import checks
 from lhsx._utils.types import (
@@ -56,16 +54,6 @@ def check_arguments(arguments: Arguments) -> Arguments:
         if name in _CHECKS and (number := _CHECKS[name](value)) is not None:
             checked[name] = number
     return cast(Arguments, checked)
-
-
-def read_reference(like: Any, variables: Variables) -> Floats | None:
-    """Return the argument `like` as an (m, d) array in the variables' order, or None for None."""
-    if like is None:
-        return None
-    values, _ = read_design("like", like, variables)
-    if len(values) < 2:
-        raise ValueError(f"like must have at least 2 rows, got {len(values)}")
-    return values
 
 
 def _check_repair(value: object) -> None:

@@ -12,7 +12,7 @@ from lhsx._design.options import Arguments, check_arguments
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.target import ComonotoneGroups, Target, read_target
 from lhsx._linalg.correlations import correlation_matrix
-from lhsx._table.table import NameIndex, default_names
+from lhsx._table.names import NameIndex, default_names
 from lhsx._utils import checks
 from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory

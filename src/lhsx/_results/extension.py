@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lhsx._results.sample import Sample
+from lhsx._table.table import Table
 from lhsx._utils.serialization import VersionedPickle
 from lhsx._utils.types import Floats
 
@@ -74,6 +75,9 @@ class Extension(VersionedPickle):
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return self.sample.__array__(dtype, copy)
+
+    def _to_table(self) -> Table:
+        return self.sample._to_table()
 
     def __repr__(self) -> str:
         parts = [

@@ -16,6 +16,7 @@ from lhsx._joint.marginals.strata import Layout, fill_probabilities_at, values_a
 from lhsx._joint.marginals.variables import Variables, parse_variables
 from lhsx._kernels import _strata
 from lhsx._results.sample import Sample
+from lhsx._table.table import Table
 from lhsx._utils import checks
 from lhsx._utils.job import split_range
 from lhsx._utils.limits import require_memory
@@ -186,6 +187,9 @@ class LazySample(VersionedPickle):
     def _to_sample(self) -> Sample:
         """Compute all rows, and return them as a `Sample`."""
         return Sample(self[:], self.names, "pearson", self._to_spec())
+
+    def _to_table(self) -> Table:
+        return self._to_sample()._to_table()
 
     def _state(self) -> State:
         variables = variables_state(self._variables)

@@ -16,6 +16,7 @@ from lhsx._design.spec import SamplingSpec
 from lhsx._joint.marginals.base import Marginal
 from lhsx._results.rendering import shorten
 from lhsx._results.report_sections import select_pairs
+from lhsx._table.columns import Categories
 from lhsx._utils.checks import is_number, optional_module
 from lhsx._utils.types import Floats, Integers, Measure, Names
 
@@ -68,7 +69,7 @@ class PlottableSample(Protocol):
     @property
     def _spec(self) -> SamplingSpec: ...
     @property
-    def _labels(self) -> Mapping[int, tuple[Any, ...]]: ...
+    def _categories(self) -> Mapping[int, Categories]: ...
 
 
 def plot_sample(sample: PlottableSample, columns: Sequence[int]) -> Any:
@@ -126,7 +127,7 @@ def _draw_marginal(axes: Any, sample: PlottableSample, column: int) -> None:
 def _needs_log_axis(sample: PlottableSample, column: int) -> bool:
     """Return whether a variable spans orders of magnitude, and is more symmetric in logarithms."""
     values = sample.values[:, column]
-    if values.min() <= 0 or column in sample._labels:
+    if values.min() <= 0 or column in sample._categories:
         return False
     quantiles = np.quantile(values, [0.05, 0.5, 0.95])
     if quantiles[2] / _LOG_AXIS_RATIO < quantiles[0]:
@@ -231,8 +232,10 @@ def _draw_scatter_plots(subfigure: Any, sample: PlottableSample, columns: Sequen
             if _needs_log_axis(sample, column):
                 set_scale("log")
         for axis, column in ((axes.xaxis, x), (axes.yaxis, y)):
-            if categories := sample._labels.get(column):
-                labels = [axis_label(category, _MAX_CATEGORY_LENGTH) for category in categories]
+            if categories := sample._categories.get(column):
+                labels = [
+                    axis_label(category, _MAX_CATEGORY_LENGTH) for category in categories.labels
+                ]
                 axis.set_ticks(range(len(labels)), labels)
 
 

@@ -9,6 +9,7 @@ from lhsx._results.sample import Sample
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import plot_convergence
 from lhsx._results.tolerance import Tolerance
+from lhsx._table.table import Table
 from lhsx._utils.checks import optional_module, short_repr
 from lhsx._utils.serialization import VersionedPickle
 from lhsx._utils.types import Floats, Names
@@ -109,6 +110,9 @@ class Runs(VersionedPickle):
             summary.confidence,
         )
         return figure
+
+    def _to_table(self) -> Table:
+        return self.inputs._to_table()
 
     def __len__(self) -> int:
         return len(self.outputs)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -19,9 +19,10 @@ from lhsx._joint.marginals.variables import Variables, unit_cube
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._results.plotting import plot_sample
 from lhsx._results.report import MarginalSource, Report, build_report
-from lhsx._table.frames import Categories
-from lhsx._table.row_index import is_default_index
-from lhsx._table.table import NameIndex, is_missing
+from lhsx._table.columns import Categories, Column, is_missing
+from lhsx._table.names import NameIndex, default_names
+from lhsx._table.row_index import RowIndex
+from lhsx._table.table import Table
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import is_changed_by_float, optional_module, short_repr
 from lhsx._utils.job import Job
@@ -32,46 +33,6 @@ from lhsx._utils.types import Floats, Measure, Names
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
-
-
-class ColumnTypes(NamedTuple):
-    """Which columns of a float table stand for something else."""
-
-    # By position, the labels that a column's codes 0, 1, ... stand for.
-    labels: Mapping[int, tuple[Any, ...]]
-    integer_columns: frozenset[int]
-    # The columns of labels whose order was not declared by the user.
-    unordered_columns: frozenset[int] = frozenset()
-
-    @classmethod
-    def of(
-        cls, categories: Mapping[int, Categories], integer_columns: Iterable[int] = ()
-    ) -> ColumnTypes:
-        """Return the types of a table whose columns have these categories, by position."""
-        labels = {i: declared.labels for i, declared in categories.items()}
-        unordered = frozenset(i for i, declared in categories.items() if not declared.ordered)
-        return cls(labels, frozenset(integer_columns), unordered)
-
-
-class RowIndex(NamedTuple):
-    """A pandas index as plain data, so that a pickle does not depend on the version of pandas."""
-
-    labels: list[Any]
-    names: list[Hashable]
-
-    @classmethod
-    def of(cls, index: Any) -> RowIndex | None:
-        """Return the contents of `index`, or None if it says nothing about the rows."""
-        if index is None or (is_default_index(index) and index.name is None):
-            return None
-        return cls(index.tolist(), list(index.names))
-
-    def to_pandas(self) -> Any:
-        """Return the index."""
-        pd = optional_module("pandas", "pandas", "a table's index")
-        if len(self.names) > 1:
-            return pd.MultiIndex.from_tuples(self.labels, names=self.names)
-        return pd.Index(self.labels, name=self.names[0], tupleize_cols=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,8 +76,9 @@ class Sample(VersionedPickle):
     _correlations: Floats | None = None
     # Remarks for the report.
     _notes: Sequence[str] = ()
-    # These serve only if the specification has no marginals to tell them.
-    _column_types: ColumnTypes = ColumnTypes({}, frozenset())  # noqa: RUF009 (it is never changed)
+    # These two serve only if the specification has no marginals to tell them.
+    _own_categories: Mapping[int, Categories] = field(default_factory=dict)
+    _own_integer_columns: frozenset[int] = frozenset()
     # Whether it had marginals, which did not survive pickling.
     _lost_marginals: bool = False
     # The pandas index of the table that `correlate` was given, unless that was 0, 1, 2, ...
@@ -128,6 +90,30 @@ class Sample(VersionedPickle):
         spec = design.spec
         values = design.columns.T
         return cls(values, spec.names, spec.measure, spec, design.correlations, design.notes)
+
+    @classmethod
+    def _from_table(cls, table: Table) -> Self:
+        """Return a table as a sample that knows its labels, booleans and integers."""
+        coded = table.coded()
+        values, categories, integer_columns = coded.finite_numbers().copy("F"), coded.categories, []
+        for i, column in enumerate(table.columns):
+            cells = [] if i in categories else column.to_list()
+            if cells and all(isinstance(cell, bool | np.bool_) for cell in cells):
+                categories[i] = Categories((False, True), ordered=True)
+            elif cells and all(isinstance(cell, int | np.integer) for cell in cells):
+                if np.abs(values[:, i]).max() < MAX_EXACT_INTEGER:
+                    integer_columns.append(i)
+                else:
+                    # Such as a seed for each run. As labels, they are not rounded.
+                    distinct, values[:, i] = np.unique(column.cells, return_inverse=True)
+                    categories[i] = Categories(tuple(map(int, distinct)), ordered=True)
+        return cls(
+            values,
+            table.names,
+            _own_categories=categories,
+            _own_integer_columns=frozenset(integer_columns),
+            _row_index=table.index and table.index.for_result(),
+        )
 
     @cached
     def target(self) -> Floats:
@@ -231,11 +217,7 @@ class Sample(VersionedPickle):
         >>> import lhsx
         >>> figure = lhsx.sample(50, {"a": (0, 1), "b": (2, 3)}, corr=0.5).plot(["a", "b"])
         """
-        if variables is None:
-            variables = self.names
-        elif isinstance(variables, str):
-            variables = [variables]
-        columns = [self._index.find("variables", name) for name in variables]
+        columns = self._index.find_each("variables", self.names if variables is None else variables)
         if not columns:
             raise ValueError("variables must name at least one variable, got none")
         figure: Figure = plot_sample(self, columns)
@@ -286,29 +268,42 @@ class Sample(VersionedPickle):
         return NameIndex(self.names)
 
     @cached
-    def _labels(self) -> Mapping[int, tuple[Any, ...]]:
-        """The labels of each text column, by its position."""
-        if self._spec.variables is None:
-            return self._column_types.labels
-        marginals = enumerate(self._spec.variables)
-        return {column: marginal.labels for column, marginal in marginals if marginal.labels}
-
-    @cached
     def _categories(self) -> Mapping[int, Categories]:
-        """The same labels, with whether their order was declared."""
-        unordered = self._column_types.unordered_columns
-        return {i: Categories(labels, i not in unordered) for i, labels in self._labels.items()}
+        """The categories of each column of labels, by its position."""
+        if self._spec.variables is None:
+            return self._own_categories
+        marginals = enumerate(self._spec.variables)
+        return {i: Categories(one.labels, ordered=True) for i, one in marginals if one.labels}
 
     @property
     def _integer_columns(self) -> frozenset[int]:
         if self._spec.variables is None:
-            return self._column_types.integer_columns
+            return self._own_integer_columns
         marginals = enumerate(self._spec.variables)
         return frozenset(column for column, marginal in marginals if marginal.integer_valued)
 
     def _column(self, column: int) -> NDArray[Any]:
         """Return a column by its position, with any labels in place of their codes."""
-        return with_labels(self.values[:, column], self._labels.get(column))
+        categories = self._categories.get(column)
+        return with_labels(self.values[:, column], categories.labels if categories else None)
+
+    def _to_table(self) -> Table:
+        """Return the values with their labels, for `read_table`."""
+        variables = self._spec.variables
+        constants = {i for i, one in enumerate(variables or ()) if one.is_integer_constant}
+        integer_columns = self._integer_columns | constants
+        columns = tuple(
+            Column(name, self._column(i), self._categories.get(i), i in integer_columns)
+            for i, name in enumerate(self.names)
+        )
+        return Table(
+            "the sample",
+            columns,
+            named=self.names != default_names(len(self.names)),
+            index=self._row_index or RowIndex(range(len(self))),
+            array=None if self._categories else self.values,
+            may_have_identifiers=variables is None,
+        )
 
     def _state(self) -> State:
         variables, lost_marginals = None, self._lost_marginals
@@ -324,10 +319,10 @@ class Sample(VersionedPickle):
             "measure": self.measure,
             "variables": variables,
             "lost": lost_marginals,
-            "labels": dict(self._labels),
+            "labels": {i: one.labels for i, one in self._categories.items()},
             "whole": set(self._integer_columns),
-            "unordered": set(self._column_types.unordered_columns),
-            "index": self._row_index and tuple(self._row_index),
+            "unordered": {i for i, one in self._categories.items() if not one.ordered},
+            "index": self._row_index and (self._row_index.labels, self._row_index.names),
             "achieved": self._correlations,
             "notes": self._notes,
             **spec_to_state(self._spec),
@@ -373,9 +368,10 @@ def _restored_attributes(state: State, variables: Variables | None) -> State:
         "_spec": spec_from_state(state, values, names, measure, variables),
         "_correlations": state["achieved"],
         "_notes": state["notes"],
-        "_column_types": ColumnTypes(
-            state["labels"], frozenset(state["whole"]), frozenset(unordered)
-        ),
+        "_own_categories": {
+            i: Categories(labels, i not in unordered) for i, labels in state["labels"].items()
+        },
+        "_own_integer_columns": frozenset(state["whole"]),
         "_row_index": RowIndex(*state["index"]) if state.get("index") else None,
         "_lost_marginals": state["lost"],
     }

@@ -1,46 +1,25 @@
 """Reading the inputs and outputs of finished runs, with their rows matched, for an analysis."""
 
 import dataclasses
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lhsx._api.earlier_results import as_sample, spec_of
-from lhsx._design.spec import UNSPECIFIED, Feature, SamplingSpec
-from lhsx._joint.marginals.design_table import read_design
+from lhsx._design.spec import Feature, SamplingSpec
 from lhsx._joint.marginals.variables import Variables, parse_variables
+from lhsx._joint.matching import match_variables
 from lhsx._joint.target import ComonotoneGroups, Target
+from lhsx._results.earlier import as_sample, spec_of
 from lhsx._results.runs import Runs
-from lhsx._results.sample import Sample
-from lhsx._table.frames import (
-    Categories,
-    Frame,
-    as_columns,
-    as_object_array,
-    materialize_with_index,
-)
-from lhsx._table.identifiers import (
-    are_run_numbers,
-    counts_rows,
-    has_identifier_name,
-    is_unique_text,
-)
-from lhsx._table.row_index import align_rows, index_of
-from lhsx._table.table import (
-    NameIndex,
-    as_coded_table,
-    as_floats,
-    as_table,
-    default_names,
-    default_output_names,
-    explicit_labels,
-    frame_to_array,
-    is_missing,
-    require_distinct,
-)
-from lhsx._utils.types import Floats, Names
+from lhsx._table.columns import Categories
+from lhsx._table.identifiers import counts_rows, is_identifier, numbers_or_nothing
+from lhsx._table.names import NameIndex, default_output_names, require_distinct
+from lhsx._table.reading import read_table
+from lhsx._table.row_index import RowIndex
+from lhsx._table.table import Table
+from lhsx._utils.types import Floats, Integers, Names
 
 
 @dataclass(frozen=True)
@@ -52,8 +31,7 @@ class Inputs:
     names: Names
     # By position, the labels of each column that has any.
     categories: Mapping[int, Categories]
-    # The labels of the rows, as `align_rows` takes them.
-    index: Any
+    index: RowIndex | None
     # By name, the cells of the columns that identify the runs.
     identifiers: Mapping[Hashable, list[Any]]
     # Remarks on the columns that were left out, or perhaps should be.
@@ -62,81 +40,6 @@ class Inputs:
     spec: SamplingSpec
     # The `Runs` that they came in, if any, which also has outputs.
     runs: Runs | None
-
-
-class ChosenInputs(dict[str, Any]):
-    """Columns that are known to be inputs, so that none is taken for an identifier."""
-
-    # How they, and perhaps further variables, were drawn.
-    spec: SamplingSpec = UNSPECIFIED
-
-
-def read_inputs(inputs: Any, exclude: Any = (), marginals: Any = None) -> Inputs:
-    """Read a result of this package or any other table, without identifiers and `exclude`.
-
-    If named `marginals` are given, only their columns are read.
-    """
-    sample = as_sample(inputs)
-    frame = frame_of_table(inputs) if sample is None else _frame_of_sample(sample)
-    spec = inputs.spec if isinstance(inputs, ChosenInputs) else spec_of(inputs)
-    if isinstance(exclude, str) or not isinstance(exclude, Iterable):
-        exclude = [exclude]
-    name_index = NameIndex(frame.labels)
-    excluded = {frame.labels[name_index.find("exclude", name)] for name in exclude}
-    may_have_identifiers = spec.variables is None and not isinstance(inputs, ChosenInputs)
-
-    notes: list[str] = []
-    identifiers: dict[Hashable, list[Any]] = {}
-    if marginals is None:
-        frame = _without(frame, excluded)
-        if may_have_identifiers:
-            frame, identifiers, notes = _without_identifiers(frame)
-        if sample is not None and sample._lost_marginals:
-            notes.append("the marginals were lost when these inputs were pickled; pass marginals")
-    else:
-        variables = parse_variables(marginals)
-        if may_have_identifiers and variables.named:
-            _, identifiers, _ = _without_identifiers(_without(frame, {*excluded, *variables.names}))
-        frame, spec = _with_marginals(frame, spec, variables, excluded)
-        frame = _without(frame, excluded)
-    if not frame.labels:
-        raise ValueError("inputs must have a column that is not excluded and no identifier")
-    values, _, categories, _ = as_coded_table("inputs", frame)
-    # pyarrow keeps a pandas index in a column of this name.
-    index = identifiers.get("__index_level_0__") if frame.index is None else frame.index
-    spec = _for_columns(spec, frame.labels)
-    runs = inputs if isinstance(inputs, Runs) else None
-    return Inputs(values, frame.labels, categories, index, identifiers, notes, spec, runs)
-
-
-def _without(frame: Frame, names: set[Hashable]) -> Frame:
-    return frame.select([i for i, name in enumerate(frame.labels) if name not in names])
-
-
-def _with_marginals(
-    frame: Frame, earlier: SamplingSpec, variables: Variables, excluded: set[Hashable]
-) -> tuple[Frame, SamplingSpec]:
-    """Return the columns of these variables, and a specification with any earlier dependence."""
-    if variables.named:
-        variables = variables.subset(
-            [i for i, one in enumerate(variables.names) if one not in excluded]
-        )
-    elif len(variables) < len(frame.labels):
-        frame = _without(frame, excluded)
-    is_named = frame.labels != default_names(len(frame.labels))
-    keys = frame.labels if is_named else tuple(range(len(frame.labels)))
-    values, variables = read_design("inputs", frame._replace(labels=keys), variables)
-    columns, categories = list(values.T), {}
-    for i, (marginal, column) in enumerate(zip(variables, values.T, strict=True)):
-        if marginal.labels:
-            if not np.isin(column, np.arange(len(marginal.labels))).all():
-                raise ValueError(f"inputs has a label that {variables.names[i]!r} does not have")
-            columns[i] = marginal.labelled(column)
-            categories[i] = Categories(marginal.labels, ordered=True)
-    spec = SamplingSpec(len(values), variables.names, variables.constant, variables)
-    if earlier.names == variables.names and earlier.given is None:
-        spec = dataclasses.replace(earlier, constant=variables.constant, variables=variables)
-    return Frame(variables.names, columns, frame.index, categories), spec
 
 
 def _for_columns(spec: SamplingSpec, names: Names) -> SamplingSpec:
@@ -166,6 +69,81 @@ def _for_columns(spec: SamplingSpec, names: Names) -> SamplingSpec:
     )
 
 
+def read_inputs(inputs: Any, exclude: Any = (), marginals: Any = None) -> Inputs:
+    """Read a result of this package or any other table, without identifiers and `exclude`.
+
+    If named `marginals` are given, only their columns are read.
+    """
+    table, spec = read_table("inputs", inputs), spec_of(inputs)
+    if isinstance(marginals, SamplingSpec):
+        spec, marginals = _for_columns(marginals, table.names), None
+    require_distinct("inputs", table.names)
+    excluded = {table.names[i] for i in NameIndex(table.names).find_each("exclude", exclude)}
+    notes: list[str] = []
+    if marginals is None:
+        table, identifiers, notes = _split_identifiers(table.without(excluded))
+        if (sample := as_sample(inputs)) and sample._lost_marginals:
+            notes.append("the marginals were lost when these inputs were pickled; pass marginals")
+        if not table.columns:
+            raise ValueError("inputs must have a column that is not excluded and no identifier")
+        table = table.coded()
+        values, names, categories = table.finite_numbers(), table.names, table.categories
+    else:
+        variables = parse_variables(marginals)
+        _, identifiers, _ = _split_identifiers(table.without({*excluded, *variables.names}))
+        if variables.named:
+            variables = variables.subset(
+                [i for i, one in enumerate(variables.names) if one not in excluded]
+            )
+        elif len(variables) < len(table.columns):
+            table = table.without(excluded)
+        values, variables = match_variables(table, variables)
+        earlier, spec = (
+            spec,
+            SamplingSpec(len(values), variables.names, variables.constant, variables),
+        )
+        if earlier.names == variables.names and earlier.given is None:
+            spec = replace(earlier, constant=variables.constant, variables=variables)
+        kept = [i for i, one in enumerate(variables.names) if one not in excluded]
+        values, variables = values[:, kept], variables.subset(kept)
+        names, categories = variables.names, _categories_of(values, variables)
+    # pyarrow keeps a pandas index in a column of this name.
+    stored_index = identifiers.get("__index_level_0__")
+    index = table.index or (RowIndex(stored_index) if stored_index else None)
+    runs = inputs if isinstance(inputs, Runs) else None
+    spec = _for_columns(spec, names)
+    return Inputs(
+        np.asfortranarray(values), names, categories, index, identifiers, notes, spec, runs
+    )
+
+
+def _categories_of(values: Floats, variables: Variables) -> dict[int, Categories]:
+    """Return the categories of the variables that have labels, which must be all that occur."""
+    categories = {}
+    for i, marginal in enumerate(variables):
+        if marginal.labels:
+            if not np.isin(values[:, i], np.arange(len(marginal.labels))).all():
+                raise ValueError(f"inputs has a label that {variables.names[i]!r} does not have")
+            categories[i] = Categories(marginal.labels, ordered=True)
+    return {i: one for i, one in categories.items() if not one.are_plain_numbers}
+
+
+def _split_identifiers(table: Table) -> tuple[Table, dict[Hashable, list[Any]], list[str]]:
+    """Return the table without the columns that identify its rows, their cells, and notes.
+
+    The user has passed these columns as inputs. So one that merely counts the rows, as the steps of
+    a sweep do, stays unless its name also says that it is an identifier.
+    """
+    identifiers, notes = {}, []
+    for column in table.columns if table.may_have_identifiers else ():
+        if table.array is None and is_identifier(column):
+            notes.append(f"{column.name} identifies the runs, and was left out")
+            identifiers[column.name] = column.to_list()
+        elif counts_rows(numbers_or_nothing(column)):
+            notes.append(f"{column.name} counts the rows; if it is no input, name it in exclude")
+    return table.without(identifiers), identifiers, notes
+
+
 def read_outputs(outputs: Any, inputs: Inputs) -> tuple[Floats, Names, bool]:
     """Return the outputs in the order of the inputs' rows, as an (n, k) array with NaN for gaps.
 
@@ -176,108 +154,43 @@ def read_outputs(outputs: Any, inputs: Inputs) -> tuple[Floats, Names, bool]:
             raise TypeError("outputs must be the results of the runs, unless inputs is a Runs")
         y = inputs.runs.outputs
         return y.reshape(len(y), -1), inputs.runs.output_names, y.ndim == 1
-    n = len(inputs.values)
-    outputs, index = materialize_with_index(outputs)
-    # A Series has keys, but is one output. A structured array has one axis, but is a table.
-    is_structured = bool(getattr(getattr(outputs, "dtype", None), "names", None))
-    is_series = getattr(outputs, "ndim", None) == 1 and not is_structured
-    frame = None if is_series else as_columns("outputs", outputs)
-    if frame is not None and inputs.identifiers.keys() & set(frame.labels):
-        frame, y = _match_by_identifier(frame, inputs.identifiers)
-    else:
-        outputs = align_rows("outputs", outputs, index, inputs.index)
-        frame = None if is_series else as_columns("outputs", outputs, inputs.index)
-        y = as_floats("outputs", outputs) if frame is None else frame_to_array("outputs", frame)
-    if y.ndim not in (1, 2) or len(y) != n or not y.size:
-        raise ValueError(f"outputs must have shape ({n},) or ({n}, k), a row a run, got {y.shape}")
-    infinite = np.isinf(y)
-    if infinite.any():
-        row = np.argwhere(infinite)[0, 0]
+    # Identifiers that both tables have take precedence over their indexes.
+    shares_identifiers = isinstance(outputs, Mapping) and inputs.identifiers.keys() & outputs.keys()
+    index = None if shares_identifiers else inputs.index
+    table = read_table("outputs", outputs, may_be_vector=True, index=index)
+    rows: Integers | slice = slice(None)
+    if table.array is None and inputs.identifiers.keys() & set(table.names):
+        rows = _rows_by_identifier(table, inputs.identifiers)
+        table = table.without(inputs.identifiers)
+    elif table.index and inputs.index:
+        rows = table.index.rows_in_order_of(inputs.index, "outputs")
+    y, n = table.numbers(), len(inputs.values)
+    if y.ndim != 2 or len(y) != n or not y.size:
+        shape = y.shape[:1] if table.is_vector else y.shape
+        raise ValueError(f"outputs must have shape ({n},) or ({n}, k), a row a run, got {shape}")
+    y = y[rows]
+    if (is_infinite := np.isinf(y)).any():
+        row = np.argwhere(is_infinite)[0, 0]
         raise ValueError(
             f"outputs must be finite, or NaN for a failed run, got infinity in row {row}"
         )
-    if y.ndim == 1:
-        name = getattr(outputs, "name", None)
-        return y[:, None], (name,) if name else default_output_names(y), True
-    names = None if frame is None else explicit_labels(frame.labels)
-    return y, names or default_output_names(y), False
+    has_names = table.named or table.is_vector
+    return y, table.names if has_names else default_output_names(y), table.is_vector
 
 
-def _match_by_identifier(
-    frame: Frame, identifiers: Mapping[Hashable, list[Any]]
-) -> tuple[Frame, Floats]:
-    """Return the outputs without the shared identifiers, and their values in the inputs' order."""
-    shared = [i for i, name in enumerate(frame.labels) if name in identifiers]
-    own = list(zip(*(as_object_array(frame.columns[i]).tolist() for i in shared), strict=True))
-    wanted = list(zip(*(identifiers[frame.labels[i]] for i in shared), strict=True))
-    rest = frame.select([i for i in range(len(frame.labels)) if i not in shared])
-    y = frame_to_array("outputs", rest)
+def _rows_by_identifier(
+    outputs: Table, identifiers: Mapping[Hashable, list[Any]]
+) -> Integers | slice:
+    """Return the rows of `outputs` that have these identifiers of the inputs."""
+    shared = [column for column in outputs.columns if column.name in identifiers]
+    own = list(zip(*(column.to_list() for column in shared), strict=True))
+    wanted = list(zip(*(identifiers[column.name] for column in shared), strict=True))
     if list(map(str, own)) == list(map(str, wanted)):
-        return rest, y
+        return slice(None)
     row_of = {key: row for row, key in enumerate(own)}
     if not len(row_of) == len(own) == len(wanted) or row_of.keys() != set(wanted):
         raise ValueError(
-            f"the rows of outputs cannot be matched by their column {frame.labels[shared[0]]!r}, "
+            f"the rows of outputs cannot be matched by their column {shared[0].name!r}, "
             "which must name each run of inputs once"
         )
-    return rest, y[[row_of[key] for key in wanted]]
-
-
-def _frame_of_sample(sample: Sample) -> Frame:
-    columns = [
-        sample._column(column) if column in sample._categories else values
-        for column, values in enumerate(sample.values.T)
-    ]
-    index = sample._row_index.to_pandas() if sample._row_index else range(len(sample))
-    return Frame(sample.names, columns, index, sample._categories)
-
-
-def frame_of_table(table: Any) -> Frame:
-    """Return any table as a frame whose columns all have names."""
-    table, index = materialize_with_index(table)
-    frame = as_columns("inputs", table)
-    if frame is None:
-        values = as_floats("inputs", table)
-        if values.ndim != 2 or not values.size:
-            as_table("inputs", values)  # which raises
-        if np.asarray(table).dtype.kind in "iu":
-            values = np.asarray(table)
-        frame = Frame(tuple(range(values.shape[1])), list(values.T))
-    names = explicit_labels(frame.labels) or default_names(len(frame.labels))
-    require_distinct("inputs", names)
-    return frame._replace(labels=names, index=frame.index if index_of(table) is None else index)
-
-
-def _without_identifiers(frame: Frame) -> tuple[Frame, dict[Hashable, list[Any]], list[str]]:
-    """Return the frame without the columns that identify its rows, their cells, and notes.
-
-    The user has passed these columns as inputs. So one that merely counts the rows, as the steps of
-    a sweep do, stays unless its name also says that it is an identifier.
-    """
-    kept, identifiers, notes = [], {}, []
-    for i, (name, column) in enumerate(zip(frame.labels, frame.columns, strict=True)):
-        is_ordered = i in frame.categories and frame.categories[i].ordered
-        if np.ndim(column) == 1 and not is_ordered and _is_identifier(name, column):
-            notes.append(f"{name} identifies the runs, and was left out")
-            identifiers[name] = as_object_array(column).tolist()
-            continue
-        kept.append(i)
-        if np.ndim(column) == 1 and counts_rows(_numbers(column)):
-            notes.append(f"{name} counts the rows; if it is no input, name it in exclude")
-    return frame.select(kept), identifiers, notes
-
-
-def _is_identifier(name: Any, column: Any) -> bool:
-    if np.asarray(column).dtype.kind in "OUT":
-        cells = [cell for cell in as_object_array(column) if not is_missing(cell)]
-        if any(isinstance(cell, str) for cell in cells):
-            return is_unique_text(name, list(map(str, cells)))
-    return has_identifier_name(name) and are_run_numbers(_numbers(column))
-
-
-def _numbers(column: Any) -> Floats:
-    """Return a column's numbers, or none if it holds anything else."""
-    try:
-        return as_floats("inputs", column)
-    except TypeError:
-        return np.empty(0)
+    return np.array([row_of[key] for key in wanted])

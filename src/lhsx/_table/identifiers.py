@@ -1,10 +1,12 @@
 """Recognising a column that identifies the runs, and so is neither an input nor a result."""
 
+import contextlib
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 
+from lhsx._table.columns import Column, cells_as_floats, is_missing
 from lhsx._utils.types import Floats
 
 # What drivers, ensemble tools and table libraries call such a column, in lower case.
@@ -17,7 +19,7 @@ _IDENTIFIER_NAME = re.compile(
 )
 
 # With fewer values, any column could be distinct or ascending by chance.
-MIN_ROWS = 5
+_MIN_ROWS = 5
 # Run numbers repeat after a rerun, or in each iteration of an ensemble. This many must be distinct.
 _MIN_DISTINCT = 0.2
 # They have gaps where runs were deleted or dropped. They must fill this much of their range,
@@ -37,7 +39,7 @@ def has_identifier_name(name: Hashable) -> bool:
 def _are_distinct_integers(values: Floats) -> bool:
     """Return whether the values, which may hold NaN, are integers of which none repeats."""
     # Most columns show at once that they are not.
-    if (values[:MIN_ROWS] > np.floor(values[:MIN_ROWS])).any():
+    if (values[:_MIN_ROWS] > np.floor(values[:_MIN_ROWS])).any():
         return False
     numbers = values[~np.isnan(values)]
     if not len(numbers) or np.abs(numbers).max() > 2**53 or (numbers % 1).any():
@@ -45,20 +47,20 @@ def _are_distinct_integers(values: Floats) -> bool:
     return len(np.unique(numbers)) == len(numbers)
 
 
-def are_run_numbers(values: Floats, may_be_few: bool = False) -> bool:
+def _are_run_numbers(values: Floats, may_be_few: bool = False) -> bool:
     """Return whether the values, NaN aside, are integers: many distinct, unless `may_be_few`."""
     numbers = values[~np.isnan(values)]
     if not len(numbers) or (numbers != np.floor(numbers)).any():
         return False
     n_distinct = len(np.unique(numbers))
     return may_be_few or n_distinct >= min(
-        max(_MIN_DISTINCT * len(numbers), MIN_ROWS), len(numbers)
+        max(_MIN_DISTINCT * len(numbers), _MIN_ROWS), len(numbers)
     )
 
 
 def counts_rows(values: Floats, in_any_order: bool = False) -> bool:
     """Return whether the values, NaN aside, count up or down in equal steps, with some gaps."""
-    if not _are_distinct_integers(values) or len(numbers := values[~np.isnan(values)]) < MIN_ROWS:
+    if not _are_distinct_integers(values) or len(numbers := values[~np.isnan(values)]) < _MIN_ROWS:
         return False
     steps = np.diff(numbers).astype(np.int64)
     fill = len(numbers) / (np.ptp(numbers) / np.gcd.reduce(steps) + 1)
@@ -67,7 +69,24 @@ def counts_rows(values: Floats, in_any_order: bool = False) -> bool:
     return in_any_order and len(numbers) >= _MIN_ROWS_IF_SHUFFLED and fill >= _MIN_FILL_IF_SHUFFLED
 
 
-def is_unique_text(name: Hashable, cells: Collection[Hashable]) -> bool:
-    """Return whether each of these cells, of which none is missing, has a text of its own."""
-    has_enough = len(cells) >= (1 if has_identifier_name(name) else MIN_ROWS)
-    return has_enough and len(set(cells)) == len(cells)
+def is_identifier(column: Column, may_be_few: bool = False) -> bool:
+    """Return whether a column has text that is each row's own, or run numbers under such a name.
+
+    Under a name like "case", a few repeated numbers could be the levels of an input. They count
+    only if they `may_be_few`.
+    """
+    if column.cells.ndim != 1 or (column.categories and column.categories.ordered):
+        return False
+    is_named_so = has_identifier_name(column.name)
+    if column.cells.dtype == object and any(isinstance(cell, str) for cell in column.cells):
+        texts = [str(cell) for cell in column.cells if not is_missing(cell)]
+        return len(set(texts)) == len(texts) >= (1 if is_named_so else _MIN_ROWS)
+    return is_named_so and _are_run_numbers(numbers_or_nothing(column), may_be_few)
+
+
+def numbers_or_nothing(column: Column) -> Floats:
+    """Return a column's numbers, or an empty array if it holds anything else."""
+    with contextlib.suppress(TypeError):
+        if column.cells.ndim == 1:
+            return cells_as_floats("the column", column.cells)
+    return np.empty(0)

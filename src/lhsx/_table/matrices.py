@@ -5,20 +5,16 @@ Throughout, `argument` is the name of the user's argument, for error messages.
 
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lhsx._table.frames import Frame, as_frame, materialize
-from lhsx._table.table import (
-    NameIndex,
-    as_floats,
-    explicit_labels,
-    frame_to_array,
-    is_missing,
-    require_distinct,
-    strip_label,
-)
+from lhsx._table.columns import is_missing
+from lhsx._table.names import NameIndex, explicit_labels, require_distinct, strip_label
+from lhsx._table.reading import as_floats, materialize, read_frame
+from lhsx._table.row_index import RowIndex
+from lhsx._table.table import Table
 from lhsx._utils import checks
 from lhsx._utils.types import Floats, Mask, Names
 
@@ -50,7 +46,7 @@ def pair_matrix(
 
     if is_scalar(value):
         return filled(checks.finite(argument, np.asarray(value).item()))
-    if hasattr(value, "items") and as_frame(value) is None:
+    if hasattr(value, "items") and read_frame(argument, value) is None:
         matrix = filled(default)
         _set_pairs(argument, matrix, value, NameIndex(names), unknowns)
         return matrix
@@ -96,18 +92,18 @@ def read_symmetric(
     and stays NaN.
     """
     value = materialize(value)
-    frame = as_frame(value)
-    if frame is not None:
-        frame = _extract_row_labels(frame)
-        entries = frame_to_array(argument, frame)
+    table = read_frame(argument, value)
+    if table is not None:
+        table = _extract_row_labels(table)
+        entries = table.numbers()
     else:
         entries = as_floats(argument, _pad_triangle(value))
     matrix = np.array(entries, order="C")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise ValueError(f"{argument} must be a square matrix, got shape {matrix.shape}")
     labels = None
-    if frame is not None:
-        matrix, labels = _align_rows_with_columns(argument, matrix, frame)
+    if table is not None:
+        matrix, labels = _align_rows_with_columns(argument, matrix, table)
     # A quick test for the usual case. The sum of squares is finite only if every entry is.
     if math.isfinite(np.vdot(matrix, matrix)) and not np.count_nonzero(matrix != matrix.T):
         return matrix, labels
@@ -207,43 +203,38 @@ def _pad_triangle(value: Any) -> Any:
     return value
 
 
-def _extract_row_labels(frame: Frame) -> Frame:
-    """If `frame` is a square matrix beside one column of text, make that column its row labels.
+def _extract_row_labels(table: Table) -> Table:
+    """If `table` is a square matrix beside one column of text, make that column its row labels.
 
     That is where libraries without an index keep them.
     """
-    text_columns = [
-        i
-        for i, column in enumerate(frame.columns)
-        if len(column) and isinstance(next(iter(column)), str)
-    ]
-    if len(text_columns) != 1 or len(frame.columns) != len(frame.columns[0]) + 1:
-        return frame
-    labels = list(frame.labels)
-    columns = list(frame.columns)
-    del labels[text_columns[0]]
-    row_labels = columns.pop(text_columns[0])
-    return Frame(tuple(labels), columns, tuple(row_labels))
+    texts = [i for i, column in enumerate(table.columns) if column.starts_with_text]
+    d = len(table.columns) - 1
+    if len(texts) != 1 or len(table.columns[0].cells) != d:
+        return table
+    rest = table.select([i for i in range(d + 1) if i != texts[0]])
+    return replace(rest, index=RowIndex(table.columns[texts[0]].to_list()))
 
 
 def _align_rows_with_columns(
-    argument: str, matrix: Floats, frame: Frame
+    argument: str, matrix: Floats, table: Table
 ) -> tuple[Floats, Names | None]:
-    """Return `matrix`, the entries of `frame`, with its rows in its columns' order; and the labels.
+    """Return `matrix`, the entries of `table`, with its rows in its columns' order; and the labels.
 
     If only one axis is labelled, the other is taken to be in the same order.
     """
-    index = () if frame.index is None else tuple(frame.index)
+    index = tuple(table.index.labels) if table.index else ()
+    names = table.names if table.named else tuple(range(len(table.columns)))
     row_labels = explicit_labels(index)
-    column_labels = explicit_labels(frame.labels)
+    column_labels = explicit_labels(names)
     if row_labels is None or column_labels is None:
-        both_integers = set(map(type, index)) == set(map(type, frame.labels)) == {int}
+        both_integers = set(map(type, index)) == set(map(type, names)) == {int}
         if not both_integers:
             labels = column_labels or row_labels
             require_distinct(argument, labels or ())
             return matrix, labels
         # Beside other integers, 0, 1, 2, ... are labels too.
-        row_labels, column_labels = index, frame.labels
+        row_labels, column_labels = index, names
     require_distinct(argument, row_labels)
     require_distinct(argument, column_labels)
     row_by_label = {strip_label(label): row for row, label in enumerate(row_labels)}
@@ -275,3 +266,21 @@ def _symmetrise(
             f"{cell_name(argument, labels, column, row)}"
         )
     return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
+
+
+def is_pairwise(value: Any) -> bool:
+    """Return whether `value` has an entry for each pair of variables, and not for each variable."""
+    if checks.is_number(value) or read_frame("the table", value):
+        return True
+    items = value.keys() if hasattr(value, "keys") else np.array(value, object, ndmin=1)
+    return any(np.ndim(item) > 0 for item in items)
+
+
+def labelled_like(source: Any, matrix: Floats, labels: Names | None) -> Any:
+    """Return `matrix` with the type and labels of `source`, if that is a pandas DataFrame."""
+    source = materialize(source)
+    if not (hasattr(source, "iloc") and hasattr(source, "index")):
+        return matrix
+    # Reading puts labelled rows in the order of the columns.
+    index_matches = labels is None or tuple(source.index) == labels
+    return type(source)(matrix, source.index if index_matches else source.columns, source.columns)

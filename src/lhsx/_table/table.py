@@ -1,279 +1,145 @@
-"""Conversion of users' arrays, nested lists and tables to float64, and the look-up of names.
-
-Throughout, `argument` is the name of the user's argument, for error messages.
-"""
+"""`Table`: named columns with a row for each point, whatever they came from."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-from lhsx._table.frames import (
-    Categories,
-    Frame,
-    as_columns,
-    as_object_array,
-    materialize,
-    materialize_with_index,
-    split_categories,
-)
-from lhsx._table.row_index import index_of
-from lhsx._utils.checks import is_number, short_repr, suggestion
+from lhsx._table.columns import Categories, Column, cells_as_floats
+from lhsx._table.names import default_names, normalise_name, require_distinct, strip_label
+from lhsx._table.row_index import RowIndex
+from lhsx._utils.caching import cached
+from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats, Names
 
-# Values of `dtype.kind`: float, signed, unsigned and boolean; timedelta and datetime.
-_REAL_KINDS = "fiub"
-_TIME_KINDS = "mM"
-# This keeps a message short.
-_MAX_LABELS_LISTED = 8
 
+@dataclass(frozen=True)
+class Table:
+    """A table that `read_table` or a file's reader has made.
 
-def default_names(d: int) -> Names:
-    """Return the names of d variables that the user has not named: "x0", "x1", ..."""
-    return tuple(f"x{column}" for column in range(d))
+    Attributes
+    ----------
+    argument
+        What error messages call it.
+    columns
+        Its columns.
+    named
+        Whether their names are the user's. If not, they are defaults, and match by position.
+    index
+        The labels of the rows, if they have any.
+    array
+        All the cells, if they came as one array. Such a table can hold numbers only, except for
+        the labels of variables that it is matched to.
+    may_have_identifiers
+        False if every column is known to be a variable, so that none merely identifies the rows.
+    """
 
+    argument: str
+    columns: tuple[Column, ...]
+    named: bool = True
+    index: RowIndex | None = None
+    array: NDArray[Any] | None = None
+    may_have_identifiers: bool = True
 
-def default_output_names(outputs: Floats) -> Names:
-    """Return the names of (n,) or (n, k) outputs that the user has not named: "y", or "y0", ..."""
-    return ("y",) if outputs.ndim == 1 else tuple(f"y{k}" for k in range(outputs.shape[1]))
+    @classmethod
+    def of_array(cls, argument: str, array: NDArray[Any]) -> Self:
+        """Return an (n, d) array as a table without names."""
+        columns = tuple(map(Column, default_names(array.shape[1]), array.T))
+        return cls(argument, columns, named=False, array=array)
 
+    @property
+    def names(self) -> Names:
+        """The columns' names."""
+        return tuple(column.name for column in self.columns)
 
-def explicit_labels(axis: Iterable[Hashable]) -> Names | None:
-    """Return the labels of a table's rows or columns, or None if they are only 0, 1, 2, ..."""
-    labels = tuple(axis)
-    return None if labels == tuple(range(len(labels))) else labels
+    @property
+    def is_vector(self) -> bool:
+        """Whether it was given as one column alone."""
+        return self.array is not None and self.array.ndim == 1
 
+    @property
+    def categories(self) -> dict[int, Categories]:
+        """The categories of each column that has any, by its position."""
+        return {i: one.categories for i, one in enumerate(self.columns) if one.categories}
 
-def strip_label(label: Hashable) -> Hashable:
-    """Return `label` without surrounding whitespace, the form in which labels are compared."""
-    return label.strip() if isinstance(label, str) else label
+    def with_columns(self, columns: Iterable[Column]) -> Self:
+        """Return a table of the same rows with other columns."""
+        return replace(self, columns=tuple(columns), array=None)
 
+    def select(self, positions: Sequence[int]) -> Self:
+        """Return the columns at these positions."""
+        if list(positions) == list(range(len(self.columns))):
+            return self
+        array = None if self.array is None else self.array[:, positions]
+        return replace(self, columns=tuple(self.columns[i] for i in positions), array=array)
 
-def require_distinct(argument: str, labels: Iterable[Hashable]) -> None:
-    """Check that no two of `labels` are equal, apart from surrounding whitespace."""
-    for label, count in Counter(map(strip_label, labels)).items():
-        if count > 1:
-            raise ValueError(f"{argument} has the name {label!r} more than once")
+    def without(self, names: Collection[Hashable]) -> Self:
+        """Return the columns that have none of these names."""
+        return self.select([i for i, one in enumerate(self.columns) if one.name not in names])
 
+    def find(self, name: Hashable) -> int | None:
+        """Return the position of the column with this name, or else with one that looks alike."""
+        exact, similar = self._positions
+        position = exact.get(strip_label(name))
+        if position is None and isinstance(name, str):
+            return similar.get(normalise_name(name))
+        return position
 
-# Pickles of 0.1 hold this class and its attributes: see _legacy.py before renaming them.
-class NameIndex:
-    """A look-up of variables' columns by name or by position."""
-
-    def __init__(self, names: Names) -> None:
-        self.names = names
-        self._positions = {strip_label(name): position for position, name in enumerate(names)}
-
-    def find(self, argument: str, label: Any) -> int:
-        """Return the column of the variable that `label` refers to, or raise `ValueError`.
-
-        An integer that is no variable's name is a position, and may count from the end.
-        """
-        position = self._positions.get(strip_label(label))
-        if position is not None:
-            return position
-        d = len(self.names)
-        if is_number(label) and hasattr(label, "__index__") and -d <= label < d:
-            return int(label) % d
-        hint = (
-            suggestion(label, self.names) or f"; the variables are {short_repr(list(self.names))}"
+    def coded(self) -> Self:
+        """Return the table with each column of labels as codes; see `Column.coded`."""
+        return (
+            self if self.array is not None else self.with_columns(map(Column.coded, self.columns))
         )
-        raise ValueError(f"{argument} names an unknown variable, {short_repr(label)}{hint}")
 
-    def find_distinct(self, argument: str, labels: Iterable[Any]) -> list[int]:
-        """Return the columns that `labels` refer to, after checking that none is repeated."""
-        positions = [self.find(argument, label) for label in labels]
-        require_distinct(argument, [self.names[position] for position in positions])
-        return positions
+    def numbers(self) -> Floats:
+        """Return the cells as an (n, d) array, with NaN for missing ones. Memory may be shared."""
+        if self.array is not None:
+            floats = cells_as_floats(self.argument, self.array)
+            return floats[:, None] if self.is_vector else floats
+        columns = [
+            cells_as_floats(f"{self.argument}[{column.name!r}]", column.cells)
+            for column in self.columns
+        ]
+        shapes = {column.shape for column in columns}
+        if len(shapes) > 1:
+            raise ValueError(
+                f"{self.argument} must have columns of equal length, got {sorted(shapes)}"
+            )
+        return np.array(columns).T
+
+    def finite_numbers(self, min_rows: int = 1) -> Floats:
+        """Do as `numbers`, but raise for too few rows, a missing cell or a repeated name."""
+        values = self.numbers()
+        if values.ndim != 2 or len(values) < min_rows or not values.shape[1]:
+            raise shape_error(self.argument, values.shape)
+        require_distinct(self.argument, self.names if self.named else ())
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            name = f" ({self.columns[column].name!r})" if self.named else ""
+            raise ValueError(
+                f"{self.argument} must be finite, got {short_repr(values[row, column])} in row "
+                f"{row}, column {column}{name}"
+            )
+        return values
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.numbers(), dtype=dtype, copy=copy)
+
+    @cached
+    def _positions(self) -> tuple[dict[Hashable, int], dict[str, int]]:
+        """The columns by their names, and by their normalised names where those are distinct."""
+        texts = [normalise_name(name) if isinstance(name, str) else "" for name in self.names]
+        counts = Counter(texts)
+        similar = {text: i for i, text in enumerate(texts) if text and counts[text] == 1}
+        return {strip_label(name): i for i, name in enumerate(self.names)}, similar
 
 
-def is_missing(cell: object) -> bool:
-    """Return whether `cell` is None, NaN or `pandas.NA`."""
-    return (
-        cell is None
-        or type(cell).__name__ == "NAType"
-        or (isinstance(cell, float | np.floating) and cell != cell)
+def shape_error(argument: str, shape: tuple[int, ...]) -> ValueError:
+    """Return the error for cells that do not form a table."""
+    return ValueError(
+        f"{argument} must be a table with a row for each point and a column for each variable, "
+        f"got shape {shape}"
     )
-
-
-def as_floats(argument: str, value: Any) -> Floats:
-    """Return `value` as a float64 array of any shape, with NaN for missing cells.
-
-    The result may share memory with `value`.
-    """
-    value, _ = split_categories(value)
-    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in _REAL_KINDS:
-        value = np.ma.filled(value.astype(np.float64), np.nan)
-    elif isinstance(value, np.ma.MaskedArray) or _has_masked_items(value):
-        value = as_object_array(value)
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(
-            f"{argument} must have rows of equal length, got {short_repr(value)}"
-        ) from error
-    if array.dtype.kind in _REAL_KINDS:
-        return array.astype(np.float64, copy=False)
-
-    # NumPy would convert text such as "1.5", so the cells are checked one by one. Times are told
-    # by the dtype, because as objects they can be integers.
-    holds_times = array.dtype.kind in _TIME_KINDS
-    cells = np.asarray(value, dtype=object)
-    floats = np.full(cells.shape, np.nan)
-    for index, cell in np.ndenumerate(cells):
-        missing = is_missing(cell)
-        if holds_times or not (missing or _is_real(cell)):
-            location = f" at {list(index)}" if index else ""
-            raise TypeError(f"{argument} must hold real numbers, got {short_repr(cell)}{location}")
-        if not missing:
-            floats[index] = cell
-    return floats
-
-
-def as_vector(argument: str, value: Any) -> Floats:
-    """Return `value` as a one-dimensional array of at least one finite number."""
-    vector = as_floats(argument, value)
-    if vector.ndim != 1 or not len(vector):
-        raise ValueError(f"{argument} must be a sequence of numbers, got shape {vector.shape}")
-    finite = np.isfinite(vector)
-    if not finite.all():
-        i = finite.argmin()
-        raise ValueError(f"{argument} must be finite, got {vector[i]} at position {i}")
-    return vector
-
-
-def aligned_vector(argument: str, value: Any, names: Names) -> Floats:
-    """Return a finite number for each variable, in the order of `names`.
-
-    A Series or a mapping is aligned by its labels, and anything else by position.
-    """
-    value = materialize(value)
-    labels = None
-    if hasattr(value, "keys"):
-        labels = tuple(value.keys())
-        value = [number for _, number in value.items()]
-    vector = as_vector(argument, value)
-    if len(vector) != len(names):
-        raise ValueError(
-            f"{argument} must have {len(names)} entries, one a variable, got {len(vector)}"
-        )
-    if labels is None:
-        return vector
-    return vector[np.argsort(NameIndex(names).find_distinct(argument, labels))]
-
-
-def frame_to_array(argument: str, frame: Frame) -> Floats:
-    """Return the columns of `frame` as one (n, d) array, with NaN for missing cells."""
-    arrays = [
-        as_floats(f"{argument}[{label!r}]", column)
-        for label, column in zip(frame.labels, frame.columns, strict=True)
-    ]
-    shapes = {array.shape for array in arrays}
-    if len(shapes) > 1:
-        raise ValueError(f"{argument} must have columns of equal length, got {sorted(shapes)}")
-    return np.array(arrays).T
-
-
-def as_table(argument: str, data: Any, *, min_rows: int = 1) -> tuple[Floats, Names | None]:
-    """Return `data` as a finite (n, d) array, and its columns' names if it has any."""
-    data = materialize(data)
-    frame = as_columns(argument, data)
-    if frame is not None:
-        names = explicit_labels(frame.labels)
-        data = frame_to_array(argument, frame)
-    else:
-        names = getattr(data, "names", None)  # as a `Sample` has
-    values = as_floats(argument, data)
-    if values.ndim != 2 or values.shape[0] < min_rows or values.shape[1] < 1:
-        raise ValueError(
-            f"{argument} must be a table with a row for each point and a column for each variable, "
-            f"got shape {values.shape}"
-        )
-    if names:
-        require_distinct(argument, names)
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        label = f" ({names[column]!r})" if names else ""
-        value = short_repr(values[row, column])
-        raise ValueError(
-            f"{argument} must be finite, got {value} in row {row}, column {column}{label}"
-        )
-    return values, names
-
-
-class CodedTable(NamedTuple):
-    """A table in which each column of labels has been replaced by the codes 0, 1, ..."""
-
-    values: Floats
-    names: Names | None
-    # By position, what the codes of each such column stand for.
-    categories: dict[int, Categories]
-    # The labels of the rows, or None.
-    index: Any
-
-
-def as_coded_table(argument: str, data: Any) -> CodedTable:
-    """Do as `as_table`, but accept columns of labels.
-
-    Their codes follow the categories of the column's type, or else the alphabet.
-    """
-    data, index = materialize_with_index(data)
-    frame = as_columns(argument, data)
-    categories: dict[int, Categories] = {}
-    if frame is not None:
-        columns = list(frame.columns)
-        for i, column in enumerate(frame.columns):
-            declared = frame.categories.get(i)
-            if declared is not None and not _are_plain_numbers(declared):
-                categories[i] = declared
-                columns[i] = _encode(as_object_array(column), declared.labels)
-            elif starts_with_text(column):
-                cells = [
-                    None if is_missing(cell) else str(cell) for cell in as_object_array(column)
-                ]
-                labels = tuple(sorted({cell for cell in cells if cell is not None}))
-                categories[i] = Categories(labels, ordered=False)
-                columns[i] = _encode(cells, labels)
-        if index_of(data) is None:
-            index = frame.index
-        data = frame._replace(columns=columns)
-    values, names = as_table(argument, data)
-    return CodedTable(values, names, categories, index)
-
-
-def starts_with_text(column: Any) -> bool:
-    """Return whether the first cell of a column that is not missing is text."""
-    if np.ndim(column) != 1:
-        return False
-    return isinstance(next((cell for cell in column if not is_missing(cell)), None), str)
-
-
-def describe_order(name: Hashable, labels: Sequence[Any]) -> str:
-    """Return a remark on which of a variable's labels counts as higher."""
-    listed = list(map(short_repr, labels))
-    if len(listed) > _MAX_LABELS_LISTED:
-        listed[_MAX_LABELS_LISTED - 2 : -1] = ["..."]
-    return f"in {name}, {listed[-1]} counts as higher: the order is {' < '.join(listed)}"
-
-
-def _are_plain_numbers(categories: Categories) -> bool:
-    """Return whether the categories are numbers, with no declared order other than their own."""
-    labels = list(categories.labels)
-    return all(map(_is_real, labels)) and (not categories.ordered or labels == sorted(labels))
-
-
-def _encode(cells: Iterable[Any], labels: tuple[Any, ...]) -> list[float]:
-    """Return each cell's position among the labels, or NaN if it is missing."""
-    codes = {label: code for code, label in enumerate(labels)}
-    return [np.nan if is_missing(cell) else codes.get(cell, np.nan) for cell in cells]
-
-
-def _has_masked_items(value: object) -> bool:
-    return isinstance(value, list | tuple) and any(
-        isinstance(item, np.ma.MaskedArray) for item in value
-    )
-
-
-def _is_real(cell: object) -> bool:
-    return is_number(cell) or isinstance(cell, bool | np.bool_) or type(cell).__name__ == "Decimal"

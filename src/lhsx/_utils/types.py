@@ -110,8 +110,8 @@ MarginalLike: TypeAlias = (
 )
 # The items are not checked, because type checkers take a mix of marginals for plain objects.
 Marginals: TypeAlias = _Collection | Iterator[MarginalLike]
-Table: TypeAlias = _Collection | _HasArray | _HasArrowStream
-Pairwise: TypeAlias = Real | Table
+TableLike: TypeAlias = _Collection | _HasArray | _HasArrowStream
+Pairwise: TypeAlias = Real | TableLike
 Model: TypeAlias = Callable[[Floats], object]
 RowModel: TypeAlias = Callable[[Mapping[Any, Any]], object]
 

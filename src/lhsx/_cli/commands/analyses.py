@@ -24,10 +24,10 @@ from lhsx._cli.output import (
 )
 from lhsx._cli.roles import assign_roles
 from lhsx._joint.study_file.study import Study
-from lhsx._study.finished_runs import ChosenInputs
 from lhsx._study.intervals.replicates import runs_to_reach
-from lhsx._table.files.csv_writer import Column
-from lhsx._table.files.runs_file import NamedColumns, RunsFile
+from lhsx._table.files.csv_writer import OutputColumn
+from lhsx._table.files.runs_file import RunsFile
+from lhsx._table.table import Table
 
 # An unbounded variable's range is taken to end at this probability on either side.
 _FAR_TAIL = 1e-9
@@ -36,11 +36,11 @@ _DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
 
 def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
     """Rank the inputs in a table of runs by their effect on its results."""
-    inputs, outputs = _read_finished_runs(args)
-    result = sensitivity(inputs, outputs, **options)
+    inputs, outputs, spec = _read_finished_runs(args)
+    result = sensitivity(inputs, outputs, marginals=spec, **options)
 
     print_message(result)
-    for name, values in outputs.items():
+    for name, values, *_ in outputs.columns:
         values = values[result.rows]
         p10, p50, p90 = np.quantile(values, [0.1, 0.5, 0.9], method="hazen")
         print_message(f"{name}, over these runs: P10 {p10:.6g}, P50 {p50:.6g}, P90 {p90:.6g}")
@@ -48,7 +48,9 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
         result.plot().savefig(args.plot)
     if needs_table(args):
         # The table has a row for each output and input. Each statistic has shape (inputs, outputs).
-        columns: list[Column] = list(zip(*itertools.product(outputs, inputs), strict=True))
+        columns: list[OutputColumn] = list(
+            zip(*itertools.product(outputs.names, result.names), strict=True)
+        )
         statistics = result._tables
         columns += [statistic.T.ravel() for statistic in statistics.values()]
         header = ["output", "input", *statistics]
@@ -57,23 +59,23 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
 
 def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
     """Estimate the statistics of the results in a table of runs, with their intervals."""
-    inputs, outputs = _read_finished_runs(args)
-    n_finished = np.count_nonzero(~np.isnan(list(outputs.values())).any(axis=0))
+    inputs, outputs, spec = _read_finished_runs(args)
+    n_finished = np.count_nonzero(~np.isnan(outputs.numbers()).any(axis=1))
     reached = [p for p in _DEFAULT_QUANTILES if n_finished >= runs_to_reach(p)]
     options.setdefault("quantiles", reached)
-    result = summarize(inputs, outputs, **options)
+    result = summarize(inputs, outputs, marginals=spec, **options)
 
     print_message(result)
     if args.plot:
         result.plot().savefig(args.plot)
     if needs_table(args):
-        labels = itertools.product(outputs, result._statistic_names)
-        columns: list[Column] = [*zip(*labels, strict=True), *result._table.reshape(-1, 3).T]
+        labels = itertools.product(outputs.names, result._statistic_names)
+        columns: list[OutputColumn] = [*zip(*labels, strict=True), *result._table.reshape(-1, 3).T]
         header = ["output", "statistic", "estimate", "low", "high"]
         write_table(args.output, header, columns, header)
 
 
-def _read_finished_runs(args: Namespace) -> tuple[ChosenInputs, NamedColumns]:
+def _read_finished_runs(args: Namespace) -> tuple[Table, Table, Any]:
     """Return the inputs, with the study's distribution if it has them all, and the results."""
     study = read_optional_study(args)
     check_destination(args.output, input_paths(args, study))
@@ -81,15 +83,16 @@ def _read_finished_runs(args: Namespace) -> tuple[ChosenInputs, NamedColumns]:
         check_destination(args.plot, input_paths(args, study))
     runs = read_some_runs(input_file(args, args.runs), study, args)
     roles = assign_roles(runs, role_flags(args), needs_results=True)
-    inputs = ChosenInputs(roles.input_values(with_order=True))
+    inputs = roles.input_table()
+    spec = None
     if study:
         _note_runs_outside(runs, study)
         uses_marginals = (
             args.command == "summarize" or getattr(args, "method", "") in VARIANCE_METHODS
         )
-        if uses_marginals and inputs.keys() <= set(study.variables.names):
-            inputs.spec = specification(study, runs.variable_values(), study.dependence.measure)
-    return inputs, roles.result_values()
+        if uses_marginals and set(inputs.names) <= set(study.variables.names):
+            spec = specification(study, runs.variable_table(), study.dependence.measure)
+    return inputs, roles.result_table(), spec
 
 
 def _note_runs_outside(runs: RunsFile, study: Study) -> None:
@@ -101,8 +104,8 @@ def _note_runs_outside(runs: RunsFile, study: Study) -> None:
             is_outside = np.abs(column.values - (low + high) / 2) > high - low
             if is_outside.any():
                 row = runs.rows[int(is_outside.argmax())]
-                runs.table.file.note(
-                    f"{runs.table.location((row, position))}: {column.name} lies far outside the "
+                runs.grid.file.note(
+                    f"{runs.grid.location((row, position))}: {column.name} lies far outside the "
                     f"study's range here, and in {is_outside.sum():,} rows in all; they were used"
                 )
                 return

@@ -10,15 +10,16 @@ import numpy as np
 from lhsx._cli.console import ConsoleListener, print_message
 from lhsx._cli.roles import RoleFlags, Roles
 from lhsx._design.conditioning.distribution import condition
-from lhsx._design.options import Arguments, read_reference
+from lhsx._design.options import Arguments
 from lhsx._design.spec import SamplingSpec
-from lhsx._joint.marginals.design_table import read_design
+from lhsx._joint.matching import match_variables, read_reference
 from lhsx._joint.study_file.study import Study, read_study
 from lhsx._results.sample import Sample
 from lhsx._study.diagnostics import failure_code_notes
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_fast_path import read_runs
-from lhsx._table.files.runs_file import NamedColumns, RunsFile, is_named
+from lhsx._table.files.runs_file import RunsFile, is_named
+from lhsx._table.table import Table
 from lhsx._utils.checks import conflict
 from lhsx._utils.job import Job
 from lhsx._utils.types import Measure
@@ -58,7 +59,7 @@ def refuse_to_drop_variables(args: Namespace, runs: RunsFile) -> None:
 def note_failure_codes(roles: Roles) -> None:
     if roles.results:
         for note in failure_code_notes(np.transpose([column.values for column in roles.results])):
-            roles.runs.table.file.note(note)
+            roles.runs.grid.file.note(note)
 
 
 def read_optional_study(args: Namespace) -> Study | None:
@@ -84,12 +85,14 @@ def needs_table(args: Namespace) -> bool:
     return bool(args.output) or not sys.stdout.isatty()
 
 
-def specification(study: Study, runs: NamedColumns, measure: Measure) -> SamplingSpec:
+def specification(study: Study, runs: Table, measure: Measure) -> SamplingSpec:
     """Return the specification that a study gives these runs, after any conditioning."""
     variables = study.variables
-    values, _ = read_design("the runs", runs, variables)
+    values, _ = match_variables(runs, variables)
     arguments = cast(Arguments, study.sampling_options() | {"measure": measure})
-    arguments["like"] = read_reference(study.dependence.like, variables)
+    arguments["like"] = (
+        None if study.dependence.like is None else read_reference(study.dependence.like, variables)
+    )
     request = SamplingSpec.from_arguments(
         len(values), variables.names, variables.constant, variables, arguments
     )

@@ -30,10 +30,12 @@ from lhsx._cli.run_numbers import fill_identifiers
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.study_file.study import read_study
 from lhsx._results.extension import Extension
-from lhsx._table.files.csv_writer import Column
+from lhsx._table.columns import Column
+from lhsx._table.files.csv_writer import OutputColumn
 from lhsx._table.files.input_file import FileError, InputFile
 from lhsx._table.files.runs_fast_path import read_runs
-from lhsx._table.files.runs_file import NamedColumns, RunsFile
+from lhsx._table.files.runs_file import RunsFile
+from lhsx._table.table import Table
 from lhsx._utils.types import Integers, Mask
 
 # The values of the status column that `extend` writes.
@@ -51,7 +53,7 @@ def run_extend(args: Namespace, options: dict[str, Any]) -> None:
     runs = read_runs(file, study.variables.labels_by_name, args.exclude, needs_cells=True)
     refuse_to_drop_variables(args, runs)
     roles = assign_roles(runs, role_flags(args))
-    old_values = runs.variable_values()
+    old_values = runs.variable_table()
     restored = _undo_rounding(old_values, study.variables, file)
     seed = choose_seed(args)
     result = extend(
@@ -79,19 +81,23 @@ def run_extend(args: Namespace, options: dict[str, Any]) -> None:
     if len(result.dropped):
         _save_dropped_runs(args, runs, old_values, result.dropped)
     # The kept runs are written with the values that were run, rounded as they were read.
-    for i, (name, values) in enumerate(old_values.items()):
-        if runs.variable_columns[name] not in runs.labels:
-            result.values[: len(result.kept), i] = np.take(values, result.kept)
+    for i, column in enumerate(old_values.columns):
+        if not column.categories:
+            result.values[: len(result.kept), i] = column.cells[result.kept]
     header, columns = _extended_table(result, roles, unfinished)
     holds_old_file = bool(in_place) and runs.is_only_runs
     write_table(args.output, header, columns, result.sample.names, holds_old_file)
 
 
-def _undo_rounding(columns: NamedColumns, variables: Variables, file: InputFile) -> NamedColumns:
-    return {
-        name: values if marginal.labels else restore_strata(np.array(values), marginal, name, file)
-        for (name, values), marginal in zip(columns.items(), variables, strict=True)
-    }
+def _undo_rounding(table: Table, variables: Variables, file: InputFile) -> Table:
+    return table.with_columns(
+        column
+        if marginal.labels
+        else Column(
+            column.name, restore_strata(column.cells.copy(), marginal, str(column.name), file)
+        )
+        for column, marginal in zip(table.columns, variables, strict=True)
+    )
 
 
 def _describe_extension(result: Extension, runs: RunsFile) -> str:
@@ -110,7 +116,7 @@ def _describe_extension(result: Extension, runs: RunsFile) -> str:
 
 
 def _save_dropped_runs(
-    args: Namespace, runs: RunsFile, old_values: NamedColumns, dropped: Integers
+    args: Namespace, runs: RunsFile, old_values: Table, dropped: Integers
 ) -> None:
     """Write the dropped runs beside the new table, or say that they are safe in the old file."""
     advice = "--keep all drops only unusable ones."
@@ -121,7 +127,8 @@ def _save_dropped_runs(
         return
     else:
         path = unused_path("runs.csv", "dropped")
-    header, columns = zip(*old_values.items(), *_other_columns(runs), strict=True)
+    variables = [(column.name, column.cells) for column in old_values.columns]
+    header, columns = zip(*variables, *_other_columns(runs), strict=True)
     write_table(path, header, [[column[i] for i in dropped] for column in columns])
     print_message(f"The dropped runs and their results are in {path}; {advice}")
 
@@ -133,7 +140,7 @@ def _other_columns(runs: RunsFile) -> list[tuple[str, list[str]]]:
 
 def _extended_table(
     result: Extension, roles: Roles, unfinished: Mask
-) -> tuple[list[object], list[Column]]:
+) -> tuple[list[object], list[OutputColumn]]:
     """Return the header and columns: the variables, the status, and the old file's other columns.
 
     `unfinished` marks those of the kept runs that lack a result.

@@ -22,7 +22,7 @@ from lhsx._cli.output import (
     write_table,
 )
 from lhsx._cli.roles import assign_roles
-from lhsx._table.files.csv_writer import Column
+from lhsx._table.files.csv_writer import OutputColumn
 
 
 def run_inspect(args: Namespace, options: dict[str, Any]) -> None:
@@ -34,7 +34,7 @@ def run_inspect(args: Namespace, options: dict[str, Any]) -> None:
     n_runs = len(runs.rows)
     refuse_to_drop_variables(args, runs)
     roles = assign_roles(runs, role_flags(args))
-    variables = roles.input_values()
+    variables = roles.input_table()
     note_failure_codes(roles)
     n_unfinished = roles.unfinished.sum()
     if n_unfinished:
@@ -56,12 +56,14 @@ def run_inspect(args: Namespace, options: dict[str, Any]) -> None:
 
     if needs_table(args):
         statistics = ["mean", "requested_mean", "sd", "requested_sd", "latin"]
-        columns = [_statistic_cells(getattr(report, name), len(variables)) for name in statistics]
+        columns = [
+            _statistic_cells(getattr(report, name), len(variables.columns)) for name in statistics
+        ]
         header = ["variable", *statistics]
         write_table(args.output, header, [list(map(str, report.names)), *columns], header)
 
 
-def _statistic_cells(values: Any, n_variables: int) -> Column:
+def _statistic_cells(values: Any, n_variables: int) -> OutputColumn:
     """Return one of a report's arrays, or None, as cells: blank where there is no finite value."""
     if values is None:
         return [""] * n_variables

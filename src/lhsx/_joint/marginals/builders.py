@@ -22,8 +22,8 @@ from lhsx._joint.marginals.mixture import Mixture
 from lhsx._joint.marginals.scipy_families import scipy_family
 from lhsx._joint.marginals.truncation import truncate
 from lhsx._joint.marginals.variables import parse_variables
-from lhsx._table.frames import materialize
-from lhsx._table.table import as_vector, require_distinct, strip_label
+from lhsx._table.names import require_distinct, strip_label
+from lhsx._table.reading import as_vector, materialize
 from lhsx._utils import checks
 from lhsx._utils.exceptions import warn
 from lhsx._utils.types import Count, Distribution, Floats, MarginalLike, Marginals

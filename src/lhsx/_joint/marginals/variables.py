@@ -12,7 +12,7 @@ import scipy
 from lhsx._joint.marginals.base import Marginal, MarginalError
 from lhsx._joint.marginals.closed_forms import UNIFORM
 from lhsx._joint.marginals.conversion import parse_marginal
-from lhsx._table.table import default_names, require_distinct
+from lhsx._table.names import default_names, require_distinct
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import is_number, short_repr
 from lhsx._utils.streams import label_from_name

@@ -14,9 +14,9 @@ from lhsx._joint.target import read_corr
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.matrix_file import read_matrix
 from lhsx._table.files.runs_fast_path import read_runs
-from lhsx._table.files.runs_file import NamedColumns
 from lhsx._table.matrices import pair_matrix
-from lhsx._table.table import NameIndex, require_distinct
+from lhsx._table.names import NameIndex, require_distinct
+from lhsx._table.table import Table
 from lhsx._utils import checks
 from lhsx._utils.types import Floats, Mask, Measure
 
@@ -35,7 +35,7 @@ class Dependence(NamedTuple):
     corr: Floats | None
     measure: Measure
     copula_df: float | None
-    like: NamedColumns | None
+    like: Table | None
 
 
 def read_dependence(
@@ -58,7 +58,7 @@ def read_dependence(
     if not isinstance(like_name, str) or len(as_list(sheets)) != 1:
         raise ValueError("like must be the name of one file, with at most one sheet")
     (like_file,) = _files_beside_study(study_file, [like_name], as_list(sheets))
-    like = read_runs(like_file, variables.labels_by_name).variable_values()
+    like = read_runs(like_file, variables.labels_by_name).variable_table()
     return Dependence(corr, "spearman", copula_df, like), [*paths, like_file.path]
 
 

@@ -19,7 +19,7 @@ from lhsx._joint.study_file.correlation import Dependence, read_dependence
 from lhsx._joint.study_file.variables import as_list, build_marginal, check_keys
 from lhsx._table.files.input_file import FileError, InputFile
 from lhsx._table.files.runs_file import MAX_VARIABLES
-from lhsx._table.table import NameIndex
+from lhsx._table.names import NameIndex
 from lhsx._utils import checks
 from lhsx._utils.exceptions import warn
 from lhsx._utils.types import Constraint, Mask, Rows

@@ -16,6 +16,7 @@ from typing import Any, Self
 import numpy as np
 
 from lhsx._study.running.model_call import Failure, Outcome, Success, as_plain_label
+from lhsx._table.table import Table
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats, Names
 
@@ -75,8 +76,12 @@ class Checkpoint:
     def __exit__(self, *_: object) -> None:
         self._database.close()
 
-    def keys(self, columns: Sequence[Sequence[Any]]) -> list[Key]:
-        """Return the key of each row of these columns, whose labels must be storable already."""
+    def keys(self, design: Table) -> list[Key]:
+        """Return the key of each row."""
+        columns = [column.to_list() for column in design.columns]
+        for i, (labels, _) in design.categories.items():
+            plain = storable_labels(f"the labels of {design.names[i]!r}", labels)
+            columns[i] = list(map(dict(zip(labels, plain, strict=True)).get, columns[i]))
         seen: dict[tuple[Any, ...], int] = {}
         keys = []
         for cells in zip(*(columns[i] for i in self.columns), strict=True):

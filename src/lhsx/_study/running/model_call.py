@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from lhsx._table.table import NameIndex, as_floats, explicit_labels, require_distinct
+from lhsx._table.names import NameIndex, explicit_labels, require_distinct
+from lhsx._table.reading import as_floats
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Names, RowModel
 

@@ -1,40 +1,24 @@
 """The runs of one call: which rows need the model, and the table that their outcomes make."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._study.running.checkpoint import Checkpoint, Key, storable_labels
+from lhsx._study.running.checkpoint import Checkpoint, Key
 from lhsx._study.running.executors import run_rows
 from lhsx._study.running.model_call import Failure, Outcome, Row, Success
 from lhsx._study.running.progress import RunProgress
-from lhsx._table.table import NameIndex, default_output_names
+from lhsx._table.names import NameIndex, default_output_names
+from lhsx._table.table import Table
 from lhsx._utils.exceptions import ModelError, warn
 from lhsx._utils.types import Floats, Names, RowModel
 
 # If this many runs fail first, the model is taken to have a bug. That would stop one in 256 studies
 # of a model that fails on half of all rows, and one in 15,000 if it fails on 30%.
 _FIRST_RUNS = 8
-
-
-class InputRows(NamedTuple):
-    """The rows to run."""
-
-    names: Names
-    # Each column as Python numbers, which in a column of labels are their codes.
-    columns: Sequence[list[Any]]
-    # By position, the labels of each column that has any.
-    labels: Mapping[int, Sequence[Any]]
-
-    def with_labels(self, labels: Mapping[int, Sequence[Any]]) -> list[list[Any]]:
-        """Return the columns with these labels in place of their codes."""
-        return [
-            [labels[i][code] for code in column] if i in labels else column
-            for i, column in enumerate(self.columns)
-        ]
 
 
 class Results(NamedTuple):
@@ -80,12 +64,12 @@ class Runner:
         # The first rows that no earlier call has run.
         self._first_new_rows: list[int] = []
 
-    def run(self, design: InputRows) -> Results:
+    def run(self, design: Table) -> Results:
         """Run the rows of `design` that have no outcome yet, and return the results of all.
 
         Its first rows must be those of any earlier design that this runner was given.
         """
-        rows = range(len(self._outcomes), len(design.columns[0]))
+        rows = range(len(self._outcomes), len(design.columns[0].cells))
         stored = self._look_up(design, rows)
         typical = _first_of_commonest_shape(stored.values())
         for row, outcome in stored.items():
@@ -101,7 +85,7 @@ class Runner:
 
         if to_run and self._checkpoint:
             self._checkpoint.require_writable()
-        index, columns = NameIndex(design.names), design.with_labels(design.labels)
+        index, columns = NameIndex(design.names), [one.to_list() for one in design.columns]
         tasks = ((row, Row(index, tuple([column[row] for column in columns]))) for row in to_run)
         run_rows(self._model, tasks, self._executor, self._record)
         if not self._shapes:
@@ -111,9 +95,9 @@ class Runner:
             self._checkpoint.remove_new_runs(only_failures=True)
         return self._tabulate()
 
-    def has_stored(self, design: InputRows) -> bool:
+    def has_stored(self, design: Table) -> bool:
         """Return whether the checkpoint holds an outcome for every row of a design."""
-        rows = range(len(design.columns[0]))
+        rows = range(len(design.columns[0].cells))
         return len(self._look_up(design, rows)) == len(rows)
 
     def warn_of_failures(self, failed: Mapping[int, str]) -> None:
@@ -137,15 +121,11 @@ class Runner:
     def _failures(self) -> int:
         return len(self._outcomes) - max(self._shapes.values(), default=0)
 
-    def _look_up(self, design: InputRows, rows: range) -> dict[int, Outcome]:
+    def _look_up(self, design: Table, rows: range) -> dict[int, Outcome]:
         """Return the outcomes that the checkpoint holds for any of these rows."""
         if self._checkpoint is None:
             return {}
-        labels = {
-            i: storable_labels(f"the labels of {design.names[i]!r}", own)
-            for i, own in design.labels.items()
-        }
-        self._keys = keys = self._checkpoint.keys(design.with_labels(labels))
+        self._keys = keys = self._checkpoint.keys(design)
         outcomes = self._checkpoint.outcomes
         return {row: outcomes[keys[row]] for row in rows if keys[row] in outcomes}
 

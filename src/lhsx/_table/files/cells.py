@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from typing import NamedTuple
 
 DECIMAL_MARK_NAMES = {".": "point", ",": "comma"}
@@ -87,12 +86,7 @@ def escape_formula(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def normalise_name(name: str) -> str:
-    """Return a name without what saving it can change: Unicode form, spacing and a leading #."""
-    return " ".join(unicodedata.normalize("NFC", name).removeprefix("#").split())
-
-
-def is_missing(cell: str) -> bool:
+def is_missing_text(cell: str) -> bool:
     """Return whether the cell is empty, or a usual sign for no value, such as NA or a dash."""
     return cell.lower() in _MISSING
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lhsx._table.files.cells import NumberCell, NumericText, escape_formula
 
-Column = Sequence[Any] | NDArray[Any]
+OutputColumn = Sequence[Any] | NDArray[Any]
 
 # From this many values in a block on, pyarrow saves more time than it takes to import
 # (`bench/tables.py`).
@@ -25,7 +25,7 @@ _MIN_PLAIN_SIZE = 1e-4
 _MAX_PLAIN_SIZE = 1e10
 
 
-def write_csv(blocks: Iterable[list[Column]], stream: BinaryIO) -> None:
+def write_csv(blocks: Iterable[list[OutputColumn]], stream: BinaryIO) -> None:
     """Write each block, which is a list of equally long columns, as lines."""
     for block in blocks:
         if len(block) * len(block[0]) >= _MIN_VALUES_FOR_ARROW and (arrow := _try_import_arrow()):
@@ -36,7 +36,7 @@ def write_csv(blocks: Iterable[list[Column]], stream: BinaryIO) -> None:
     stream.flush()
 
 
-def _fields(column: Column) -> Iterable[str]:
+def _fields(column: OutputColumn) -> Iterable[str]:
     if isinstance(column, np.ndarray) and column.dtype.kind in "fi":
         return map(repr, column.tolist())
     return (_escape_and_quote(cell) if isinstance(cell, str) else str(cell) for cell in column)
@@ -58,7 +58,7 @@ def _try_import_arrow() -> Any:
     return importlib.import_module("pyarrow")
 
 
-def _lines_by_arrow(arrow: Any, block: list[Column]) -> memoryview:
+def _lines_by_arrow(arrow: Any, block: list[OutputColumn]) -> memoryview:
     text = functools.partial(arrow.scalar, type=arrow.large_string())
     fields = [_fields_by_arrow(arrow, column) for column in block]
     lines = arrow.compute.binary_join_element_wise(*fields, text(","))
@@ -68,7 +68,7 @@ def _lines_by_arrow(arrow: Any, block: list[Column]) -> memoryview:
     return memoryview(characters)[: np.frombuffer(offsets, np.int64)[len(lines)]]
 
 
-def _fields_by_arrow(arrow: Any, column: Column) -> Any:
+def _fields_by_arrow(arrow: Any, column: OutputColumn) -> Any:
     text_type = arrow.large_string()
     if not (isinstance(column, np.ndarray) and column.dtype in (np.float64, np.int64)):
         return arrow.array(_fields(column), text_type)

@@ -10,8 +10,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Set
 
-from lhsx._table.files.cells import Row, clean_cell, is_numeric, normalise_name
+from lhsx._table.files.cells import Row, clean_cell, is_numeric
 from lhsx._table.files.input_file import InputFile
+from lhsx._table.names import normalise_name
 
 # As a delimiter, this stands for a tab or any run of two or more spaces.
 MULTIPLE_SPACES = "  "

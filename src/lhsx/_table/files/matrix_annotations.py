@@ -7,8 +7,9 @@ Each step takes rows and returns rows, which are unchanged if it finds nothing t
 import dataclasses
 import re
 
-from lhsx._table.files.cell_table import CellTable
-from lhsx._table.files.cells import Row, is_missing, is_numeric, normalise_name
+from lhsx._table.files.cell_grid import CellGrid
+from lhsx._table.files.cells import Row, is_missing_text, is_numeric
+from lhsx._table.names import normalise_name
 
 # An asterisk, a dagger and a double dagger.
 _SIGNIFICANCE_MARKS = ("*", "\u2020", "\u2021")
@@ -36,12 +37,12 @@ def is_entry(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     """Return whether the cell is neither an entry nor a missing value."""
-    return not (is_missing(cell) or is_entry(cell))
+    return not (is_missing_text(cell) or is_entry(cell))
 
 
-def remove_annotations(table: CellTable) -> CellTable:
+def remove_annotations(grid: CellGrid) -> CellGrid:
     """Return the table without its annotations, and print a note for each kind that it had."""
-    rows = table.rows
+    rows = grid.rows
     for remove, description in (
         (_remove_significance_marks, "the marks of significance"),
         (_remove_footnotes, "the notes under the table"),
@@ -51,9 +52,9 @@ def remove_annotations(table: CellTable) -> CellTable:
     ):
         remaining = remove(rows)
         if remaining != rows:
-            table.file.note(f"left out {description}")
+            grid.file.note(f"left out {description}")
             rows = remaining
-    return dataclasses.replace(table, rows=rows)
+    return dataclasses.replace(grid, rows=rows)
 
 
 def _has_entry(row: Row) -> bool:
@@ -124,7 +125,7 @@ def _remove_later_blocks(rows: list[Row]) -> list[Row]:
     """Cut the rows where the header comes again, above a block of p-values or counts."""
     headers = set()
     for i, row in enumerate(rows):
-        if _has_entry(row) or sum(not is_missing(cell) for cell in row.cells) < 2:
+        if _has_entry(row) or sum(not is_missing_text(cell) for cell in row.cells) < 2:
             continue
         header = tuple(row.filled_cells)
         if header in headers and any(map(_has_entry, rows[:i])):

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lhsx._table.files.cell_table import parse_cell_table
-from lhsx._table.files.cells import Position, Row, is_missing, normalise_name
+from lhsx._table.files.cell_grid import parse_cell_grid
+from lhsx._table.files.cells import Position, Row, is_missing_text
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.matrix_annotations import remove_annotations
 from lhsx._table.files.matrix_layout import MatrixLayout, find_layout
 from lhsx._table.matrices import asymmetric_entries, fill_from_transpose, rounding_tolerance
+from lhsx._table.names import normalise_name
 from lhsx._utils.checks import suggestion
 from lhsx._utils.types import Floats, Mask
 
@@ -45,7 +46,7 @@ class MatrixFile:
         That is the array if there are no labels. Otherwise it is a dictionary of pairs of names,
         because the labels may be any of the names, in any order.
         """
-        file = self.layout.table.file
+        file = self.layout.grid.file
         order = len(self.values)
         if self.labels is None:
             if order != len(names):
@@ -71,8 +72,8 @@ def read_matrix(
     Only if `is_correlation` may it have unknown entries, be in percent without saying so, or be an
     unlabelled triangle without its diagonal. A known `order` helps to recognise the last of these.
     """
-    table = remove_annotations(parse_cell_table(file, file.read_bytes()))
-    layout = find_layout(table, may_lack_diagonal=is_correlation, order=order)
+    grid = remove_annotations(parse_cell_grid(file, file.read_bytes()))
+    layout = find_layout(grid, may_lack_diagonal=is_correlation, order=order)
     entries = _parse_entries(layout)
     if is_correlation and _is_in_percent(entries):
         file.note("the entries were read as percent")
@@ -96,17 +97,17 @@ def _parse_entries(layout: MatrixLayout) -> Floats:
         row_without_signs = Row(row.number, row.cells.copy())
         for column in range(layout.first_column, row.length):
             cell = row.cells[column]
-            if is_missing(cell):
+            if is_missing_text(cell):
                 continue
             positions[i, column - offset] = row_without_signs, column
             if cell.endswith("%"):
                 row_without_signs.cells[column] = cell.removesuffix("%").rstrip()
                 percentages.append((i, column - offset))
 
-    decimal_mark = layout.table.detect_decimal_mark(positions.values())
+    decimal_mark = layout.grid.detect_decimal_mark(positions.values())
     entries = np.full((len(layout.rows), len(layout.rows)), np.nan)
     for index, position in positions.items():
-        entries[index] = layout.table.parse_number(position, decimal_mark)
+        entries[index] = layout.grid.parse_number(position, decimal_mark)
     for index in percentages:
         # Rounded to the 15 digits that a double holds, so that 0.7% is 0.007 and not its neighbour.
         entries[index] = float(f"{entries[index] / 100:.15g}")
@@ -139,6 +140,6 @@ def _check_symmetric(matrix: MatrixFile) -> None:
     differs = asymmetric_entries(values, rounding_tolerance(values))
     if differs.any():
         i, j = np.argwhere(differs)[0]
-        mirror = f"{values[j, i]} at {layout.table.location(layout.position(j, i))}"
+        mirror = f"{values[j, i]} at {layout.grid.location(layout.position(j, i))}"
         message = f"the matrix must be symmetric, got {values[i, j]} here and {mirror}"
         raise layout.error(i, j, message)

@@ -8,10 +8,11 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lhsx._table.files.cell_table import CellTable
-from lhsx._table.files.cells import Position, Row, cell_at, is_missing, normalise_name
+from lhsx._table.files.cell_grid import CellGrid
+from lhsx._table.files.cells import Position, Row, cell_at, is_missing_text
 from lhsx._table.files.input_file import FileError
 from lhsx._table.files.matrix_annotations import is_entry, is_text
+from lhsx._table.names import normalise_name
 from lhsx._utils.checks import suggestion
 
 _UNIT_DIAGONAL = re.compile(r"(1|100)([.,]0*)?\s*%?")
@@ -36,7 +37,7 @@ class MatrixLayout:
         when spaces delimit.
     """
 
-    table: CellTable
+    grid: CellGrid
     labels: list[str] | None
     rows: list[Row]
     first_column: int
@@ -57,9 +58,9 @@ class MatrixLayout:
 
     def error(self, i: int, j: int, message: str) -> FileError:
         """Return an error about entry (i, j), located at (j, i) if the file leaves it out."""
-        if is_missing(self.cell(i, j)):
+        if is_missing_text(self.cell(i, j)):
             i, j = j, i
-        return self.table.error(self.position(i, j), message)
+        return self.grid.error(self.position(i, j), message)
 
 
 class _LabelledRows(NamedTuple):
@@ -70,41 +71,41 @@ class _LabelledRows(NamedTuple):
     first_column: int
 
 
-def find_layout(table: CellTable, may_lack_diagonal: bool, order: int | None) -> MatrixLayout:
-    """Return the layout of the matrix in `table`, or raise if it is not square.
+def find_layout(grid: CellGrid, may_lack_diagonal: bool, order: int | None) -> MatrixLayout:
+    """Return the layout of the matrix in `grid`, or raise if it is not square.
 
     If `may_lack_diagonal`, an unlabelled lower triangle may be taken as the part below the
     diagonal. `order` is the number of rows that it should have, if that is known.
     """
-    labels, rows, first_column = _find_labels(table)
+    labels, rows, first_column = _find_labels(grid)
     if may_lack_diagonal and not labels and _is_one_row_short(rows, order):
-        table.file.note(f"the triangle has no diagonal, so it was read as of order {len(rows) + 1}")
-        rows = [Row(rows[0].number, [""] * table.width), *rows]
-    layout = MatrixLayout(table, labels, rows, first_column, _is_left_aligned(rows, first_column))
+        grid.file.note(f"the triangle has no diagonal, so it was read as of order {len(rows) + 1}")
+        rows = [Row(rows[0].number, [""] * grid.width), *rows]
+    layout = MatrixLayout(grid, labels, rows, first_column, _is_left_aligned(rows, first_column))
     _check_square(layout)
     return layout
 
 
-def _find_labels(table: CellTable) -> _LabelledRows:
+def _find_labels(grid: CellGrid) -> _LabelledRows:
     """Separate the titles, the labels and the rows of entries."""
-    if labelled_rows := _labels_on_both_sides(table):
+    if labelled_rows := _labels_on_both_sides(grid):
         return labelled_rows
-    start = _first_row_of_entries(table)
-    above, rows = table.rows[:start], table.rows[start:]
+    start = _first_row_of_entries(grid)
+    above, rows = grid.rows[:start], grid.rows[start:]
     if 2 * sum(is_text(row.cells[0]) for row in rows) > len(rows):
-        return _labels_from_rows(table, above, rows)
-    return _labels_from_header(table, above, rows)
+        return _labels_from_rows(grid, above, rows)
+    return _labels_from_header(grid, above, rows)
 
 
 # Labels on both sides
 
 
-def _labels_on_both_sides(table: CellTable) -> _LabelledRows | None:
+def _labels_on_both_sides(grid: CellGrid) -> _LabelledRows | None:
     """Look for a header whose labels are those of all the rows below it, in any order."""
-    for i, header in enumerate(table.rows[:-1]):
-        rows = table.rows[i + 1 :]
+    for i, header in enumerate(grid.rows[:-1]):
+        rows = grid.rows[i + 1 :]
         if labels := _matching_labels(header, rows):
-            table.note_titles(table.rows[:i])
+            grid.note_titles(grid.rows[:i])
             by_label = {normalise_name(row.cells[0]): row for row in rows}
             ordered_rows = [by_label[normalise_name(label)] for label in labels]
             return _LabelledRows(labels, ordered_rows, first_column=1)
@@ -139,14 +140,14 @@ def _is_word(cell: str) -> bool:
 # Labels on one side, or none
 
 
-def _first_row_of_entries(table: CellTable) -> int:
+def _first_row_of_entries(grid: CellGrid) -> int:
     """Return the index of the first row below the titles and the header."""
-    rows = table.rows
+    rows = grid.rows
     start = next((i for i, row in enumerate(rows) if _is_mostly_entries(row)), None)
     if start is None:
-        raise table.file.error("holds no numbers")
+        raise grid.file.error("holds no numbers")
     # A journal's first row may be a label and a dash.
-    if start > 0 and rows[start - 1].length == 2 and is_missing(rows[start - 1].cells[1]):
+    if start > 0 and rows[start - 1].length == 2 and is_missing_text(rows[start - 1].cells[1]):
         start -= 1
     # A row that numbers the rows below it is a header.
     cells = rows[start].filled_cells
@@ -173,37 +174,37 @@ def _headings(above: list[Row]) -> list[Position]:
     return [(above[-1], column) for column, cell in enumerate(above[-1].cells) if cell]
 
 
-def _labels_from_header(table: CellTable, above: list[Row], rows: list[Row]) -> _LabelledRows:
+def _labels_from_header(grid: CellGrid, above: list[Row], rows: list[Row]) -> _LabelledRows:
     """Take the labels of unlabelled `rows` from the last row `above`, if it has one for each."""
     headings = _headings(above)
     # A title has one or two cells, except that it has one for each word where spaces delimit.
-    if len(headings) > max(len(rows), 2) and table.delimiter != " ":
+    if len(headings) > max(len(rows), 2) and grid.delimiter != " ":
         message = f"the matrix must be square, got {len(rows)} rows and {len(headings)} columns"
-        raise table.error((rows[-1], 0), message)
+        raise grid.error((rows[-1], 0), message)
     if len(headings) != len(rows):
-        table.note_titles(above)
+        grid.note_titles(above)
         return _LabelledRows(None, rows, first_column=0)
-    table.note_titles(above[:-1])
-    return _LabelledRows(_distinct_labels(table, headings), rows, first_column=0)
+    grid.note_titles(above[:-1])
+    return _LabelledRows(_distinct_labels(grid, headings), rows, first_column=0)
 
 
-def _labels_from_rows(table: CellTable, above: list[Row], rows: list[Row]) -> _LabelledRows:
+def _labels_from_rows(grid: CellGrid, above: list[Row], rows: list[Row]) -> _LabelledRows:
     """Take the labels from the first cells of `rows`, where no header `above` matches them."""
-    above, headings, rows = _restore_first_row(table, above, rows)
+    above, headings, rows = _restore_first_row(grid, above, rows)
     # Two cells above at most two rows are a title, unless the corner is empty.
     is_header = len(headings) >= max(len(rows), 2) and (len(rows) > 2 or not above[-1].cells[0])
     if is_header:
-        _check_header(table, above[-1], rows)
-        table.file.note(
+        _check_header(grid, above[-1], rows)
+        grid.file.note(
             "the columns' labels are not the rows', so they were taken in the rows' order"
         )
         above = above[:-1]
-    table.note_titles(above)
-    return _LabelledRows(_row_labels(table, rows), rows, first_column=1)
+    grid.note_titles(above)
+    return _LabelledRows(_row_labels(grid, rows), rows, first_column=1)
 
 
 def _restore_first_row(
-    table: CellTable, above: list[Row], rows: list[Row]
+    grid: CellGrid, above: list[Row], rows: list[Row]
 ) -> tuple[list[Row], list[Position], list[Row]]:
     """Give a labelled triangle without a diagonal its first row, which has no entries.
 
@@ -222,13 +223,13 @@ def _restore_first_row(
         # The first row is left out, as is the last column, so its label is only in the header.
         if len(heading_cells) < len(rows):
             message = "the triangle has no diagonal of ones, and no label for its first column"
-            raise table.error(headings[0], message)
-        first_row = Row(above[-1].number, [heading_cells[-len(rows)], *[""] * table.width])
+            raise grid.error(headings[0], message)
+        first_row = Row(above[-1].number, [heading_cells[-len(rows)], *[""] * grid.width])
         return above[:-1], [], [first_row, *rows]
     return above, headings, rows
 
 
-def _check_header(table: CellTable, header: Row, rows: list[Row]) -> None:
+def _check_header(grid: CellGrid, header: Row, rows: list[Row]) -> None:
     """Raise unless the header abbreviates the row labels, or has none of them.
 
     A header that has only some of them is more likely a mistake than a second set of names.
@@ -239,12 +240,12 @@ def _check_header(table: CellTable, header: Row, rows: list[Row]) -> None:
     if len(headings) <= len(rows) + 1 and (is_unrelated or _are_abbreviations(headings, rows)):
         return
     column_names = set(map(normalise_name, header.cells))
-    for label, row in zip(_row_labels(table, rows), rows, strict=True):
+    for label, row in zip(_row_labels(grid, rows), rows, strict=True):
         if normalise_name(label) not in column_names:
             hint = suggestion(label, header.cells)
-            raise table.error((row, 0), f"no column has the label {label!r}{hint}")
+            raise grid.error((row, 0), f"no column has the label {label!r}{hint}")
     message = f"the header has more labels than the {len(rows)} rows"
-    raise table.error((header, header.length - 1), message)
+    raise grid.error((header, header.length - 1), message)
 
 
 def _are_abbreviations(headings: list[str], rows: list[Row]) -> bool:
@@ -254,19 +255,19 @@ def _are_abbreviations(headings: list[str], rows: list[Row]) -> bool:
     )
 
 
-def _row_labels(table: CellTable, rows: list[Row]) -> list[str]:
-    return _distinct_labels(table, [(row, 0) for row in rows])
+def _row_labels(grid: CellGrid, rows: list[Row]) -> list[str]:
+    return _distinct_labels(grid, [(row, 0) for row in rows])
 
 
-def _distinct_labels(table: CellTable, positions: list[Position]) -> list[str]:
+def _distinct_labels(grid: CellGrid, positions: list[Position]) -> list[str]:
     """Return the labels at `positions`, or raise if one is empty or repeated."""
     labels: dict[str, str] = {}
     for position in positions:
         label = cell_at(position)
         if not label:
-            raise table.error(position, "a label is missing")
+            raise grid.error(position, "a label is missing")
         if normalise_name(label) in labels:
-            raise table.error(position, f"the label {label!r} is repeated")
+            raise grid.error(position, f"the label {label!r} is repeated")
         labels[normalise_name(label)] = label
     return list(labels.values())
 
@@ -284,7 +285,7 @@ def _lacks_diagonal(rows: list[Row], first_column: int) -> bool:
     if _row_lengths(rows, first_column) != list(range(1, len(rows) + 1)):
         return False
     last_cells = [row.cells[row.length - 1] for row in rows]
-    return not any(is_missing(cell) or _UNIT_DIAGONAL.fullmatch(cell) for cell in last_cells)
+    return not any(is_missing_text(cell) or _UNIT_DIAGONAL.fullmatch(cell) for cell in last_cells)
 
 
 def _is_one_row_short(rows: list[Row], order: int | None) -> bool:
@@ -312,4 +313,4 @@ def _check_square(layout: MatrixLayout) -> None:
         return
     position = rows[lengths.index(width)], layout.first_column + max(width - 1, 0)
     message = f"the matrix must be square, got {len(rows)} rows and {width} columns"
-    raise layout.table.error(position, message)
+    raise layout.grid.error(position, message)

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from lhsx._table.files.cells import NumberCell, NumericText, Row, is_missing, is_numeric
+from lhsx._table.files.cells import NumberCell, NumericText, Row, is_missing_text, is_numeric
 from lhsx._table.files.input_file import InputFile
 from lhsx._utils.checks import optional_module
 from lhsx._utils.exceptions import warn
@@ -198,7 +198,7 @@ def _typed_column(arrow: Any, column: Iterable[Any]) -> Any:
     cells = list(column)
     if not (all(map(_is_number_or_missing, cells)) and _has_number_or_nothing(cells)):
         return arrow.array([str(cell) or None for cell in cells], arrow.string())
-    texts = [None if is_missing(str(cell)) else str(cell) for cell in cells]
+    texts = [None if is_missing_text(str(cell)) else str(cell) for cell in cells]
     present = list(filter(None, texts))
     strings = arrow.array(texts, arrow.string())
     if not (present and all(text.removeprefix("-").isdecimal() for text in present)):
@@ -211,7 +211,7 @@ def _is_number(cell: Any) -> bool:
 
 
 def _is_number_or_missing(cell: Any) -> bool:
-    return _is_number(cell) or cell in ("inf", "-inf") or is_missing(str(cell))
+    return _is_number(cell) or cell in ("inf", "-inf") or is_missing_text(str(cell))
 
 
 def _has_number_or_nothing(cells: list[Any]) -> bool:

@@ -21,12 +21,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhsx._kernels import _float_parser
-from lhsx._table.files.cell_table import CellTable, find_mark_evidence
+from lhsx._table.files.cell_grid import CellGrid, find_mark_evidence
 from lhsx._table.files.cells import Row, clean_cell
 from lhsx._table.files.delimited import is_horizontal_rule, split_lines
 from lhsx._table.files.input_file import InputFile, is_parquet
 from lhsx._table.files.runs_file import (
-    Column,
+    FileColumn,
     Layout,
     RunsFile,
     VariableLabels,
@@ -97,8 +97,8 @@ def _read_head_and_tail(head: Layout, data: bytearray, tail_start: int) -> RunsF
     """Return the whole table, or None if the tail departs from what the head suggests."""
     width = head.header.length
     numeric = [column for column in find_numeric_columns(head) if column < width]
-    mark = _only_decimal_mark(head.table, head.rows, numeric)
-    if not head.rows or head.table.margin or mark is None or not head.table.delimiter.isascii():
+    mark = _only_decimal_mark(head.grid, head.rows, numeric)
+    if not head.rows or head.grid.margin or mark is None or not head.grid.delimiter.isascii():
         return None
     tail = _parse_tail(head, data, tail_start, numeric, mark)
     rows = _LazyRows(head, data, tail.starts, data.count(b"\n", 0, tail_start))
@@ -114,8 +114,8 @@ def _read_head_and_tail(head: Layout, data: bytearray, tail_start: int) -> RunsF
             general[index] = row
         else:
             blank.append(index)
-    check_row_lengths(head.table, head.header, general.values())
-    if _only_decimal_mark(head.table, list(general.values()), numeric) != mark:
+    check_row_lengths(head.grid, head.header, general.values())
+    if _only_decimal_mark(head.grid, list(general.values()), numeric) != mark:
         return None
 
     columns = []
@@ -131,22 +131,22 @@ def _read_head_and_tail(head: Layout, data: bytearray, tail_start: int) -> RunsF
         else:
             values = _read_texts(head, data, next(spans), tail.is_rejected)
             values[list(general)] = cells
-        columns.append(Column(name, position, _without(values, blank), n_texts, mark))
+        columns.append(FileColumn(name, position, _without(values, blank), n_texts, mark))
     if not all(_has_its_kind(head, column) for column in columns):
         return None
     rows.indices = _without(rows.indices, blank)
     return RunsFile(**vars(dataclasses.replace(head, rows=rows)), columns=columns)
 
 
-def _only_decimal_mark(table: CellTable, rows: Sequence[Row], numeric: list[int]) -> str | None:
+def _only_decimal_mark(grid: CellGrid, rows: Sequence[Row], numeric: list[int]) -> str | None:
     """Return the decimal mark, if these rows leave no doubt and nothing to remark on; else None."""
     certain, ambiguous, _ = find_mark_evidence(positions_in(rows, numeric))
-    default = None if table.delimiter == ";" else "."
-    mark = table.file.decimal or next(iter(certain), default)
+    default = None if grid.delimiter == ";" else "."
+    mark = grid.file.decimal or next(iter(certain), default)
     return mark if certain.keys() | ambiguous.keys() <= {mark} else None
 
 
-def _has_its_kind(head: Layout, column: Column) -> bool:
+def _has_its_kind(head: Layout, column: FileColumn) -> bool:
     """Return whether the whole column is surely of the kind, numbers or text, that its head is."""
     if column.position in head.variable_columns.values():
         return True
@@ -178,17 +178,15 @@ class _LazyRows(Sequence[Row]):
         """Return the text of a line of the tail."""
         start = self._starts[index - len(self._head.rows)]
         end = self._data.find(b"\n", start)
-        return self._head.table.file.decode(self._data[start : None if end < 0 else end]).strip(
-            "\n"
-        )
+        return self._head.grid.file.decode(self._data[start : None if end < 0 else end]).strip("\n")
 
     def split(self, index: int) -> Row | None:
         """Return a line of the tail as a row, or None if it is blank."""
-        table = self._head.table
-        for row in split_lines([self.line(index)], table.delimiter):
-            if table.delimiter == " " and row.cells == ["#"]:
+        grid = self._head.grid
+        for row in split_lines([self.line(index)], grid.delimiter):
+            if grid.delimiter == " " and row.cells == ["#"]:
                 break
-            padding = [""] * (table.width - len(row.cells))
+            padding = [""] * (grid.width - len(row.cells))
             return Row(self._n_head_lines + 1 + index - len(self._head.rows), row.cells + padding)
         return None
 
@@ -208,7 +206,7 @@ class _Tail(NamedTuple):
 def _parse_tail(
     head: Layout, data: bytearray, tail_start: int, numeric: list[int], decimal_mark: str
 ) -> _Tail:
-    description = f"reading {head.table.file.name}"
+    description = f"reading {head.grid.file.name}"
     n_head, width = len(head.rows), head.header.length
     n_text = width - len(numeric)
     n_tail = data.count(b"\n", tail_start)
@@ -225,11 +223,11 @@ def _parse_tail(
     targets = np.where(is_numeric, is_numeric.cumsum() - 1, -(~is_numeric).cumsum())
     blocks = split_range(n_tail, _LINES_PER_CALL)
     offset = tail_start
-    for block in head.table.file.listener.track(blocks, len(blocks), description):
+    for block in head.grid.file.listener.track(blocks, len(blocks), description):
         offset = _float_parser.parse_lines(
             data,
             offset,
-            ord(head.table.delimiter[0]),
+            ord(head.grid.delimiter[0]),
             ord(decimal_mark),
             targets.astype(np.int32),
             *_powers_of_ten(),
@@ -243,7 +241,7 @@ def _parse_tail(
 
 def _read_texts(head: Layout, data: bytearray, spans: Integers, is_rejected: Mask) -> NDArray[Any]:
     """Return a column's cells. Those of the head's runs and of rejected lines are left unset."""
-    encoding = head.table.file.encoding or "ascii"
+    encoding = head.grid.file.encoding or "ascii"
     view = memoryview(data).toreadonly()
     # Labels repeat, so each is cleaned once, and then shared.
     cleaned = functools.cache(clean_cell)

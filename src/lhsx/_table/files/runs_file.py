@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lhsx._table.files.cell_table import CellTable, find_mark_evidence, parse_cell_table
+from lhsx._table.columns import Categories, Column
+from lhsx._table.files.cell_grid import CellGrid, find_mark_evidence, parse_cell_grid
 from lhsx._table.files.cells import (
     DECIMAL_MARK_NAMES,
     NumberCell,
@@ -21,19 +22,18 @@ from lhsx._table.files.cells import (
     Row,
     cell_at,
     is_ambiguous,
-    is_missing,
+    is_missing_text,
     is_numeric,
-    normalise_name,
     normalise_number,
 )
 from lhsx._table.files.delimited import MULTIPLE_SPACES
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_header import split_header
+from lhsx._table.names import label_finder, normalise_name
+from lhsx._table.table import Table
 from lhsx._utils.checks import suggestion
 from lhsx._utils.types import Floats
 
-# For each name, a list or an array with a value for each run.
-NamedColumns = dict[str, Any]
 # By name, the labels of each variable that a table must hold, or None if it is a number.
 VariableLabels = Mapping[str, tuple[str, ...] | None]
 
@@ -47,7 +47,7 @@ _MAX_UNKNOWN_LABELS_NOTED = 3
 _WORKBOOK_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d{1,3})?")
 
 
-class Column(NamedTuple):
+class FileColumn(NamedTuple):
     """One column of a table of runs."""
 
     # Its heading, which may be empty, and its index in a row.
@@ -76,7 +76,7 @@ class Layout:
 
     Attributes
     ----------
-    table
+    grid
         The cells of the file, or of the first part of a long one.
     header
         The row of column names.
@@ -88,7 +88,7 @@ class Layout:
         By the index of its column, the labels of each variable that has any.
     """
 
-    table: CellTable
+    grid: CellGrid
     header: Row
     rows: Sequence[Row]
     variable_columns: dict[str, int]
@@ -99,53 +99,60 @@ class Layout:
 class RunsFile(Layout):
     """A table of runs, with all its `columns` converted."""
 
-    columns: list[Column]
+    columns: list[FileColumn]
 
     @property
     def is_only_runs(self) -> bool:
         """Whether the file is CSV as lhsx writes it, with nothing beside the header and runs."""
-        is_plain = self.table.delimiter == "," and all(c.decimal_mark == "." for c in self.columns)
-        return is_plain and len(self.table.rows) == len(self.rows) + 1
+        is_plain = self.grid.delimiter == "," and all(c.decimal_mark == "." for c in self.columns)
+        return is_plain and len(self.grid.rows) == len(self.rows) + 1
 
-    def variable_values(self) -> NamedColumns:
-        """Return the values of each of the study's variables."""
-        return {
-            name: self.complete_values(self.columns[position])
-            for name, position in self.variable_columns.items()
-        }
+    def variable_table(self) -> Table:
+        """Return the columns of the study's variables."""
+        return self.to_table(self.columns[position] for position in self.variable_columns.values())
 
-    def complete_values(self, column: Column) -> NDArray[Any]:
+    def to_table(self, columns: Iterable[FileColumn]) -> Table:
+        """Return these columns, which must have no gaps, with the study's names and labels."""
+        names = {position: name for name, position in self.variable_columns.items()}
+        converted = []
+        for column in columns:
+            cells, categories = self._complete_values(column), None
+            if labels := self.labels.get(column.position):
+                # A label that the study does not know has no place in its order.
+                unknown = sorted(set(cells) - set(labels))
+                categories = Categories((*labels, *unknown), ordered=not unknown)
+            converted.append(Column(names.get(column.position, column.name), cells, categories))
+        return Table(self.grid.file.name, tuple(converted), may_have_identifiers=False)
+
+    def _complete_values(self, column: FileColumn) -> NDArray[Any]:
         """Return a column's numbers or labels, or raise at the first cell that has none."""
         if column.is_numeric:
             for i in np.flatnonzero(np.isnan(column.values))[:1]:
                 position = (self.rows[i], column.position)
-                self.table.parse_number(position, column.decimal_mark, column.name)
+                self.grid.parse_number(position, column.decimal_mark, column.name)
             return column.values
         for i in np.flatnonzero(column.values == "")[:1]:
             message = "expected a label, got an empty cell"
-            raise self.table.error((self.rows[i], column.position), message, column.name)
+            raise self.grid.error((self.rows[i], column.position), message, column.name)
         if column.position not in self.labels:
             return column.values
         return self._match_labels(column, self.labels[column.position])
 
-    def cells_for_output(self, column: Column) -> list[str]:
+    def cells_for_output(self, column: FileColumn) -> list[str]:
         """Return a column's cells as they were read, ready to be written with a decimal point."""
         cells = (row.cells[column.position] for row in self.rows)
         return [_cell_for_output(cell, column.decimal_mark) for cell in cells]
 
-    def _match_labels(self, column: Column, labels: tuple[str, ...]) -> NDArray[Any]:
+    def _match_labels(self, column: FileColumn, labels: tuple[str, ...]) -> NDArray[Any]:
         """Return a variable's labels as the study spells them. Unknown ones stay, with a note."""
-        names = set(map(normalise_name, labels))
-        # A spreadsheet saves true as TRUE, so case counts only where it tells two labels apart.
-        ignore_case = len(set(map(str.casefold, names))) == len(names)
-        fold_case = str.casefold if ignore_case else str
-        by_name = {fold_case(normalise_name(label)): label for label in labels}
-        cells = column.values.tolist()
-        spelt = {cell: by_name.get(fold_case(normalise_name(cell)), cell) for cell in set(cells)}
+        find, cells = label_finder(labels), column.values.tolist()
+        spelt = {
+            cell: cell if (code := find(cell)) is None else labels[code] for cell in set(cells)
+        }
         for unknown in sorted(set(spelt.values()) - set(labels))[:_MAX_UNKNOWN_LABELS_NOTED]:
-            location = self.table.location((self.rows[cells.index(unknown)], column.position))
+            location = self.grid.location((self.rows[cells.index(unknown)], column.position))
             hint = suggestion(unknown, labels)
-            self.table.file.note(f"{location}: {column.name} has no label {unknown!r}{hint}")
+            self.grid.file.note(f"{location}: {column.name} has no label {unknown!r}{hint}")
         return np.array([spelt[cell] for cell in cells], dtype=object)
 
 
@@ -166,42 +173,42 @@ def parse_runs(
 def find_layout(file: InputFile, data: bytearray, variables: VariableLabels) -> Layout:
     """Find the header and the runs in `data`, the contents of `file` or their first lines."""
     names = list(variables)
-    table = parse_cell_table(file, data, set(map(normalise_name, names)))
-    header, rows = split_header(table, names)
-    check_row_lengths(table, header, rows)
-    return match_variables(table, header, rows, variables)
+    grid = parse_cell_grid(file, data, set(map(normalise_name, names)))
+    header, rows = split_header(grid, names)
+    check_row_lengths(grid, header, rows)
+    return find_variables(grid, header, rows, variables)
 
 
-def match_variables(
-    table: CellTable, header: Row, rows: Sequence[Row], variables: VariableLabels
+def find_variables(
+    grid: CellGrid, header: Row, rows: Sequence[Row], variables: VariableLabels
 ) -> Layout:
     """Return the layout of these runs, with the column of each of the study's variables."""
-    positions = {name: _find_column(table, header, name) for name in variables}
+    positions = {name: _find_column(grid, header, name) for name in variables}
     labels = {positions[name]: own for name, own in variables.items() if own}
-    return Layout(table, header, rows, positions, labels)
+    return Layout(grid, header, rows, positions, labels)
 
 
-def check_row_lengths(table: CellTable, header: Row, rows: Iterable[Row]) -> None:
+def check_row_lengths(grid: CellGrid, header: Row, rows: Iterable[Row]) -> None:
     """Raise if a row's length shows that its values have moved into other columns.
 
     A stray delimiter makes a row too long. Where spaces delimit, an empty cell makes it too short.
     Neither can happen in a workbook.
     """
-    if not table.delimiter:
+    if not grid.delimiter:
         return
-    spaces_delimit = table.delimiter in (" ", MULTIPLE_SPACES)
+    spaces_delimit = grid.delimiter in (" ", MULTIPLE_SPACES)
     width = header.length
     for row in rows:
         if row.length > width or (spaces_delimit and row.length < width):
-            cause = "a space" if spaces_delimit else f"an unquoted {table.delimiter!r}"
-            raise table.error(
+            cause = "a space" if spaces_delimit else f"an unquoted {grid.delimiter!r}"
+            raise grid.error(
                 (row, min(row.length, width)),
                 f"the row has {row.length} cells and the header in row {header.number} has "
                 f"{width}; is one missing, or is there {cause} in a name or value?",
             )
 
 
-def _find_column(table: CellTable, header: Row, name: str) -> int:
+def _find_column(grid: CellGrid, header: Row, name: str) -> int:
     """Return the one column called `name`. An exact match comes before a normalised one."""
     columns = [column for column, cell in enumerate(header.cells) if cell == name]
     if not columns:
@@ -212,9 +219,9 @@ def _find_column(table: CellTable, header: Row, name: str) -> int:
     if not columns:
         listed = header.cells[: min(header.length, _MAX_NAMES_LISTED)]
         hint = suggestion(name, header.cells) or f"; it has {listed}"
-        raise table.file.error(f"the header has no column {name!r}{hint}", header.name)
+        raise grid.file.error(f"the header has no column {name!r}{hint}", header.name)
     if len(columns) > 1:
-        raise table.error((header, columns[1]), f"the header has {name!r} more than once")
+        raise grid.error((header, columns[1]), f"the header has {name!r} more than once")
     return columns[0]
 
 
@@ -223,7 +230,7 @@ def find_numeric_columns(layout: Layout) -> list[int]:
     named = set(layout.variable_columns.values())
     return [
         column
-        for column in range(layout.table.width)
+        for column in range(layout.grid.width)
         if column not in layout.labels
         and (column in named or holds_numbers([row.cells[column] for row in layout.rows]))
     ]
@@ -237,7 +244,7 @@ def holds_numbers(cells: Sequence[str]) -> bool:
     # Under True, the cells and the distinct values that are numbers; under False, those of text.
     n_cells, n_distinct = Counter[bool](), Counter[bool]()
     for cell, count in Counter(cells).items():
-        if not is_missing(cell):
+        if not is_missing_text(cell):
             is_number = is_numeric(cell)
             n_cells[is_number] += count
             n_distinct[is_number] += 1
@@ -262,9 +269,9 @@ def convert_columns(layout: Layout, numeric: Sequence[int], excluded: Collection
         mark = marks.get(position, file_mark)
         if position in numeric:
             values, n_texts = convert_numbers(cells, mark, position in strict)
-            columns.append(Column(name, position, values, n_texts, mark))
+            columns.append(FileColumn(name, position, values, n_texts, mark))
         else:
-            columns.append(Column(name, position, np.array(cells, dtype=object), 0, mark))
+            columns.append(FileColumn(name, position, np.array(cells, dtype=object), 0, mark))
     return RunsFile(**vars(layout), columns=columns)
 
 
@@ -276,7 +283,9 @@ def convert_numbers(cells: Sequence[str], mark: str, is_strict: bool) -> tuple[F
     other = mark if is_strict else ".,".replace(mark, "")
     texts = (normalise_number(cell, mark) or normalise_number(cell, other) for cell in cells)
     values = np.array([float(text or "nan") for text in texts], dtype=np.float64)
-    return values, sum(not is_missing(cells[i]) for i in np.flatnonzero(np.isnan(values)).tolist())
+    return values, sum(
+        not is_missing_text(cells[i]) for i in np.flatnonzero(np.isnan(values)).tolist()
+    )
 
 
 def is_named(heading: str, name: str) -> bool:
@@ -295,7 +304,7 @@ def _columns_with_one_mark(layout: Layout, numeric: list[int]) -> list[int]:
     They are the study's variables. Without a study, they are the complete columns, up to the first
     that shows another mark than those before it, as results that were added later may.
     """
-    if layout.table.file.any_decimal_mark:
+    if layout.grid.file.any_decimal_mark:
         return []
     if layout.variable_columns:
         return [
@@ -304,7 +313,7 @@ def _columns_with_one_mark(layout: Layout, numeric: list[int]) -> list[int]:
     columns: list[int] = []
     certain: set[str] = set()
     for column in numeric:
-        if not any(is_missing(row.cells[column]) for row in layout.rows):
+        if not any(is_missing_text(row.cells[column]) for row in layout.rows):
             evidence = find_mark_evidence(positions_in(layout.rows, [column]))
             marks = evidence.certain.keys() | evidence.ambiguous.keys()
             if len(columns) > 1 and certain and len(marks) == 1 and not marks & certain:
@@ -322,9 +331,9 @@ def _detect_decimal_marks(
     The `strict` columns must all have the file's mark. Where they do not show it, the others do.
     Those may also have their own, since another program may have added them.
     """
-    table, rows = layout.table, layout.rows
+    grid, rows = layout.grid, layout.rows
     evidence = {column: find_mark_evidence(positions_in(rows, [column])) for column in others}
-    if table.file.any_decimal_mark:
+    if grid.file.any_decimal_mark:
         return ".", {
             i: next(iter(one.certain or one.ambiguous), ".") for i, one in evidence.items()
         }
@@ -332,31 +341,31 @@ def _detect_decimal_marks(
     voters = strict
     if len(certain_in_others) < 2 and not find_mark_evidence(positions_in(rows, strict)).certain:
         voters = sorted(strict + others)
-    file_mark = table.detect_decimal_mark(positions_in(rows, voters))
+    file_mark = grid.detect_decimal_mark(positions_in(rows, voters))
 
     marks = {}
     for column, (certain, ambiguous, _) in evidence.items():
         marks[column] = next(iter(certain)) if len(certain) == 1 else file_mark
-        if table.file.decimal:
+        if grid.file.decimal:
             continue
         if len(certain) == 2:
             for position in positions_in(rows, [column]):
                 if is_ambiguous(cell_at(position)):
                     message = "could have either mark, as this column has both; see --decimal"
-                    raise table.error(position, f"{cell_at(position)!r} {message}")
+                    raise grid.error(position, f"{cell_at(position)!r} {message}")
             continue
         for mark in ambiguous.keys() - {marks[column]}:
             doubt = f"the {DECIMAL_MARK_NAMES[mark]} in {cell_at(ambiguous[mark])!r}"
             # A column in which thousands are grouped is apt to have hundreds too.
             has_hundreds = any(re.fullmatch(r"-?\d{3}", row.cells[column]) for row in rows)
-            if not (certain or has_hundreds or mark == table.delimiter):
-                raise table.error(
+            if not (certain or has_hundreds or mark == grid.delimiter):
+                raise grid.error(
                     ambiguous[mark],
                     f"{doubt} could be decimal or group thousands; give --decimal either if it is "
                     f"decimal, or else --decimal {DECIMAL_MARK_NAMES[file_mark]}",
                 )
-            table.file.note(
-                f"{table.location(ambiguous[mark])}: {doubt} was taken to group thousands"
+            grid.file.note(
+                f"{grid.location(ambiguous[mark])}: {doubt} was taken to group thousands"
             )
     return file_mark, marks
 

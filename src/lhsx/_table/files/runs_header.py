@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from lhsx._table.files.cell_table import CellTable
-from lhsx._table.files.cells import Row, is_missing, is_numeric, normalise_name
+from lhsx._table.files.cell_grid import CellGrid
+from lhsx._table.files.cells import Row, is_missing_text, is_numeric
 from lhsx._table.files.delimited import most_common_length
+from lhsx._table.names import normalise_name
 
 # A table's layout is detected from this many rows. It only bounds work.
 SNIFF_ROWS = 200
@@ -21,25 +22,25 @@ _UNIT = re.compile(
 )
 
 
-def split_header(table: CellTable, names: Sequence[str]) -> tuple[Row, list[Row]]:
+def split_header(grid: CellGrid, names: Sequence[str]) -> tuple[Row, list[Row]]:
     """Return the header and the rows of runs. A table without a header is given one.
 
     `names` are those of the study's variables, and are empty if there is no study.
     """
-    start = _find_header_by_names(table.rows, names)
+    start = _find_header_by_names(grid.rows, names)
     has_header = True
     if start is None:
-        start, has_header = _find_start_by_content(table.rows)
-    table.note_titles(table.rows[:start])
+        start, has_header = _find_start_by_content(grid.rows)
+    grid.note_titles(grid.rows[:start])
     if not has_header:
-        return _default_header(table, table.rows[start], names), table.rows[start:]
+        return _default_header(grid, grid.rows[start], names), grid.rows[start:]
 
-    header, rows = table.rows[start], table.rows[start + 1 :]
+    header, rows = grid.rows[start], grid.rows[start + 1 :]
     if len(rows) > 1 and _is_units_above_run(rows[0], rows[1]):
-        table.file.note(f"left out row {rows[0].number}, as the units")
+        grid.file.note(f"left out row {rows[0].number}, as the units")
         rows = rows[1:]
     # After commas, an extra cell is more likely to come from a decimal comma.
-    if table.delimiter != "," and _has_unheaded_row_numbers(header, rows):
+    if grid.delimiter != "," and _has_unheaded_row_numbers(header, rows):
         header = Row(header.number, ["", *header.cells[:-1]])
     return header, rows
 
@@ -93,15 +94,15 @@ def _is_pandas_default_header(row: Row) -> bool:
     return len(cells) > 1 and cells == list(map(str, range(len(cells))))
 
 
-def _default_header(table: CellTable, first_run: Row, names: Sequence[str]) -> Row:
+def _default_header(grid: CellGrid, first_run: Row, names: Sequence[str]) -> Row:
     """Return a header of the variables' `names`, or of x0, x1, ... if there are none."""
     width = first_run.length
     if names and width != len(names):
         message = f"there is no header, and {width} columns for {len(names)} variables"
-        raise table.error((first_run, 0), message)
-    table.file.note("there is no header, so the columns were taken in their order")
+        raise grid.error((first_run, 0), message)
+    grid.file.note("there is no header, so the columns were taken in their order")
     cells = list(names) or [f"x{column}" for column in range(width)]
-    return Row(first_run.number, cells + [""] * (table.width - width))
+    return Row(first_run.number, cells + [""] * (grid.width - width))
 
 
 def _is_units_above_run(row: Row, run: Row) -> bool:
@@ -116,7 +117,7 @@ def _is_units_above_run(row: Row, run: Row) -> bool:
     ]
     # A dash is the unit of a dimensionless quantity.
     has_dash = len(above_numbers) > 1 and "-" in above_numbers
-    return has_dash or not all(map(is_missing, above_numbers))
+    return has_dash or not all(map(is_missing_text, above_numbers))
 
 
 def _is_units_below_header(row: Row, header: Row) -> bool:
@@ -124,7 +125,9 @@ def _is_units_below_header(row: Row, header: Row) -> bool:
     width = header.length
     if row.length > width or len(set(header.cells[:width])) < width:
         return False
-    n_units = sum(is_missing(cell) or bool(_UNIT.fullmatch(cell)) for cell in row.cells[:width])
+    n_units = sum(
+        is_missing_text(cell) or bool(_UNIT.fullmatch(cell)) for cell in row.cells[:width]
+    )
     return n_units == width or (width > 2 and 2 * n_units > width)
 
 

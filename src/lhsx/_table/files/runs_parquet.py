@@ -11,52 +11,52 @@ from typing import Any
 
 import numpy as np
 
-from lhsx._table.files.cell_table import CellTable
+from lhsx._table.files.cell_grid import CellGrid
 from lhsx._table.files.cells import Row
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.parquet import ParquetTable
 from lhsx._table.files.runs_file import (
-    Column,
+    FileColumn,
     Layout,
     RunsFile,
     VariableLabels,
     convert_numbers,
+    find_variables,
     holds_numbers,
-    match_variables,
 )
 
 
 def read_parquet_runs(file: InputFile, data: bytearray, variables: VariableLabels) -> RunsFile:
     """Read the runs in `data`, the contents of `file`."""
     source = ParquetTable(data, file)
-    table = CellTable(file, [source.header], delimiter="", margin=0)
-    layout = match_variables(table, source.header, _LazyRows(source), variables)
-    columns = [_read_column(source, layout, position) for position in range(table.width)]
+    grid = CellGrid(file, [source.header], delimiter="", margin=0)
+    layout = find_variables(grid, source.header, _LazyRows(source), variables)
+    columns = [_read_column(source, layout, position) for position in range(grid.width)]
     return _ParquetRuns(**vars(layout), columns=columns)
 
 
 class _ParquetRuns(RunsFile):
-    def cells_for_output(self, column: Column) -> list[str]:
+    def cells_for_output(self, column: FileColumn) -> list[str]:
         """Return a column's cells as they are, since each says already whether it is a number."""
         return [row.cells[column.position] for row in self.rows]
 
 
-def _read_column(source: ParquetTable, layout: Layout, position: int) -> Column:
+def _read_column(source: ParquetTable, layout: Layout, position: int) -> FileColumn:
     name, has_labels = layout.header.cells[position], position in layout.labels
     if not has_labels and (values := source.numbers(position)) is not None:
         is_infinite = np.isinf(values)
         values[is_infinite] = np.nan
-        return Column(name, position, values, int(is_infinite.sum()))
+        return FileColumn(name, position, values, int(is_infinite.sum()))
 
     cells = source.cells(position)
     if has_labels or not (position in layout.variable_columns.values() or holds_numbers(cells)):
-        return Column(name, position, np.array(cells, dtype=object))
+        return FileColumn(name, position, np.array(cells, dtype=object))
     # Numbers are stored as text in a column that also has a word, such as "failed".
     positions = (
         (Row(row, [""] * position + [cell]), position) for row, cell in enumerate(cells, 1)
     )
-    mark = layout.table.detect_decimal_mark(positions)
-    return Column(name, position, *convert_numbers(cells, mark, is_strict=True), mark)
+    mark = layout.grid.detect_decimal_mark(positions)
+    return FileColumn(name, position, *convert_numbers(cells, mark, is_strict=True), mark)
 
 
 class _LazyRows(Sequence[Row]):

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from lhsx._table.files.cells import Row, is_missing
-from lhsx._table.files.runs_file import Column, RunsFile
+from lhsx._table.files.cells import Row, is_missing_text
+from lhsx._table.files.runs_file import FileColumn, RunsFile
 from lhsx._table.identifiers import counts_rows
 from lhsx._utils.types import Floats
 
@@ -56,15 +56,15 @@ def without_summary_rows(runs: RunsFile) -> RunsFile:
     for i, later in enumerate(left_out[1:], end + 1):
         if not (_find_label(runs, later) or _matches_a_statistic(measured, i, end)):
             message = "sums up the rows above it, but more runs follow; delete it"
-            raise runs.table.file.error(message, f"row {left_out[0].number}")
+            raise runs.grid.file.error(message, f"row {left_out[0].number}")
     for one in left_out:
         label = f" ({one.cells[found[0].position]})" if (found := _find_label(runs, one)) else ""
-        runs.table.file.note(f"left out row {one.number}{label}, which sums up the runs")
+        runs.grid.file.note(f"left out row {one.number}{label}, which sums up the runs")
     columns = [_without_rows(column, end, left_out) for column in runs.columns]
     return dataclasses.replace(runs, rows=runs.rows[:end], columns=columns)
 
 
-def _is_measured(column: Column, n_runs: int) -> bool:
+def _is_measured(column: FileColumn, n_runs: int) -> bool:
     """Return whether a column has numbers, other than the run numbers of the first rows."""
     if not column.is_numeric or np.isnan(column.values).all():
         return False
@@ -79,7 +79,7 @@ def _running_totals(values: Floats, start: int) -> Floats:
     return np.hstack([above, steps]).cumsum(axis=1)
 
 
-def _find_label(runs: RunsFile, row: Row) -> tuple[Column, str] | None:
+def _find_label(runs: RunsFile, row: Row) -> tuple[FileColumn, str] | None:
     """Return a summary's label in this row, with its column. A value of that column is none."""
     for column in runs.columns:
         cell = row.cells[column.position]
@@ -98,7 +98,7 @@ def _find_label(runs: RunsFile, row: Row) -> tuple[Column, str] | None:
     return None
 
 
-def _is_summary(runs: RunsFile, measured: list[Column], i: int) -> bool:
+def _is_summary(runs: RunsFile, measured: list[FileColumn], i: int) -> bool:
     """Return whether row `i` has a summary's label, or lacks inputs, and sums up those above."""
     label_column, word = _find_label(runs, runs.rows[i]) or (None, "")
     if _TOTAL_LABEL.fullmatch(word):
@@ -117,7 +117,7 @@ def _is_summary(runs: RunsFile, measured: list[Column], i: int) -> bool:
     return bool(word or (lacking and i >= _MIN_ROWS)) and _matches_a_statistic(measured, i, i)
 
 
-def _holds_sums_or_means(measured: list[Column], i: int, sums: Floats, counts: Floats) -> bool:
+def _holds_sums_or_means(measured: list[FileColumn], i: int, sums: Floats, counts: Floats) -> bool:
     """Return whether row `i` has the sums or the means of those above, more nearly than by chance.
 
     Either its numbers have many digits and are exact, or most are sums and one exceeds every run.
@@ -139,7 +139,7 @@ def _holds_sums_or_means(measured: list[Column], i: int, sums: Floats, counts: F
     )
 
 
-def _matches_a_statistic(measured: list[Column], i: int, n_runs: int) -> bool:
+def _matches_a_statistic(measured: list[FileColumn], i: int, n_runs: int) -> bool:
     """Return whether all numbers in row `i` are one usual statistic of the first `n_runs` rows."""
     matches = []
     for column in measured:
@@ -157,9 +157,9 @@ def _matches_a_statistic(measured: list[Column], i: int, n_runs: int) -> bool:
     return bool(matches and np.all(matches, axis=0).any())
 
 
-def _without_rows(column: Column, end: int, left_out: list[Row]) -> Column:
+def _without_rows(column: FileColumn, end: int, left_out: list[Row]) -> FileColumn:
     n_texts = column.n_texts
     if column.is_numeric:
         for row, value in zip(left_out, column.values[end:], strict=True):
-            n_texts -= bool(np.isnan(value)) and not is_missing(row.cells[column.position])
+            n_texts -= bool(np.isnan(value)) and not is_missing_text(row.cells[column.position])
     return column._replace(values=column.values[:end], n_texts=n_texts)

@@ -1,4 +1,4 @@
-"""A `CellTable` holds a file, or a workbook's sheet, as rows of cells, and converts them."""
+"""A `CellGrid` holds a file, or a workbook's sheet, as rows of cells, and converts them."""
 
 import itertools
 from collections.abc import Iterable, Sequence, Set
@@ -31,7 +31,7 @@ _MAX_QUOTED = 60
 
 
 @dataclass(frozen=True)
-class CellTable:
+class CellGrid:
     """The cells of a file, before any layout is assumed.
 
     Attributes
@@ -154,9 +154,9 @@ def find_mark_evidence(positions: Iterable[Position]) -> MarkEvidence:
     return MarkEvidence(certain, ambiguous, has_grouped_digits)
 
 
-def parse_cell_table(
+def parse_cell_grid(
     file: InputFile, data: bytearray, expected_names: Set[str] = frozenset()
-) -> CellTable:
+) -> CellGrid:
     """Split `data`, the contents of `file` or their first part, into cells.
 
     `expected_names` are normalised names that the header may hold. They help to find the delimiter.
@@ -178,7 +178,7 @@ def parse_cell_table(
         # An empty comment line is as good as blank.
         rows = [row for row in rows if row.cells != ["#"]] or rows
     rows, margin = _make_rectangular(rows, file)
-    return CellTable(file, rows, delimiter, margin)
+    return CellGrid(file, rows, delimiter, margin)
 
 
 def _make_rectangular(rows: list[Row], file: InputFile) -> tuple[list[Row], int]:
