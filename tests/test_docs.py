@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import inspect
+import itertools
 import pkgutil
 import re
 import runpy
@@ -15,7 +16,7 @@ from helpers import run_python
 from scipy import optimize, special, stats
 
 import lhsx
-from lhsx._design.conflicts import CONFLICTS
+from lhsx._utils.conflicts import CONFLICTS
 
 ROOT = Path(__file__).parent.parent
 # doctest finds the public classes in the package itself, which they name as their module.
@@ -131,6 +132,13 @@ def test_external_program_example(capsys, tmp_path):
 
 def test_the_manual_lists_the_options_that_exclude_each_other():
     page = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    table = page.partition("| this | cannot go with |")[2].partition("\n\n")[0].replace("`", "")
-    rows = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
-    assert {(one, other) for one, rest in rows for other in rest.split(", ")} == set(CONFLICTS)
+
+    def rows(header):
+        table = page.partition(header)[2].partition("\n\n")[0].replace("`", "")
+        cells = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
+        return [(first, rest.split(", ")) for first, rest in cells]
+
+    listed = {pair for _, names in rows("| choice |") for pair in itertools.combinations(names, 2)}
+    listed |= {(name, step) for step, names in rows("| step | cannot") for name in names}
+    assert listed == {pair for pair in CONFLICTS if "corr=None" not in pair}
+    assert len(CONFLICTS) == 32

@@ -28,5 +28,5 @@ def test_no_import_goes_upward_or_through_the_top():
         layer = path.relative_to(PACKAGE).with_suffix("").parts[0]
         for module in imported_by(path):
             package, below, *_ = [*module.split("."), "__init__"]
-            if package == "lhsx" and (layer, below) != ("_study", "_api"):
+            if package == "lhsx":
                 assert ORDER.index(below) <= ORDER.index(layer), f"{path} imports {module}"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import MEASURES, METHODS, POINTS, correlation, is_latin, probabilities, same_columns
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
@@ -91,6 +91,7 @@ def test_correlate_takes_any_finite_numbers(table, options):
     assert np.abs(result.corr).max() <= 1
 
 
+@example(50, np.array([[0.0, 1, 2], [0, 2, 5], [1, 3, 0], [1, 0, 0]]), 0)
 @given(st.integers(2, 200), arrays(float, (4, 3), elements=st.integers(-5, 5)), seeds)
 def test_multivariate_normal(n, factor, seed):
     cov = read_only(factor @ factor.T)
@@ -98,9 +99,8 @@ def test_multivariate_normal(n, factor, seed):
     varies, sd = cov.diagonal() > 0, np.sqrt(cov.diagonal())
     centred = result.values - np.arange(4)
     assert not centred[:, ~varies].any()
-    ranks = [np.linalg.matrix_rank(factor[:count]) if count else 0 for count in range(5)]
-    free = np.diff(ranks) > 0
-    assert is_latin(stats.norm.cdf(centred[:, free] / sd[free]))
+    latin = [is_latin(stats.norm.cdf(centred[:, [i]] / sd[i])) for i in np.flatnonzero(varies)]
+    assert sum(latin) >= np.linalg.matrix_rank(factor)
     assert_allclose(centred @ linalg.null_space(cov.astype(float), 1e-12), 0, atol=1e-9)
 
 

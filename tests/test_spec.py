@@ -16,7 +16,7 @@ REFERENCE = np.random.default_rng(0).exponential(size=(80, 3)).cumsum(axis=1) **
 
 def test_it_is_frozen():
     with pytest.raises(dataclasses.FrozenInstanceError):
-        lhsx.sample(10, CUBE)._spec.tol = 0.5
+        lhsx.sample(10, CUBE)._spec.options.tol = 0.5
 
 
 @pytest.mark.parametrize(
@@ -31,8 +31,9 @@ def test_it_is_frozen():
 )
 def test_it_keeps_its_options_in_a_pickle(options):
     spec = pickle.loads(pickle.dumps(lhsx.sample(60, CUBE, rng=1, **options)))._spec
-    assert all(getattr(spec, name) == options[name] for name in options if name != "corr")
-    assert "corr" not in options or spec.target.matrix[0, 1] == options["corr"]
+    stored = vars(spec.joint) | vars(spec.options)
+    assert all(stored[name] == options[name] for name in options if name != "corr")
+    assert "corr" not in options or spec.joint.target.matrix[0, 1] == options["corr"]
 
 
 def test_an_explicit_default_overrides_an_earlier_result():

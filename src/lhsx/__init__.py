@@ -17,6 +17,7 @@ from lhsx._api.run_until import run_until
 from lhsx._api.sample import sample
 from lhsx._api.sensitivity import sensitivity
 from lhsx._api.summarize import summarize
+from lhsx._joint.joint import Joint
 from lhsx._results.estimate import Estimate
 from lhsx._results.extension import Extension
 from lhsx._results.lazy import LazySample
@@ -37,6 +38,7 @@ __all__ = [
     "ConvergenceWarning",
     "Estimate",
     "Extension",
+    "Joint",
     "LatinHypercube",
     "LazySample",
     "ModelError",

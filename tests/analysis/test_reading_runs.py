@@ -35,7 +35,7 @@ CARRIERS = {
     "arrow": lambda s: pa.Table.from_pandas(s.to_pandas()),
     "pandas on arrow": lambda s: pa.table(s.to_pandas()).to_pandas(types_mapper=pd.ArrowDtype),
     "polars": as_polars,
-    "extension": lambda s: lhsx.extend(s.to_pandas(), len(s), s._spec.variables),
+    "extension": lambda s: lhsx.extend(s.to_pandas(), len(s), s._spec.joint.variables),
 }
 
 

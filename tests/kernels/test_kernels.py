@@ -8,7 +8,7 @@ from helpers import banded
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from lhsx._joint.nataf import solve_nataf
+from lhsx._joint.nataf import StepFunctions, solve_nataf
 from lhsx._kernels import _strata
 from lhsx._kernels._tail_matching import TailMatcher
 from lhsx._linalg import correlations, products
@@ -114,7 +114,7 @@ def test_latent_correlation_matches_the_closed_forms():
         (p.round(), np.sin(np.pi * 0.6 / 2)),  # Bernoulli(1/2)
     ]:
         columns = correlations.SortedColumns.of(np.array([ascending, ascending]), "pearson", Job())
-        latent = solve_nataf(columns, target).latent
+        latent = solve_nataf(StepFunctions.of_columns(columns), target).latent
         assert latent[0, 1] == pytest.approx(expected, abs=2e-3)
 
 

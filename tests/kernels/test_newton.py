@@ -9,10 +9,12 @@ from scipy import special, stats
 import lhsx
 from lhsx._design.correlation import newton
 from lhsx._design.correlation.copula_start import start_from_copula
+from lhsx._design.options import DesignOptions
 from lhsx._design.problem import pose_problem
 from lhsx._design.sources import StratifiedValues
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._joint import factors
+from lhsx._joint.joint import read_joint
 from lhsx._joint.marginals.moments import pearson_bounds, surely_attainable
 from lhsx._joint.marginals.variables import parse_variables
 from lhsx._kernels import _strata, _tail_bias
@@ -20,9 +22,8 @@ from lhsx._linalg import products
 from lhsx._utils.job import Job
 
 
-def posed(n, marginals, seed=0, **arguments):
-    variables = parse_variables(marginals)
-    spec = SamplingSpec.from_arguments(n, variables.names, variables.constant, variables, arguments)
+def posed(n, marginals, seed=0, tol=1e-3, slices=1, **arguments):
+    spec = DesignSpec(n, read_joint(marginals, arguments), DesignOptions(tol=tol, slices=slices))
     problem = pose_problem(spec, StratifiedValues(spec, seed), seed, Job())
     return problem, start_from_copula(problem, None)
 

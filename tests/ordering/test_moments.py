@@ -78,7 +78,7 @@ def test_constants_and_single_variables_pass_through():
         ({"corr": 0.2}, "moments=3 cannot be combined with a non-zero corr"),
         ({"optimize": "maximin"}, "moments=3 cannot be combined with optimize"),
         ({"method": "florian"}, "moments=3 cannot be combined with method"),
-        ({"weights": 2}, "moments=3 cannot be combined with weights"),
+        ({"corr": 0, "weights": 2}, "moments=3 cannot be combined with weights"),
         ({"moments": 5}, "moments must be at most 4"),
         ({"moments": 1}, "moments must be at least 2"),
     ],

@@ -2,46 +2,29 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from lhsx._design.conditioning.design import make_conditional_design
-from lhsx._design.conditioning.distribution import condition
-from lhsx._design.constraints import RowConstraint
-from lhsx._design.correlation.fisher_scale import strong_pairs
-from lhsx._design.options import Arguments
-from lhsx._design.pipeline import Design, check_size, make_design
-from lhsx._design.reuse.kept_rows import find_unusable_rows, select_kept_rows
-from lhsx._design.reuse.new_rows import reflected_values, values_for_new_rows
-from lhsx._design.reuse.sizes import conflict_free_sizes
-from lhsx._design.sources import GivenValues, StratifiedValues
-from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS
-from lhsx._design.spec import CONSTRAINTS, Feature, SamplingSpec
-from lhsx._joint.marginals.probability_transform import ProbabilityIntervals, probability_intervals
-from lhsx._joint.marginals.variables import Variables, parse_variables
-from lhsx._joint.matching import match_variables, read_reference
-from lhsx._results.earlier import as_sample, defaults_from_earlier_result, spec_of
+from lhsx._api.arguments import marks_omitted, not_none
+from lhsx._design.reuse.extension import extend_design, sizes_that_keep_all
+from lhsx._design.spec import DesignSpec
+from lhsx._results.earlier import as_sample, spec_of
 from lhsx._results.extension import Extension
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
 from lhsx._table.reading import read_table
+from lhsx._table.table import Table
 from lhsx._utils import checks
-from lhsx._utils.exceptions import warn
 from lhsx._utils.job import Job
-from lhsx._utils.limits import MAX_ROWS, require_memory
-from lhsx._utils.streams import Stream, derive_seed, draw_seed
+from lhsx._utils.limits import MAX_ROWS
+from lhsx._utils.streams import draw_seed
 from lhsx._utils.types import (
     Constraint,
     Count,
     Criterion,
-    Floats,
     Integers,
     Keep,
     Marginals,
-    Mask,
     Measure,
     Pairing,
     Pairwise,
@@ -52,34 +35,7 @@ from lhsx._utils.types import (
 )
 
 
-class _EarlierRuns(NamedTuple):
-    """The earlier runs."""
-
-    # (m, d), in the variables' order.
-    values: Floats
-    variables: Variables
-    # For each variable, the probability interval of each value.
-    intervals: list[ProbabilityIntervals]
-
-    @classmethod
-    def of(cls, values: Floats, variables: Variables) -> _EarlierRuns:
-        return cls(values, variables, probability_intervals(values, variables))
-
-
-class _Selection(NamedTuple):
-    """The earlier runs that the new design keeps, and why the others were left out."""
-
-    kept: Integers
-    # For each variable, the probability interval of each kept value.
-    intervals: list[ProbabilityIntervals]
-    upper_bound: int
-    is_repeat: Mask
-    is_outside: Mask
-
-
-# Only a decorator can tell these defaults from the same values given by the caller. The options
-# whose default is None are inherited in `_derive_spec`.
-@defaults_from_earlier_result("measure", "points", "tol")
+@marks_omitted("measure", "points", "tol")
 def extend(
     existing: TableLike | Runs,
     n: Count,
@@ -165,58 +121,18 @@ def extend(
     n = checks.integer("n", n, high=MAX_ROWS)
     checks.choice("keep", keep, Keep)
     seconds = math.inf if time_limit is None else checks.non_negative("time_limit", time_limit)
-    with Job(workers, progress, seconds) as job:
-        earlier = _spec_to_continue(existing, given)
-        if marginals is None:
-            marginals = earlier.variables
-        runs = _read_runs(existing, marginals)
-        arguments = Arguments(
-            corr=corr,
-            measure=measure,
-            points=points,
-            optimize=optimize,
-            copula_df=copula_df,
-            like=None if like is None else read_reference(like, runs.variables),
-            where=where,
-            given=given,
-            tol=tol,
-            effort=effort,
-        )
-        if pairing is not None:  # None is no valid pairing, and means that it was left out
-            arguments["pairing"] = pairing
-        spec = _derive_spec(earlier, n, runs, arguments)
-        # With the seed that made `existing`, the new rows would otherwise be paired like the old.
-        seed = derive_seed(draw_seed(rng), Stream.PACKING, n)
-        conditional = None
-        if spec.given is not None:
-            conditional = condition(spec, seed, job, runs.values)
-            spec = conditional.spec
-            assert spec.variables
-            runs = _EarlierRuns.of(runs.values, spec.variables)
-        selection = _select_rows(spec, runs, keep, seed, job)
-        is_same_request = corr is None and earlier.points == spec.points == "random"
-        source = _new_values(spec, runs, selection, is_same_request, seed, job)
-        if conditional is None:
-            design = make_design(spec, source, seed, job)
-        else:
-            design = make_conditional_design(conditional, source, seed, job)
-
-    if like is None:
-        design = _reported_in(measure, design)
-    is_latin = keep == "latin" or all(_is_latin(column, n) for column in selection.intervals)
-    if conditional is not None:
-        # A thin region may have taken some new values out of their strata.
-        intervals = probability_intervals(design.columns.T, runs.variables)
-        is_latin = all(_is_latin(column, n) for column in intervals)
-    return Extension(
-        Sample._from_design(design),
-        selection.kept,
-        dropped=np.delete(np.arange(len(runs.values)), selection.kept),
-        upper_bound=selection.upper_bound,
-        repeats=int(selection.is_repeat.sum()),
-        outside=int(selection.is_outside.sum()),
-        is_latin=is_latin,
+    dependence = not_none(
+        corr=corr, measure=measure, copula_df=copula_df, like=like, where=where, given=given
     )
+    options = not_none(points=points, pairing=pairing, optimize=optimize, tol=tol) | {
+        "effort": effort
+    }
+    table, earlier = _read_existing(existing, marginals)
+    with Job(workers, progress, seconds) as job:
+        extended = extend_design(
+            table, earlier, n, marginals, dependence, options, keep, draw_seed(rng), job
+        )
+    return Extension(Sample._from_design(extended.design), *extended[1:])
 
 
 def extension_sizes(
@@ -249,144 +165,14 @@ def extension_sizes(
     [4, 5, 6, 7, 8]
     """
     up_to = checks.integer("up_to", up_to, high=MAX_ROWS)
-    require_memory(2 * up_to, f"listing the sizes up to {up_to}")
-    runs = _read_runs(existing, marginals)
-    is_outside, is_repeat = find_unusable_rows(runs.values, runs.intervals)
-    if (is_outside | is_repeat).any():
-        up_to = 0
     with Job(progress=progress) as job:
-        job.stage(1.0)
-        return conflict_free_sizes(runs.intervals, up_to, job)
+        return sizes_that_keep_all(*_read_existing(existing, marginals), marginals, up_to, job)
 
 
-def _spec_to_continue(existing: Any, given: Constraint | None) -> SamplingSpec:
-    """Return an earlier result's specification, from before `given` if that applies again."""
-    spec = spec_of(existing)
-    if spec.unconditioned is None or (given is None and spec.given is None):
-        return spec
-    return spec.unconditioned
-
-
-def _read_runs(existing: Any, marginals: Any) -> _EarlierRuns:
-    earlier = as_sample(existing)
-    if earlier is not None and earlier._lost_marginals and marginals is None:
+def _read_existing(existing: Any, marginals: Any) -> tuple[Table, DesignSpec]:
+    sample = as_sample(existing)
+    if sample is not None and sample._lost_marginals and marginals is None:
         raise ValueError(
             "marginals must be given, because this sample's own were lost when it was pickled"
         )
-    variables = spec_of(existing).variables if marginals is None else parse_variables(marginals)
-    values, variables = match_variables(read_table("existing", earlier or existing), variables)
-    is_unit_cube = marginals is None and spec_of(existing).variables is None
-    if is_unit_cube and len(values) and ((values < 0) | (values > 1)).any(axis=1).all():
-        raise ValueError(
-            "marginals must be given, because no row of existing lies in the unit cube, "
-            "which is what None means"
-        )
-    return _EarlierRuns.of(values, variables)
-
-
-def _derive_spec(
-    earlier: SamplingSpec, n: int, runs: _EarlierRuns, arguments: Arguments
-) -> SamplingSpec:
-    """Return the new design's specification, and warn of what it cannot inherit."""
-    if Feature.SUM_OF_ONE in earlier.unrepeatable:
-        raise ValueError(
-            "existing holds shares from dirichlet, and new rows would not sum to 1; draw a second "
-            "sample, and use both"
-        )
-    inherit = ["pairing", "corr", "copula_df", "like", "where", "given"]
-    if n <= MAX_OPTIMIZED_ROWS:
-        inherit.append("optimize")
-    variables, d = runs.variables, len(runs.variables)
-    spec, lost = earlier.derive(
-        n, variables.names, variables.constant, variables, arguments, inherit
-    )
-    check_size(spec)
-    # The peak, in doubles, is 6 for each value of the design and 16 for each old one
-    # (`bench/reuse.py`).
-    require_memory(d * (6 * n + 16 * len(runs.values)), f"extending to n={n} by d={d}")
-    if lost:
-        features = " and ".join(map(earlier.describe, lost))
-        advice = ""
-        for feature in set(lost) & CONSTRAINTS.keys():
-            advice = f"; pass {CONSTRAINTS[feature]} again"
-            if feature is Feature.REORDERED_GIVEN:
-                advice = "; pass it as where, since the marginals are already the conditional ones"
-        warn(
-            f"the earlier result's {features} cannot be carried over to the new rows{advice}",
-            UserWarning,
-        )
-    return spec
-
-
-def _select_rows(
-    spec: SamplingSpec, runs: _EarlierRuns, keep: Keep, seed: int, job: Job
-) -> _Selection:
-    """Choose the earlier runs to keep, among those that are valid and no repeats."""
-    n = spec.n
-    job.stage(0.4 if spec.target or spec.optimize else 0.8, steps=0)
-    is_outside, is_repeat = find_unusable_rows(runs.values, runs.intervals)
-    if (spec.where or spec.given) is not None and not is_outside.all():
-        is_outside[~is_outside] = ~RowConstraint(spec).is_feasible(runs.values[~is_outside].T)
-        is_repeat &= ~is_outside
-    usable = np.flatnonzero(~is_outside & ~is_repeat)
-
-    if keep == "latin":
-        kept, upper_bound = select_kept_rows(runs.intervals, usable, n, spec.effort, seed, job)
-    elif len(usable) <= n:
-        kept, upper_bound = usable, len(usable)
-    else:
-        raise ValueError(
-            f"with keep='all', n must be at least the {len(usable)} usable rows, got {n}"
-        )
-    kept_intervals = [column[kept] for column in runs.intervals]
-    return _Selection(kept, kept_intervals, upper_bound, is_repeat, is_outside)
-
-
-def _new_values(
-    spec: SamplingSpec,
-    runs: _EarlierRuns,
-    selection: _Selection,
-    is_same_request: bool,
-    seed: int,
-    job: Job,
-) -> GivenValues:
-    """Draw values in the strata that the kept rows leave empty.
-
-    `is_same_request` says that those rows have random positions, drawn for this very target.
-    """
-    job.stage(0.2)
-    all_strata = StratifiedValues(spec, seed).ascending(job)
-    groups = spec.groups
-    new_values = values_for_new_rows(
-        selection.intervals,
-        all_strata,
-        spec.points,
-        groups.representative,
-        groups.is_reversed,
-        seed,
-    )
-    if is_same_request and spec.target and spec.like is None:
-        for column in np.flatnonzero(strong_pairs(spec.target.matrix).any(axis=0)).tolist():
-            with runs.variables.error_context(column) as marginal:
-                reflected = reflected_values(selection.intervals[column], marginal, spec.n)
-            if reflected is not None:
-                new_values[column] = reflected
-    return GivenValues(spec, seed, new_values, fixed_rows=runs.values[selection.kept].T)
-
-
-def _reported_in(measure: Measure, design: Design) -> Design:
-    """Return the design as reported in `measure`.
-
-    A target in the other measure cannot be compared with that, so it is removed and its loss noted.
-    """
-    spec = design.spec
-    if spec.measure == measure:
-        return design
-    target = Feature.PEARSON_TARGET if spec.measure == "pearson" else Feature.SPEARMAN_TARGET
-    spec = dataclasses.replace(spec, measure=measure, target=None, unrepeatable=(target,))
-    return design._replace(spec=spec, correlations=None)
-
-
-def _is_latin(column: ProbabilityIntervals, n: int) -> bool:
-    """Return whether these values can each have a stratum of their own, out of n."""
-    return column.distinct_strata(n) is not None
+    return read_table("existing", sample or existing), spec_of(existing)

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from lhsx._design.options import Arguments
-from lhsx._design.pipeline import check_size, make_design
-from lhsx._design.sources import UnitCube
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.draw import draw_unit_design
+from lhsx._design.options import DesignOptions
 from lhsx._utils import checks
 from lhsx._utils.job import Job
-from lhsx._utils.limits import MAX_ROWS, require_memory
+from lhsx._utils.limits import MAX_ROWS
 from lhsx._utils.streams import draw_seed
 from lhsx._utils.types import Count, Criterion, Floats, Pairing, Points, Progress, Seed
 
@@ -91,11 +87,8 @@ def lhs(
     >>> sorted(design[:, 0].tolist())
     [0.125, 0.375, 0.625, 0.875]
     """
-    n = checks.integer("n", n, high=MAX_ROWS)
-    d = checks.integer("d", d)
-    description = f"a design of n={n} by d={d}"
-    require_memory(n * d, description)
-    arguments = Arguments(
+    n, d = checks.integer("n", n, high=MAX_ROWS), checks.integer("d", d)
+    options = DesignOptions.from_arguments(
         points=points,
         pairing=pairing,
         strength=strength,
@@ -103,13 +96,5 @@ def lhs(
         optimize=optimize,
         effort=effort,
     )
-    spec = SamplingSpec.from_arguments(n, tuple(range(d)), np.zeros(d, dtype=bool), None, arguments)
-    check_size(spec)
-    # Other designs than the random one hold orders and sort keys beside their values.
-    if spec.strength == 2 or spec.slices > 1:
-        require_memory(5 * n * d, description)
-    elif spec.pairing == "lattice":
-        require_memory(3 * n * d, description)
     with Job(workers, progress) as job:
-        seed = draw_seed(rng)
-        return make_design(spec, UnitCube(spec, seed), seed, job).columns.T
+        return draw_unit_design(n, d, options, draw_seed(rng), job)

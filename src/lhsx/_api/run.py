@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from typing import Any
-
-import numpy as np
+from concurrent.futures import Executor
 
 from lhsx._results.earlier import as_sample
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
-from lhsx._study.running.checkpoint import Checkpoint
+from lhsx._study.running.checkpoint import open_checkpoint
 from lhsx._study.running.executors import DaskClient, read_executor
 from lhsx._study.running.progress import RunProgress
 from lhsx._study.running.runner import Runner
 from lhsx._table.reading import read_table
 from lhsx._utils import checks
-from lhsx._utils.types import Names, Progress, RowModel, TableLike
+from lhsx._utils.types import Progress, RowModel, TableLike
 
 
 def run(
@@ -97,17 +92,15 @@ def run(
     """
     checks.function("model", model)
     pool = read_executor(executor)
-    if not isinstance(retry_failed, bool | np.bool_):
-        raise TypeError(
-            f"retry_failed must be True or False, got {checks.short_repr(retry_failed)}"
-        )
+    checks.boolean("retry_failed", retry_failed)
     if retry_failed and checkpoint is None and isinstance(inputs, Runs):
         raise ValueError(
             "retry_failed needs the checkpoint of these runs, or all would be repeated"
         )
     sample = as_sample(inputs)
     if sample is None:
-        sample = Sample._from_table(read_table("inputs", inputs))
+        table = read_table("inputs", inputs)
+        sample = Sample._from_table(table)._with_types_of(table)
     with (
         RunProgress(progress, len(sample), may_stop_early=False) as bar,
         open_checkpoint(checkpoint, sample.names) as opened,
@@ -116,17 +109,3 @@ def run(
         results = runner.run(sample._to_table())
     runner.warn_of_failures(results.failed)
     return Runs(sample, *results)
-
-
-@contextlib.contextmanager
-def open_checkpoint(path: Any, names: Names) -> Iterator[Checkpoint | None]:
-    """Open the checkpoint if there is one. If the runs are cut short, say where they are."""
-    try:
-        with contextlib.nullcontext() if path is None else Checkpoint(path, names) as checkpoint:
-            yield checkpoint
-    except (KeyboardInterrupt, BrokenExecutor, CancelledError) as error:
-        if path is None:
-            error.add_note("With checkpoint=, lhsx would have kept the runs that had finished.")
-        else:
-            error.add_note(f"The finished runs are in {os.fspath(path)!r}. The same call resumes.")
-        raise

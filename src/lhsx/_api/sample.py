@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TypedDict
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypedDict
 
-from lhsx._design.conditioning.design import make_conditional_design
-from lhsx._design.conditioning.distribution import condition
-from lhsx._design.options import Arguments
-from lhsx._design.pipeline import check_size, make_design
-from lhsx._design.sources import StratifiedValues
-from lhsx._design.spec import SamplingSpec
-from lhsx._joint.marginals.variables import parse_variables
-from lhsx._joint.matching import read_reference
+from lhsx._api.arguments import marks_omitted, not_omitted
+from lhsx._design.draw import draw_design
+from lhsx._design.options import OPTION_CHECKS, DesignOptions
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.dependence import Dependence
+from lhsx._joint.distribution import JointDistribution
+from lhsx._joint.joint import read_joint
 from lhsx._results.sample import Sample
 from lhsx._utils import checks
 from lhsx._utils.job import Job
-from lhsx._utils.limits import MAX_ROWS, require_memory
+from lhsx._utils.limits import MAX_ROWS
 from lhsx._utils.streams import draw_seed
 from lhsx._utils.types import (
     Constraint,
@@ -64,12 +65,7 @@ class SampleOptions(OptionsBesideCorr, total=False):
     corr: Pairwise | None
 
 
-def prefer_lattice(options: OptionsBesideCorr) -> None:
-    """Make a lattice the default pairing in `options`, unless one of them excludes it."""
-    is_allowed = options.get("like") is None and options.get("slices", 1) == 1
-    options.setdefault("pairing", "lattice" if is_allowed else "random")
-
-
+@marks_omitted("measure", "repair")
 def sample(
     n: Count,
     marginals: Marginals,
@@ -233,35 +229,51 @@ def sample(
     0.6
     """
     n = checks.integer("n", n, high=MAX_ROWS)
-    variables = parse_variables(marginals)
-    arguments = Arguments(
+    options = DesignOptions.from_arguments(
         points=points,
         per_stratum=per_stratum,
         pairing=pairing,
         slices=slices,
-        corr=corr,
-        measure=measure,
         method=method,
+        moments=moments,
+        optimize=optimize,
         tol=tol,
         effort=effort,
+    )
+    dependence = not_omitted(
+        corr=corr,
+        measure=measure,
         weights=weights,
         repair=repair,
-        optimize=optimize,
-        moments=moments,
         copula_df=copula_df,
-        like=None if like is None else read_reference(like, variables),
+        like=like,
         where=where,
         given=given,
     )
-    spec = SamplingSpec.from_arguments(n, variables.names, variables.constant, variables, arguments)
-    check_size(spec)
-    require_memory(n * len(variables), f"a sample of n={n} by d={len(variables)}")
+    spec = DesignSpec.checked(n, read_joint(marginals, dependence), options)
     with Job(workers, progress) as job:
-        seed = draw_seed(rng)
-        if given is None:
-            design = make_design(spec, StratifiedValues(spec, seed), seed, job)
-        else:
-            conditional = condition(spec, seed, job)
-            source = StratifiedValues(conditional.spec, seed)
-            design = make_conditional_design(conditional, source, seed, job)
-    return Sample._from_design(design)
+        return Sample._from_design(draw_design(spec, draw_seed(rng), job))
+
+
+def read_sample_options(
+    function: Callable[..., object], marginals: Marginals, options: Mapping[str, Any]
+) -> tuple[JointDistribution, DesignOptions]:
+    """Return what the keywords of `sample` ask for in `function`, where a lattice is the default.
+
+    The caller reads `rng`, `workers` and `progress`.
+    """
+    for name in options:
+        if name not in SampleOptions.__annotations__:
+            known = [*inspect.signature(function).parameters, *SampleOptions.__annotations__]
+            hint = checks.suggestion(name, known)
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument {name!r}{hint}"
+            )
+    dependence: Any = {
+        name: one for name, one in options.items() if name in Dependence.__annotations__
+    }
+    joint = read_joint(marginals, dependence)
+    allows_lattice = joint.like is None and options.get("slices", 1) == 1
+    own = {name: one for name, one in options.items() if name in OPTION_CHECKS}
+    own.setdefault("pairing", "lattice" if allows_lattice else "random")
+    return joint, DesignOptions.from_arguments(**own)

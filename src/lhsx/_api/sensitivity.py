@@ -2,32 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
-
-import numpy as np
-import scipy
+from collections.abc import Hashable, Iterable
 
 from lhsx._results.runs import Runs
 from lhsx._results.sensitivity import Sensitivity
-from lhsx._study import binned_indices
-from lhsx._study.diagnostics import (
-    design_notes,
-    failed_run_notes,
-    failure_code_notes,
-    failure_dependence,
-    is_constant,
-)
-from lhsx._study.finished_runs import Inputs, read_inputs, read_outputs
-from lhsx._study.regression import Effects, linear_effects
-from lhsx._study.variance_based import sobol_effects
-from lhsx._table.names import describe_order
+from lhsx._study.finished_runs import read_finished_runs
+from lhsx._study.indices.ranking import rank_inputs
 from lhsx._utils import checks
+from lhsx._utils.job import Job
 from lhsx._utils.streams import draw_seed
-from lhsx._utils.types import Floats, Marginals, Mask, Seed, SensitivityMethod, TableLike
-
-VARIANCE_METHODS = ("variance", "total")
-_RANK_METHODS = ("prcc", "srrc")
-_PARTIAL_CORRELATION_METHODS = ("prcc", "pcc")
+from lhsx._utils.types import Marginals, Progress, Seed, SensitivityMethod, TableLike
 
 
 def sensitivity(
@@ -39,6 +23,7 @@ def sensitivity(
     exclude: Iterable[Hashable] = (),
     confidence: float = 0.95,
     rng: Seed = None,
+    progress: Progress = False,
 ) -> Sensitivity:
     """Rank a model's inputs by their effect on one output or many, from finished runs.
 
@@ -72,6 +57,8 @@ def sensitivity(
         The confidence level of the intervals.
     rng : int, Generator or SeedSequence, optional
         As in `summarize`. Only the last two methods use it.
+    progress : bool or callable
+        As in `sample`.
 
     Returns
     -------
@@ -131,111 +118,6 @@ def sensitivity(
     checks.choice("method", method, SensitivityMethod)
     confidence = checks.probability("confidence", confidence)
     seed = draw_seed(0 if rng is None else rng)
-    design = read_inputs(inputs, exclude, marginals)
-    y, output_names, is_vector = read_outputs(outputs, design)
-
-    missing = np.isnan(y)
-    finished = np.asarray(~missing.any(axis=1))
-    dependence = failure_dependence(design.values, design.names, ~finished)
-    notes = [*design.notes, *failed_run_notes(missing, output_names, dependence)]
-    notes.extend(failure_code_notes(y))
-    finished_rows = np.flatnonzero(finished)
-    x, y = design.values[finished_rows], y[finished_rows]
-    varies = ~is_constant(x)
-    _check_design(design, x, varies, method)
-    output_varies = ~is_constant(y)
-
-    x, y = x[:, varies], np.where(output_varies, y, 0.0)
-    if method in VARIANCE_METHODS:
-        total = method == "total"
-        effects, fit_notes = sobol_effects(
-            design, finished, varies, y, output_names, total, confidence, seed
-        )
-        notes.extend(fit_notes)
-    else:
-        notes.extend(_note_orders(design, varies))
-        if method in _RANK_METHODS:
-            x = scipy.stats.rankdata(x, axis=0)
-            y = scipy.stats.rankdata(y, axis=0)
-        varying_names = tuple(design.names[i] for i in np.flatnonzero(varies))
-        partial = method in _PARTIAL_CORRELATION_METHODS
-        effects = linear_effects(x, y, varying_names, partial, confidence)
-        spec = design.spec
-        notes.extend(design_notes(x, spec.pairing == "lattice", spec.target is not None))
-    effects = _include_constants(effects, varies, output_varies)
-
-    if not varies.all():
-        constants = ", ".join(str(design.names[i]) for i in np.flatnonzero(~varies))
-        notes.append(f"constant inputs get 0: {constants}")
-    if not output_varies.all():
-        constants = checks.short_repr([output_names[i] for i in np.flatnonzero(~output_varies)])
-        notes.append(f"these outputs are constant, to within rounding, and get 0: {constants}")
-
-    # A vector of outputs gives results without the axis of the outputs.
-    output = 0 if is_vector else slice(None)
-    return Sensitivity(
-        coefficients=effects.coefficients[:, output],
-        interval=(effects.low[:, output], effects.high[:, output]),
-        p_values=effects.p_values[:, output],
-        r_squared=float(effects.r_squared[0]) if is_vector else effects.r_squared,
-        names=design.names,
-        outputs=output_names,
-        method=method,
-        confidence=confidence,
-        rows=finished_rows,
-        failed=len(design.values) - len(finished_rows),
-        notes=tuple(notes),
-    )
-
-
-def _check_design(design: Inputs, x: Floats, varies: Mask, method: SensitivityMethod) -> None:
-    """Check that `method` can be used on `x`, the finished runs, in which these inputs vary."""
-    n_finished = len(x)
-    # A regression has d + 1 parameters, and Fisher's z needs two degrees of freedom beyond them.
-    needed = binned_indices.MIN_ROWS if method in VARIANCE_METHODS else int(varies.sum()) + 3
-    if n_finished < needed:
-        raise ValueError(
-            f"method={method!r} needs at least {needed} finished runs here, got {n_finished}"
-        )
-    if not varies.any():
-        raise ValueError("inputs must have a column that varies, got only constants")
-    for column, categories in design.categories.items():
-        if (
-            method not in VARIANCE_METHODS
-            and not categories.ordered
-            and len(np.unique(x[:, column])) > 2
-        ):
-            raise ValueError(
-                f"input {design.names[column]!r} has labels without an order; use "
-                "method='variance', declare their order, or exclude it"
-            )
-
-
-def _note_orders(design: Inputs, varies: Mask) -> Iterator[str]:
-    """Yield a note for each input whose coefficient rests on an order that may not be meant."""
-    for column, (labels, ordered) in design.categories.items():
-        if not varies[column]:
-            continue
-        if not ordered:
-            present = [labels[int(code)] for code in np.unique(design.values[:, column])]
-            yield describe_order(design.names[column], present)
-        elif len(labels) > 2:
-            order = describe_order(design.names[column], labels)
-            yield f'{order}. If that order means nothing, use method="variance"'
-
-
-def _include_constants(effects: Effects, varies: Mask, output_varies: Mask) -> Effects:
-    """Extend the `effects` to all inputs. A constant input or output gets 0, with p = 1."""
-
-    def expand(table: Floats, constant_value: float) -> Floats:
-        expanded = np.full((len(varies), table.shape[1]), constant_value)
-        expanded[varies] = np.where(output_varies, table, constant_value)
-        return expanded
-
-    return Effects(
-        coefficients=expand(effects.coefficients, 0.0),
-        low=expand(effects.low, 0.0),
-        high=expand(effects.high, 0.0),
-        p_values=expand(effects.p_values, 1.0),
-        r_squared=np.where(output_varies, effects.r_squared, 0.0),
-    )
+    runs = read_finished_runs(inputs, outputs, marginals, exclude)
+    with Job(progress=progress) as job:
+        return rank_inputs(runs, method, confidence, seed, job)

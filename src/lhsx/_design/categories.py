@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from lhsx._design.problem import OrderingProblem
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Integers, Order
 
@@ -37,23 +37,27 @@ _MAX_ITERATIONS = 50
 _EPS = 1e-9
 
 
-def unordered_columns(spec: SamplingSpec) -> list[int]:
+def unordered_columns(spec: DesignSpec) -> list[int]:
     """Return the columns to balance: the labelled ones that have no target but 0.
 
     There are none unless the specification asks for an even design, by the default method or by
     `optimize`, and one of them has more than two labels. With two, a correlation of 0 is balance.
     """
-    has_other_dependence = spec.like is not None or spec.copula_df is not None or spec.moments > 2
-    if spec.variables is None or has_other_dependence:
+    has_other_dependence = (
+        spec.joint.like is not None or spec.joint.copula_df is not None or spec.options.moments > 2
+    )
+    if spec.joint.variables is None or has_other_dependence:
         return []
-    if not (spec.uses_default_method or spec.optimize):
+    if not (spec.uses_default_method or spec.options.optimize):
         return []
     label_counts = {}
-    for column, marginal in enumerate(spec.variables):
+    for column, marginal in enumerate(spec.joint.variables):
         if not marginal.labels or marginal.constant:
             continue
-        is_correlated = spec.target is not None and np.count_nonzero(spec.target.matrix[column]) > 1
-        is_held = spec.held is not None and spec.held[column]
+        is_correlated = (
+            spec.joint.target is not None and np.count_nonzero(spec.joint.target.matrix[column]) > 1
+        )
+        is_held = spec.options.held is not None and spec.options.held[column]
         if not (is_correlated or is_held):
             label_counts[column] = len(marginal.labels)
     return list(label_counts) if max(label_counts.values(), default=0) > 2 else []
@@ -82,7 +86,7 @@ def balance_categories(problem: OrderingProblem, order: Order, columns: list[int
 
     for column in columns:
         free_codes = codes[column][-problem.n :]
-        order[column] = _order_of_codes(free_codes, order[column], problem.spec.slices)
+        order[column] = _order_of_codes(free_codes, order[column], problem.spec.options.slices)
     return order
 
 
@@ -122,7 +126,7 @@ def _balance(
     Counts have many local minima. To `cross_plateaus` is to accept swaps that gain nothing.
     """
     n = problem.n
-    fixed, slice_size = len(codes) - n, n // problem.spec.slices
+    fixed, slice_size = len(codes) - n, n // problem.spec.options.slices
     features = features - features.mean(axis=0)
     sums = np.zeros((codes.max() + 1, features.shape[1]))
     np.add.at(sums, codes, features)

@@ -9,19 +9,14 @@ uses a local form of the same search.
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lhsx._design.correlation.swaps import refine_by_swaps
 from lhsx._design.problem import CorrelationProblem, OrderingProblem
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._joint.target import ComonotoneGroups
 from lhsx._linalg.correlations import correlation_matrix
-from lhsx._table.names import NameIndex
-from lhsx._utils.blas_threads import user_blas_threads
-from lhsx._utils.checks import short_repr
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Integers, Mask, Order
@@ -57,58 +52,6 @@ _MAX_PAIRS_TO_NOTE = 5
 # They also name a pair with target 0 to which the constraint gave a correlation above this.
 _MIN_INDUCED_TO_NOTE = 0.1
 
-# A (d, m) array, or a list of its d columns.
-_Columns = Floats | list[Floats]
-
-
-class RowConstraint:
-    """The specification's `where` or `given`. `used_columns` collects the columns it has read."""
-
-    def __init__(self, spec: SamplingSpec) -> None:
-        self._argument = "where" if spec.given is None else "given"
-        self._function = getattr(spec, self._argument)
-        self._variables = spec.variables
-        self._index = NameIndex(spec.names)
-        self.used_columns: set[int] = set()
-
-    @user_blas_threads()
-    def is_feasible(self, columns: _Columns) -> Mask:
-        """Return which rows of these (d, m) columns satisfy the constraint."""
-        m = len(columns[0])
-        answer = np.asarray(self._function(_Rows(self, columns)))
-        if answer.dtype != bool or answer.shape != (m,):
-            raise TypeError(
-                f"{self._argument} must return one boolean for each of the {m} rows that it is "
-                f"passed, got {short_repr(answer.dtype.name)} of shape {answer.shape}"
-            )
-        return answer
-
-    def require_feasible(self, columns: Floats) -> None:
-        """Raise if any of these rows, which have each passed before, now fails."""
-        infeasible = np.count_nonzero(~self.is_feasible(columns))
-        if infeasible:
-            raise ValueError(
-                f"{self._argument} must judge each row alone, but {infeasible} rows that had "
-                "passed now fail"
-            )
-
-    def read_column(self, columns: _Columns, key: Any) -> NDArray[Any]:
-        """Return a copy of the column with this name or position, with any labels as text."""
-        column = self._index.find(self._argument, key)
-        self.used_columns.add(column)
-        values = columns[column].copy()
-        return self._variables.marginals[column].labelled(values) if self._variables else values
-
-
-class _Rows:
-    """What the user's function is given."""
-
-    def __init__(self, constraint: RowConstraint, columns: _Columns) -> None:
-        self._constraint, self._columns = constraint, columns
-
-    def __getitem__(self, key: Any) -> NDArray[Any]:
-        return self._constraint.read_column(self._columns, key)
-
 
 def satisfy_constraint(problem: OrderingProblem, order: Order) -> tuple[Order, list[str]]:
     """Return an order in which every free row is feasible, and notes on the correlations."""
@@ -116,19 +59,19 @@ def satisfy_constraint(problem: OrderingProblem, order: Order) -> tuple[Order, l
 
     def correlations(values: Floats) -> Floats:
         design = problem.source.with_fixed_rows(values)
-        return correlation_matrix(design.T, spec.measure, problem.job)
+        return correlation_matrix(design.T, spec.joint.measure, problem.job)
 
     search = FeasibilitySearch(problem, problem.values(order))
     before = correlations(search.values)
     problem.job.stage(0.5, steps=0)
     search.make_feasible()
-    order = order_of_values(search.values, spec.groups)
+    order = order_of_values(search.values, spec.joint.groups)
 
     used_columns = sorted(search.constraint.used_columns)
     induced = correlations(search.values)
     crowding = _warn_of_crowding(spec, before, induced, used_columns)
     notes = []
-    if isinstance(problem, CorrelationProblem) and spec.method == "auto":
+    if isinstance(problem, CorrelationProblem) and spec.options.method == "auto":
         notes += _note_zero_targets(spec, induced, used_columns)
         order = refine_by_swaps(problem, order, veto=search.veto)
 
@@ -153,9 +96,9 @@ class FeasibilitySearch:
 
     def __init__(self, problem: OrderingProblem, values: Floats) -> None:
         self.values = values
-        self.constraint = RowConstraint(problem.spec)
+        self.constraint = problem.spec.joint.constraint()
         self._problem = problem
-        self._representative = problem.spec.groups.representative
+        self._representative = problem.spec.joint.groups.representative
         self._rng = np.random.default_rng(derive_seed(problem.seed, Stream.CONSTRAINT, 0))
 
     def make_feasible(self) -> None:
@@ -163,7 +106,7 @@ class FeasibilitySearch:
         n, used_columns = self._problem.n, self.constraint.used_columns
         feasible = self.constraint.is_feasible(self.values)
         at_start = fewest = n - int(feasible.sum())
-        patience = _PATIENCE * self._problem.spec.effort * max(1.0, len(used_columns) / 4)
+        patience = _PATIENCE * self._problem.spec.options.effort * max(1.0, len(used_columns) / 4)
         idle = 0
         while fewest and used_columns and n > 1 and idle < patience:
             self._try_swaps(self._group_of(self._rng.choice(sorted(used_columns))), feasible)
@@ -302,14 +245,14 @@ class FeasibilitySearch:
 
 
 def _warn_of_crowding(
-    spec: SamplingSpec, before: Floats, after: Floats, columns: list[int]
+    spec: DesignSpec, before: Floats, after: Floats, columns: list[int]
 ) -> list[str]:
     """Warn if the constraint has pressed the rows towards a hyperplane, and return that text.
 
     `before` and `after` are the correlations, and `columns` those that the constraint reads.
     """
-    representative = spec.groups.representative
-    columns = sorted({int(representative[i]) for i in columns if not spec.constant[i]})
+    representative = spec.joint.groups.representative
+    columns = sorted({int(representative[i]) for i in columns if not spec.joint.constant[i]})
     if not 1 < len(columns) <= spec.n / _MIN_ROWS_PER_COLUMN_TO_WARN:
         return []
     block = np.ix_(columns, columns)
@@ -320,29 +263,30 @@ def _warn_of_crowding(
     i, j = (columns[k] for k in np.unravel_index(strengths.argmax(), strengths.shape))
     message = (
         "where keeps every marginal, and could do so only by crowding the rows along the "
-        f"constraint's edge: {spec.names[i]!r} and {spec.names[j]!r} now have a correlation of "
-        f"{after[i, j]:.2f}. To fill the region as rejection would, pass the constraint as given"
+        f"constraint's edge: {spec.joint.names[i]!r} and {spec.joint.names[j]!r} now have a "
+        f"correlation of {after[i, j]:.2f}. To fill the region as rejection would, pass the "
+        "constraint as given"
     )
     warn(message, BiasWarning)
     return [message]
 
 
-def _note_zero_targets(spec: SamplingSpec, induced: Floats, columns: list[int]) -> list[str]:
+def _note_zero_targets(spec: DesignSpec, induced: Floats, columns: list[int]) -> list[str]:
     """Point out a pair that was perhaps merely left out of `corr`, and so has target 0."""
-    assert spec.target
-    residuals = spec.target.absolute_residuals(induced) * (spec.target.matrix == 0)
+    assert spec.joint.target
+    residuals = spec.joint.target.absolute_residuals(induced) * (spec.joint.target.matrix == 0)
     residuals = residuals[np.ix_(columns, columns)]
     if residuals.max(initial=0) <= _MIN_INDUCED_TO_NOTE:
         return []
     i, j = (columns[k] for k in np.unravel_index(residuals.argmax(), residuals.shape))
     return [
-        f"the constraint gave {spec.names[i]} and {spec.names[j]} a correlation of "
+        f"the constraint gave {spec.joint.names[i]} and {spec.joint.names[j]} a correlation of "
         f"{induced[i, j]:.2f}, and forcing it back to their target of 0 crowds rows at the "
         "constraint's edge; a target of NaN leaves the pair free"
     ]
 
 
-def _note_changes(spec: SamplingSpec, before: Floats, after: Floats) -> str:
+def _note_changes(spec: DesignSpec, before: Floats, after: Floats) -> str:
     """Say which correlations the constraint changed most."""
     change = np.triu(np.abs(after - before), 1)
     rows, columns = np.nonzero(change > _MIN_CHANGE_TO_NOTE)
@@ -350,7 +294,8 @@ def _note_changes(spec: SamplingSpec, before: Floats, after: Floats) -> str:
         return f"the constraint induced no correlation above {_MIN_CHANGE_TO_NOTE}"
     largest = np.argsort(-change[rows, columns])[:_MAX_PAIRS_TO_NOTE]
     parts = [
-        f"{spec.names[i]} and {spec.names[j]} from {before[i, j]:z.2f} to {after[i, j]:z.2f}"
+        f"{spec.joint.names[i]} and {spec.joint.names[j]} from {before[i, j]:z.2f} to "
+        f"{after[i, j]:z.2f}"
         for i, j in zip(rows[largest], columns[largest], strict=True)
     ]
     if len(rows) > len(parts):

@@ -17,7 +17,7 @@ import numpy as np
 from lhsx._design.problem import OrderingProblem
 from lhsx._design.sobol_net import SobolNet, digit_masks
 from lhsx._design.sources import CACHED_ROWS, ColumnSource, RankWriter
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._kernels import _lattice
 from lhsx._utils.job import Job
 from lhsx._utils.permutations import random_order
@@ -45,7 +45,7 @@ _MAX_COLUMNS_WITH_MIRROR_IMAGES = 4
 _POINTS_PER_COLUMN_FOR_MIRROR_IMAGES = 50
 
 
-def lattice_values(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -> Floats:
+def lattice_values(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> Floats:
     """Return the source's values as (d, n) columns, paired by a lattice."""
     job.stage(1.0, steps=3)
     return _write_by_rank(spec, source.n, source.rank_writer(job), seed, job, is_start=False)
@@ -64,12 +64,12 @@ def lattice_order(problem: OrderingProblem) -> Order:
 
 
 def _write_by_rank(
-    spec: SamplingSpec, n: int, write: RankWriter, seed: int, job: Job, is_start: bool
+    spec: DesignSpec, n: int, write: RankWriter, seed: int, job: Job, is_start: bool
 ) -> Floats:
     """Return (d, n) columns that `write` has filled, given each row's stratum in the lattice."""
-    d = len(spec.names)
+    d = len(spec.joint.names)
     # A constant needs no component of its own.
-    components = np.maximum((~spec.constant).cumsum() - 1, 0).tolist()
+    components = np.maximum((~spec.joint.constant).cumsum() - 1, 0).tolist()
     lattice = choose_points(n, components[-1] + 1, seed, is_start)
     blocks = components[-1] // lattice.block_size + 1
     points = random_order(blocks, n, derive_seed(seed, Stream.ORDER, 0), job).astype(np.int64)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from lhsx._design.problem import CorrelationProblem
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._kernels._moment_search import MomentSearch
 from lhsx._utils.job import split_range
 from lhsx._utils.streams import Stream, derive_seed
@@ -47,22 +47,23 @@ def mixed_moment_count(d: int, degree: int) -> int:
     return math.comb(d + degree, degree) - 1 - degree * d
 
 
-def check_moments_size(spec: SamplingSpec) -> None:
+def check_moments_size(spec: DesignSpec) -> None:
     """Raise if there are too many mixed moments, or too few rows for them."""
-    d = int(np.count_nonzero(~spec.constant))
+    d = int(np.count_nonzero(~spec.joint.constant))
     if d < 2:
         return
-    count = mixed_moment_count(d, spec.moments)
+    count = mixed_moment_count(d, spec.options.moments)
     if count > _MAX_MIXED_MOMENTS:
         raise ValueError(
-            f"moments={spec.moments} can match at most {_MAX_MIXED_MOMENTS:,} mixed moments, "
-            f"and {d} variables have {count:,}"
+            f"moments={spec.options.moments} can match at most {_MAX_MIXED_MOMENTS:,} mixed "
+            f"moments, and {d} variables have {count:,}"
         )
     min_rows = math.ceil(_MIN_VALUES_PER_MOMENT * count / d)
     if spec.n < min_rows:
         raise ValueError(
-            f"with moments={spec.moments}, n must be at least {min_rows} for the {count} mixed "
-            f"moments of {d} variables, got {spec.n}; with fewer rows, matching them does harm"
+            f"with moments={spec.options.moments}, n must be at least {min_rows} for the {count} "
+            f"mixed moments of {d} variables, got {spec.n}; with fewer rows, matching them does "
+            "harm"
         )
 
 
@@ -79,7 +80,7 @@ def match_moments(problem: CorrelationProblem, order: Order) -> Order:
     z = z.take(varying, axis=1) * math.sqrt(n)
     marginal_moments = np.array([_raw_moments(column) for column in z.T])
 
-    monomials = _Monomials(d, problem.spec.moments)
+    monomials = _Monomials(d, problem.spec.options.moments)
     batches = math.ceil(n / max(_CACHED_FEATURES // monomials.counts[0], _MIN_BATCH_ROWS))
     residual = np.empty(monomials.weights.shape)
     search = MomentSearch(
@@ -98,7 +99,7 @@ def match_moments(problem: CorrelationProblem, order: Order) -> Order:
 
     cost = int(monomials.counts.sum()) + _TRY_COST
     tries = max(min(_TRIES_PER_VALUE, _MAX_WORK / (cost * n * d)), _MIN_TRIES_PER_VALUE)
-    visits = d * math.ceil(problem.spec.effort * tries / _TRIES_PER_VISIT)
+    visits = d * math.ceil(problem.spec.options.effort * tries / _TRIES_PER_VISIT)
     for visit in range(visits):
         round_number, column = divmod(visit, d)
         residual[:] = -monomials.independent_moments(marginal_moments, column)

@@ -1,64 +1,52 @@
-"""The options of the entry points as the caller gave them, and the check of each one alone."""
+"""The options that say how a design is found, and not what distribution its rows have."""
 
 from collections.abc import Callable
-from typing import Any, TypedDict, cast
+from dataclasses import dataclass
+from typing import Any, Self
 
-from lhsx._joint.target import HeldColumns
 from lhsx._utils import checks
-from lhsx._utils.types import (
-    Constraint,
-    Count,
-    Criterion,
-    Floats,
-    Measure,
-    Method,
-    Pairing,
-    Pairwise,
-    Points,
-    RepairMethod,
-)
+from lhsx._utils.types import Criterion, Floats, Mask, Method, Pairing, Points
 
 
-class Arguments(TypedDict, total=False):
-    """The options that `sample`, `lhs` and `correlate` document. An entry point passes its own."""
+@dataclass(frozen=True, eq=False)
+class DesignOptions:
+    """The fields that have no comment are the arguments of `sample` and `lhs` with those names."""
 
-    points: Points
-    per_stratum: Count
-    pairing: Pairing
-    strength: Count
-    slices: Count
-    corr: Pairwise | None
-    measure: Measure
-    method: Method
-    tol: float
-    effort: float
-    weights: Pairwise | None
-    repair: bool | RepairMethod
-    optimize: Criterion | None
-    moments: Count
-    copula_df: float | None
-    where: Constraint | None
-    given: Constraint | None
-    # These two have been read already, the first by `read_reference`.
-    like: Floats | None
-    hold: HeldColumns | None
+    points: Points = "random"
+    per_stratum: int = 1
+    pairing: Pairing = "random"
+    strength: int = 1
+    slices: int = 1
+    method: Method = "auto"
+    moments: int = 2
+    optimize: Criterion | None = None
+    tol: float = 1e-3
+    effort: float = 1.0
+    # (d,): which columns `correlate` leaves as they are, if any.
+    held: Mask | None = None
+    # (d,): for a lattice, each variable's `Layout.offset`, or NaN for one that is to be drawn.
+    offsets: Floats | None = None
 
+    @classmethod
+    def from_arguments(cls, **arguments: Any) -> Self:
+        """Return a user's options with Python's numbers, or raise for a wrong type or value.
 
-def check_arguments(arguments: Arguments) -> Arguments:
-    """Raise if an option has a wrong type or value, and return the options with Python's numbers.
+        Arithmetic on a narrow NumPy number would overflow.
+        """
+        for name, value in arguments.items():
+            if (number := OPTION_CHECKS[name](value)) is not None:
+                arguments[name] = number
+        return cls(**arguments)
 
-    Arithmetic on a narrow NumPy number would overflow. `read_target` checks `corr` and `weights`.
-    """
-    checked: dict[str, Any] = dict(arguments)
-    for name, value in arguments.items():
-        if name in _CHECKS and (number := _CHECKS[name](value)) is not None:
-            checked[name] = number
-    return cast(Arguments, checked)
-
-
-def _check_repair(value: object) -> None:
-    if not isinstance(value, bool):
-        checks.choice("repair, if not True or False,", value, RepairMethod)
+    @property
+    def in_use(self) -> dict[str, str]:
+        """The words for each option that differs from its default and can conflict with another."""
+        words = {
+            name: f"{name}={getattr(self, name)!r}"
+            for name in ("pairing", "strength", "slices", "method", "moments", "optimize")
+            if getattr(self, name) != getattr(DesignOptions, name)
+        }
+        return words if self.held is None else words | {"hold": "hold"}
 
 
 def _check_optimize(value: object) -> None:
@@ -66,30 +54,16 @@ def _check_optimize(value: object) -> None:
         checks.choice("optimize, if not None,", value, Criterion)
 
 
-def _check_copula_df(value: object) -> float | None:
-    return None if value is None else checks.positive("copula_df", value)
-
-
-def _check_constraint(name: str, value: object) -> None:
-    if value is not None and not callable(value):
-        raise TypeError(f"{name} must be a function of the columns, got {checks.short_repr(value)}")
-
-
 # The check of a number returns it, and the others return None.
-_CHECKS: dict[str, Callable[[Any], object]] = {
+OPTION_CHECKS: dict[str, Callable[[Any], object]] = {
     "points": lambda value: checks.choice("points", value, Points),
     "per_stratum": lambda value: checks.integer("per_stratum", value),
     "pairing": lambda value: checks.choice("pairing", value, Pairing),
     "strength": lambda value: checks.integer("strength", value, high=2),
     "slices": lambda value: checks.integer("slices", value),
-    "measure": lambda value: checks.choice("measure", value, Measure),
     "method": lambda value: checks.choice("method", value, Method),
+    "moments": lambda value: checks.integer("moments", value, low=2, high=4),
+    "optimize": _check_optimize,
     "tol": lambda value: checks.non_negative("tol", value),
     "effort": lambda value: checks.positive("effort", value),
-    "repair": _check_repair,
-    "optimize": _check_optimize,
-    "moments": lambda value: checks.integer("moments", value, low=2, high=4),
-    "copula_df": _check_copula_df,
-    "where": lambda value: _check_constraint("where", value),
-    "given": lambda value: _check_constraint("given", value),
 }

@@ -11,16 +11,16 @@ import math
 import numpy as np
 
 from lhsx._design.problem import OrderingProblem
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._utils.permutations import random_order
 from lhsx._utils.primes import FiniteField, is_prime_power
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Integers, Order
 
 
-def check_orthogonal_array_size(spec: SamplingSpec) -> None:
+def check_orthogonal_array_size(spec: DesignSpec) -> None:
     """Raise unless n is the square of a prime power p, and d is at most p + 1."""
-    n, d = spec.n, len(spec.names)
+    n, d = spec.n, len(spec.joint.names)
     p, min_p = math.isqrt(n), max(d - 1, 2)
     if p * p == n and p >= min_p and is_prime_power(p):
         return

@@ -40,7 +40,7 @@ from lhsx._design.reference import order_like_reference
 from lhsx._design.slices import nearest_sliced_order
 from lhsx._design.sources import ColumnSource, StratifiedValues
 from lhsx._design.space_filling.step import check_space_filling_size, fill_space
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._design.verification import warn_of_residuals, warn_of_unattainable_target
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
@@ -75,41 +75,41 @@ class Design(NamedTuple):
     # (d, n): the whole design, fixed rows first.
     columns: Floats
     # The specification, less any pairs of the target that turned out to have no meaning.
-    spec: SamplingSpec
+    spec: DesignSpec
     # The design's correlations, if they had to be measured.
     correlations: Floats | None
     # Remarks for the report, which include the texts of any warnings.
     notes: list[str]
 
 
-def check_size(spec: SamplingSpec) -> None:
+def check_size(spec: DesignSpec) -> None:
     """Raise if an option of `spec` cannot take its numbers of rows and variables."""
-    check_method_size = CORRELATION_METHODS[spec.method].check_size
+    check_method_size = CORRELATION_METHODS[spec.options.method].check_size
     if check_method_size is not None:
         check_method_size(spec.n)
-    if spec.strength == 2:
+    if spec.options.strength == 2:
         check_orthogonal_array_size(spec)
-    if spec.moments > 2:
+    if spec.options.moments > 2:
         check_moments_size(spec)
-    if spec.optimize:
+    if spec.options.optimize:
         check_space_filling_size(spec)
 
 
-def make_design(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -> Design:
+def make_design(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> Design:
     """Order the source's values as `spec` asks. The caller must have called `check_size`."""
     # Without a target there is no linear algebra, and the limit would only import scipy.linalg.
-    with contextlib.nullcontext() if spec.target is None else one_blas_thread():
+    with contextlib.nullcontext() if spec.joint.target is None else one_blas_thread():
         return _run_phases(spec, source, seed, job)
 
 
-def _run_phases(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -> Design:
+def _run_phases(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> Design:
     if not source.n:
         problem = pose_problem(spec, source, seed, job)
         return verify(problem, np.empty((problem.d, 0), dtype=np.int32), False, [])
 
     if _can_pair_directly(spec):
         values = _pair_directly(spec, source, seed, job)
-        if spec.optimize is None and spec.where is None:
+        if spec.options.optimize is None and spec.joint.where is None:
             return Design(source.with_fixed_rows(values), spec, None, [])
         problem = OrderingProblem(spec, source, np.sort(values), seed, job)
         order = values.argsort(kind="stable").astype(np.int32)
@@ -118,8 +118,8 @@ def _run_phases(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -
         order = _start(problem)
 
     problem, order, meets_target, notes = _refine(problem, order)
-    skip_check = meets_target or not CORRELATION_METHODS[spec.method].warns_of_residuals
-    if spec.where is not None:
+    skip_check = meets_target or not CORRELATION_METHODS[spec.options.method].warns_of_residuals
+    if spec.joint.where is not None:
         order, constraint_notes = satisfy_constraint(problem, order)
         notes += constraint_notes
         skip_check = False
@@ -127,13 +127,13 @@ def _run_phases(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -
 
 
 @one_blas_thread()
-def draw_without_checks(spec: SamplingSpec, seed: int, job: Job, refine: bool) -> Floats:
+def draw_without_checks(spec: DesignSpec, seed: int, job: Job, refine: bool) -> Floats:
     """Return a large sample of the marginals and the copula, as (d, n) columns, with no warnings.
 
     Unless it is to `refine` the correlations, they keep the errors that chance gives them.
     """
     source = StratifiedValues(spec, seed)
-    if spec.target is None:
+    if spec.joint.target is None:
         return make_design(spec, source, seed, job).columns
     problem = pose_problem(spec, source, seed, job)
     assert isinstance(problem, CorrelationProblem)
@@ -143,24 +143,24 @@ def draw_without_checks(spec: SamplingSpec, seed: int, job: Job, refine: bool) -
     return problem.values(order)
 
 
-def _can_pair_directly(spec: SamplingSpec) -> bool:
+def _can_pair_directly(spec: DesignSpec) -> bool:
     """Return whether the start can write values straight to their rows, without an order.
 
     That is the common case, and about halves its time and memory.
     """
-    if spec.target is not None or spec.slices > 1 or spec.strength > 1:
+    if spec.joint.target is not None or spec.options.slices > 1 or spec.options.strength > 1:
         return False
-    if spec.variables and spec.variables.groups:
+    if spec.joint.variables and spec.joint.variables.groups:
         return False
-    return spec.pairing == "random" or spec.optimize is None
+    return spec.options.pairing == "random" or spec.options.optimize is None
 
 
-def _pair_directly(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -> Floats:
-    if spec.pairing == "lattice":
+def _pair_directly(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> Floats:
+    if spec.options.pairing == "lattice":
         return lattice_values(spec, source, seed, job)
     # Points other than random ones take a pass to make and another to shuffle.
-    passes = 2 if spec.variables and spec.points != "random" else 1
-    job.stage(0.01 if spec.optimize else 1.0, passes)
+    passes = 2 if spec.joint.variables and spec.options.points != "random" else 1
+    job.stage(0.01 if spec.options.optimize else 1.0, passes)
     return source.shuffled(job)
 
 
@@ -168,21 +168,21 @@ def _start(problem: OrderingProblem) -> Order:
     """Return the first order: by the pairing, then for any target, then made sliced."""
     spec = problem.spec
     order = None
-    if spec.pairing == "lattice":
+    if spec.options.pairing == "lattice":
         order = lattice_order(problem)
-    elif spec.strength == 2:
+    elif spec.options.strength == 2:
         order = orthogonal_array_order(problem)
 
-    if spec.like is not None:
-        order = order_like_reference(problem, spec.like)
+    if spec.joint.like is not None:
+        order = order_like_reference(problem, spec.joint.like)
     elif isinstance(problem, CorrelationProblem):
-        order = CORRELATION_METHODS[spec.method].start(problem, order)
+        order = CORRELATION_METHODS[spec.options.method].start(problem, order)
     else:
         if order is None:
             order = random_order(problem.d, problem.n, problem.seed, problem.job)
-        groups = spec.groups
+        groups = spec.joint.groups
         order = groups.expand(order[: len(groups.representatives)])
-    return nearest_sliced_order(order, spec.slices) if spec.slices > 1 else order
+    return nearest_sliced_order(order, spec.options.slices) if spec.options.slices > 1 else order
 
 
 def _refine(
@@ -195,18 +195,18 @@ def _refine(
     """
     spec = problem.spec
     meets_target = False
-    if isinstance(problem, CorrelationProblem) and spec.method == "auto":
-        if spec.moments > 2:
+    if isinstance(problem, CorrelationProblem) and spec.options.method == "auto":
+        if spec.options.moments > 2:
             order = match_moments(problem, order)
         problem = with_rounded_joint_events(problem, order)
         order, meets_target = refine_correlation(problem, order)
 
     categories = unordered_columns(spec)
-    if not (spec.optimize or categories):
+    if not (spec.options.optimize or categories):
         return problem, order, meets_target, []
 
     notes: list[str] = []
-    if spec.optimize:
+    if spec.options.optimize:
         order, notes = fill_space(problem, order, excluded=categories)
     if categories:
         order = balance_categories(problem, order, categories)
@@ -220,12 +220,12 @@ def _refine(
 def _restore_target(problem: CorrelationProblem, order: Order, categories: list[int]) -> Order:
     """Meet the target again after space filling or balancing, without moving the categories."""
     held = np.zeros(problem.d, dtype=bool)
-    if problem.spec.held is not None:
-        held |= problem.spec.held
+    if problem.spec.options.held is not None:
+        held |= problem.spec.options.held
     held[categories] = True
     if held.all():
         return order
-    if categories and problem.spec.optimize:
+    if categories and problem.spec.options.optimize:
         order, _ = fill_space(problem, order, excluded=categories, refine_only=True)
     return refine_by_swaps(problem, order, held=held)
 

@@ -29,14 +29,16 @@ class Placement(NamedTuple):
         return 1 - probabilities[::-1] if self.mirrored else probabilities
 
 
-def independent_placements(variables: Variables, layout: Layout, seed: int) -> list[Placement]:
+def independent_placements(
+    variables: Variables, layout: Layout, seed: int, offsets: Floats | None = None
+) -> list[Placement]:
     """Return a placement for each variable that is independent of the others'."""
     placements = []
     for column in range(len(variables)):
         column_seed = derive_seed(seed, Stream.JITTER, variables.stream_label(column))
         column_layout = layout
-        if variables.offsets is not None and not math.isnan(variables.offsets[column]):
-            column_layout = dataclasses.replace(layout, offset=variables.offsets[column])
+        if offsets is not None and not math.isnan(offsets[column]):
+            column_layout = dataclasses.replace(layout, offset=offsets[column])
         placements.append(Placement(column_layout, column_seed))
     return placements
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from lhsx._design.correlation import fisher_scale
 from lhsx._design.sources import ColumnSource
-from lhsx._design.spec import SamplingSpec
-from lhsx._joint.nataf import NatafSolution, solve_nataf
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.nataf import NatafSolution, StepFunctions, solve_nataf
 from lhsx._joint.target import ComonotoneGroups, Target
 from lhsx._linalg.correlations import SortedColumns
 from lhsx._linalg.products import gram
@@ -34,7 +34,7 @@ class OrderingProblem:
     These are the free rows. In `extend` the design also has fixed rows, which `source` holds.
     """
 
-    spec: SamplingSpec
+    spec: DesignSpec
     source: ColumnSource
     # (d, n): each column's values, sorted.
     ascending: Floats
@@ -104,16 +104,16 @@ class CorrelationProblem(OrderingProblem):
     @cached
     def has_strong_pairs(self) -> bool:
         """Whether any of the specification's targets is beyond 0.9, but not perfect."""
-        assert self.spec.target
-        return bool(np.count_nonzero(fisher_scale.strong_pairs(self.spec.target.matrix)))
+        assert self.spec.joint.target
+        return bool(np.count_nonzero(fisher_scale.strong_pairs(self.spec.joint.target.matrix)))
 
     @cached
     def favours_strong_pairs(self) -> bool:
         """Whether strong pairs' residuals count more than others. A user's weights forbid it."""
-        assert self.spec.target
+        assert self.spec.joint.target
         if self.target.has_own_weights:
             return False
-        matrix = self.spec.target.matrix
+        matrix = self.spec.joint.target.matrix
         return self.has_strong_pairs or fisher_scale.has_few_rows(matrix, self.spec.n)
 
     @cached
@@ -122,10 +122,12 @@ class CorrelationProblem(OrderingProblem):
 
         Those are a constant's, and those within a comonotone group.
         """
-        assert self.spec.target
+        assert self.spec.joint.target
         weights = self.target.weights
         if self.favours_strong_pairs:
-            weights = weights * fisher_scale.pair_weights(self.spec.target.matrix, self.spec.n)
+            weights = weights * fisher_scale.pair_weights(
+                self.spec.joint.target.matrix, self.spec.n
+            )
         if self.columns.all_vary and self.groups.are_singletons:
             return weights
         varies, representative = self.columns.scale > 0, self.groups.representative
@@ -135,10 +137,10 @@ class CorrelationProblem(OrderingProblem):
     @cached
     def strictness(self) -> Floats:
         """By how many times each pair's tolerance is tighter than `tol`; 0 if it has no weight."""
-        assert self.spec.target
+        assert self.spec.joint.target
         has_weight = np.sign(self.adjustable_weights)
         if self.has_strong_pairs and self.favours_strong_pairs:
-            return np.asarray(has_weight * fisher_scale.strictness(self.spec.target.matrix))
+            return np.asarray(has_weight * fisher_scale.strictness(self.spec.joint.target.matrix))
         return np.asarray(has_weight)
 
     def aimed_at(self, correlations: Floats) -> Self:
@@ -147,30 +149,30 @@ class CorrelationProblem(OrderingProblem):
 
     def with_free_pairs(self, columns: list[int]) -> Self:
         """Return a copy in which the pairs among these columns have no target."""
-        assert self.spec.target
-        spec = replace(self.spec, target=self.spec.target.with_free_pairs(columns))
+        assert self.spec.joint.target
+        spec = self.spec.with_joint(target=self.spec.joint.target.with_free_pairs(columns))
         return replace(self, spec=spec, target=self.target.with_free_pairs(columns))
 
     @cached
     def _nataf_solution(self) -> NatafSolution:
-        return solve_nataf(self.columns, self.target.matrix)
+        return solve_nataf(StepFunctions.of_columns(self.columns), self.target.matrix)
 
 
-def pose_problem(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) -> OrderingProblem:
+def pose_problem(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> OrderingProblem:
     """Draw the source's sorted values. Return a `CorrelationProblem` if there is a target."""
     job.stage(0.15)
     ascending = source.ascending(job)
-    if spec.target is None:
+    if spec.joint.target is None:
         return OrderingProblem(spec, source, ascending, seed, job)
 
-    target, tol, fixed_rows = spec.target, spec.tol, source.fixed_rows
+    target, tol, fixed_rows = spec.joint.target, spec.options.tol, source.fixed_rows
     if fixed_rows is None:
-        columns = design_columns = SortedColumns.of(ascending, spec.measure, job)
+        columns = design_columns = SortedColumns.of(ascending, spec.joint.measure, job)
     else:
         design = np.hstack([fixed_rows, ascending])
         order = design.argsort(axis=1).astype(np.int32)
         sorted_design = np.take_along_axis(design, order, axis=1)
-        columns = design_columns = SortedColumns.of(sorted_design, spec.measure, job)
+        columns = design_columns = SortedColumns.of(sorted_design, spec.joint.measure, job)
         if ascending.size:
             # Once the whole design is standardised, either measure is a dot product.
             z = np.empty(design.shape)
@@ -187,15 +189,24 @@ def pose_problem(spec: SamplingSpec, source: ColumnSource, seed: int, job: Job) 
     )
 
 
-def independent_event_pairs(spec: SamplingSpec, columns: SortedColumns) -> Mask | None:
+def independent_event_pairs(spec: DesignSpec, columns: SortedColumns) -> Mask | None:
     """Return the pairs that `independent_events.py` treats, or None: rare events at target 0."""
-    assert spec.target
-    if spec.method != "auto" or spec.copula_df or spec.optimize or spec.moments > 2:
+    assert spec.joint.target
+    if (
+        spec.options.method != "auto"
+        or spec.joint.copula_df
+        or spec.options.optimize
+        or spec.options.moments > 2
+    ):
         return None
     is_rare = columns.is_rare_event
     if np.count_nonzero(is_rare) < 2:
         return None
-    pairs = np.outer(is_rare, is_rare) & (spec.target.matrix == 0) & (spec.target.weights > 0)
+    pairs = (
+        np.outer(is_rare, is_rare)
+        & (spec.joint.target.matrix == 0)
+        & (spec.joint.target.weights > 0)
+    )
     return pairs if pairs.any() else None
 
 

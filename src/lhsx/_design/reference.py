@@ -12,7 +12,7 @@ from lhsx._utils.types import Floats, Order
 
 def order_like_reference(problem: OrderingProblem, reference: Floats) -> Order:
     """Return the order of n rows that are drawn from the (m, d) reference's empirical copula."""
-    n, m, groups = problem.n, len(reference), problem.spec.groups
+    n, m, groups = problem.n, len(reference), problem.spec.joint.groups
     rng = np.random.default_rng(derive_seed(problem.seed, Stream.REFERENCE, 0))
     ranks = np.empty((len(groups.representatives), m))
     for i, column in enumerate(groups.representatives):

@@ -12,8 +12,8 @@ from lhsx._design.placements import (
     independent_placements,
     shuffled_columns,
 )
-from lhsx._design.spec import SamplingSpec
-from lhsx._joint.marginals.probability_transform import probability_intervals
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.strata import (
     Layout,
     fill_probabilities,
@@ -48,7 +48,7 @@ class ColumnSource(ABC):
     # The columns as the user gave them, if some of them are held.
     original_columns: Floats | None = None
 
-    def __init__(self, spec: SamplingSpec, seed: int) -> None:
+    def __init__(self, spec: DesignSpec, seed: int) -> None:
         self._spec = spec
         self._seed = seed
 
@@ -85,14 +85,14 @@ class ColumnSource(ABC):
     @property
     def _layout(self) -> Layout:
         spec = self._spec
-        return Layout(spec.n, spec.points, spec.per_stratum, spec.pairing)
+        return Layout(spec.n, spec.options.points, spec.options.per_stratum, spec.options.pairing)
 
 
 class UnitCube(ColumnSource):
     """New stratified probabilities, for `lhs`."""
 
     def ascending(self, job: Job) -> Floats:
-        d, layout = len(self._spec.names), self._layout
+        d, layout = len(self._spec.joint.names), self._layout
         columns = np.empty((d, self.n))
 
         def fill(column: int) -> None:
@@ -104,8 +104,8 @@ class UnitCube(ColumnSource):
         return columns
 
     def shuffled(self, job: Job) -> Floats:
-        d, n = len(self._spec.names), self.n
-        jitter = self._spec.points == "random"
+        d, n = len(self._spec.joint.names), self.n
+        jitter = self._spec.options.points == "random"
         jitter_seed = _strata.substream(self._seed, Stream.JITTER)
         order_seed = _strata.substream(self._seed, Stream.ORDER)
         columns = np.empty((d, n))
@@ -155,19 +155,25 @@ class StratifiedValues(ColumnSource):
 
     @property
     def _variables(self) -> Variables:
-        assert self._spec.variables
-        return self._spec.variables
+        assert self._spec.joint.variables
+        return self._spec.joint.variables
 
     @cached
     def _placements(self) -> list[Placement]:
         """Where each variable's values lie within its strata."""
         spec = self._spec
-        independent = independent_placements(self._variables, self._layout, self._seed)
-        groups = spec.groups
+        independent = independent_placements(
+            self._variables, self._layout, self._seed, spec.options.offsets
+        )
+        groups = spec.joint.groups
         by_group = [independent[column] for column in groups.representatives.tolist()]
-        if spec.uses_default_method and spec.points == "random" and spec.per_stratum == 1:
-            assert spec.target
-            by_group = correlate_positions(by_group, groups.submatrix(spec.target.matrix))
+        if (
+            spec.uses_default_method
+            and spec.options.points == "random"
+            and spec.options.per_stratum == 1
+        ):
+            assert spec.joint.target
+            by_group = correlate_positions(by_group, groups.submatrix(spec.joint.target.matrix))
         if groups.are_singletons:
             return by_group
         # Comonotone variables must have the same probabilities, and not only the same ranks.
@@ -183,7 +189,7 @@ class GivenValues(ColumnSource):
 
     def __init__(
         self,
-        spec: SamplingSpec,
+        spec: DesignSpec,
         seed: int,
         ascending: Floats,
         *,
@@ -203,11 +209,11 @@ class GivenValues(ColumnSource):
         return self._ascending
 
     def outer_probabilities(self, count: int) -> Floats | None:
-        if self._spec.variables is None:
+        if self._spec.joint.variables is None:
             return None
-        return probabilities_of(self._ascending[:, outer_rows(self.n, count)], self._spec.variables)
+        return probabilities_of(self._ascending[:, outer_rows(self.n, count)], self._spec.joint)
 
 
-def probabilities_of(columns: Floats, variables: Variables) -> Floats:
+def probabilities_of(columns: Floats, joint: JointDistribution) -> Floats:
     """Return each value's CDF or, for a discrete value, the middle of the CDF's jump."""
-    return np.array([column.middle for column in probability_intervals(columns.T, variables)])
+    return np.array([column.middle for column in joint.to_coordinates(columns.T)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from lhsx._design.correlation.independent_events import joint_event_size
 from lhsx._design.problem import CorrelationProblem, independent_event_pairs
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._joint.marginals.moments import pearson_bounds, surely_attainable
 from lhsx._linalg.correlations import SortedColumns, correlation_matrix, standardised_gram
 from lhsx._utils.exceptions import ConvergenceWarning, warn
@@ -36,7 +36,7 @@ class Shortfall(NamedTuple):
     message: str
 
 
-def warn_of_unattainable_target(spec: SamplingSpec) -> list[str]:
+def warn_of_unattainable_target(spec: DesignSpec) -> list[str]:
     """Warn if the marginals cannot have the target, and return the warning's text in a list."""
     shortfall = find_unattainable_pair(spec)
     return _warn([shortfall.message] if shortfall else [])
@@ -52,8 +52,8 @@ def warn_of_residuals(
     spec, columns, job = problem.spec, problem.design_columns, problem.job
     job.stage(1.0, steps=3)
     if problem.source.fixed_rows is not None:
-        achieved = correlation_matrix(design.T, spec.measure, job)
-    elif spec.measure == "pearson":
+        achieved = correlation_matrix(design.T, spec.joint.measure, job)
+    elif spec.joint.measure == "pearson":
         achieved = standardised_gram(design, columns.centre, columns.scale, job)
     else:
         achieved = columns.correlations(order, job)
@@ -65,28 +65,28 @@ def warn_of_residuals(
     return achieved, _warn([found.message for found in (unattainable, worst) if found])
 
 
-def find_unattainable_pair(spec: SamplingSpec) -> Shortfall | None:
+def find_unattainable_pair(spec: DesignSpec) -> Shortfall | None:
     """Return the pair whose Pearson target is furthest beyond its marginals' bounds, if any is.
 
     A sample's few values may reach such a target, but then do not represent the marginals.
     """
-    if spec.target is None or spec.variables is None or spec.measure != "pearson":
+    if spec.joint.target is None or spec.joint.variables is None or spec.joint.measure != "pearson":
         return None
-    target = spec.target.matrix * (spec.target.weights > 0)
+    target = spec.joint.target.matrix * (spec.joint.target.weights > 0)
     columns = np.flatnonzero(target.any(axis=0)).tolist()
-    forms = [spec.variables.marginals[column].standard_form for column in columns]
+    forms = [spec.joint.variables.marginals[column].standard_form for column in columns]
     if not forms or not np.count_nonzero(np.abs(target) > surely_attainable(forms)):
         return None
     target = target[np.ix_(columns, columns)]
     least, greatest = pearson_bounds(forms)
     allowance = np.array([_DISCRETE_BOUND_ERROR if form.discrete else 0.0 for form in forms])
     excess = np.maximum(target - greatest, least - target) - allowance - allowance[:, None]
-    if excess.max() <= max(spec.tol, MIN_RESIDUAL_TO_WARN):
+    if excess.max() <= max(spec.options.tol, MIN_RESIDUAL_TO_WARN):
         return None
     worst = np.unravel_index(excess.argmax(), excess.shape)
     first, second = sorted(int(columns[i]) for i in worst)
     message = (
-        f"the Pearson target of {spec.names[first]!r} and {spec.names[second]!r}, "
+        f"the Pearson target of {spec.joint.names[first]!r} and {spec.joint.names[second]!r}, "
         f"{target[worst]:.4g}, is beyond what those marginals allow: the reachable range for their "
         f"distributions is [{least[worst]:.3f}, {greatest[worst]:.3f}]; "
         "measure='spearman' has no such limit"
@@ -102,14 +102,14 @@ def _warn(messages: list[str]) -> list[str]:
 
 def _find_worst_pair(problem: CorrelationProblem, achieved: Floats) -> Shortfall | None:
     spec, columns = problem.spec, problem.design_columns
-    assert spec.target
-    residuals = spec.target.absolute_residuals(achieved)
+    assert spec.joint.target
+    residuals = spec.joint.target.absolute_residuals(achieved)
     if (events := independent_event_pairs(spec, columns)) is not None:
         residuals[events & (residuals <= _JOINT_EVENTS_BY_CHANCE * joint_event_size(columns))] = 0.0
-    if residuals.max() <= max(spec.tol, MIN_RESIDUAL_TO_WARN):
+    if residuals.max() <= max(spec.options.tol, MIN_RESIDUAL_TO_WARN):
         return None
     first, second = sorted(map(int, np.unravel_index(residuals.argmax(), residuals.shape)))
-    target = spec.target.matrix[first, second]
+    target = spec.joint.target.matrix[first, second]
     least, greatest = columns.correlation_bounds(first, second)
     if not least - 1e-9 <= target <= greatest + 1e-9:
         cause = (
@@ -121,9 +121,9 @@ def _find_worst_pair(problem: CorrelationProblem, achieved: Floats) -> Shortfall
             spec, columns, first, second, residuals.max()
         )
     message = (
-        f"the {spec.measure.title()} correlation of {spec.names[first]!r} and "
-        f"{spec.names[second]!r} is {achieved[first, second]:.4f}, for a target of {target:.4g}; "
-        f"{cause}"
+        f"the {spec.joint.measure.title()} correlation of {spec.joint.names[first]!r} and "
+        f"{spec.joint.names[second]!r} is {achieved[first, second]:.4f}, for a target of "
+        f"{target:.4g}; {cause}"
     )
     return Shortfall((first, second), message)
 
@@ -135,19 +135,19 @@ def _known_cause(problem: CorrelationProblem) -> str | None:
         return "time_limit ran out"
     if fixed:
         return f"the {fixed} kept rows cannot move, and {problem.n} new ones are too few"
-    if problem.spec.given is not None:
+    if problem.spec.joint.given is not None:
         return "that target is the correlation after conditioning on given, which limits the swaps"
-    if problem.spec.where is not None and problem.spec.method == "auto":
+    if problem.spec.joint.where is not None and problem.spec.options.method == "auto":
         return "the constraint may not allow it; NaN in corr leaves a pair free"
     return None
 
 
 def _likely_cause(
-    spec: SamplingSpec, columns: SortedColumns, first: int, second: int, residual: float
+    spec: DesignSpec, columns: SortedColumns, first: int, second: int, residual: float
 ) -> str:
     d, n = columns.ascending.shape
     step = columns.smallest_gaps[first] * columns.smallest_gaps[second]
-    if step > max(spec.tol, residual / _STEPS_BLAMED_ON_TIES):
+    if step > max(spec.options.tol, residual / _STEPS_BLAMED_ON_TIES):
         return (
             f"their values are too coarse: with n={n} rows it moves in steps of {step:.2g}, "
             "which more rows would shrink"
@@ -155,6 +155,6 @@ def _likely_cause(
     has_ties = columns.has_ties[[first, second]].any()
     if n < max(_FEW_ROWS_PER_VARIABLE * d, _FEW_ROWS_WITH_TIES if has_ties else _FEW_ROWS):
         return f"n={n} is probably too few rows for {d} variables{' with ties' if has_ties else ''}"
-    if spec.method != "auto":
-        return f"method={spec.method!r} gets no closer with n={n} rows, but 'auto' may"
+    if spec.options.method != "auto":
+        return f"method={spec.options.method!r} gets no closer with n={n} rows, but 'auto' may"
     return "the targets together are probably beyond what those marginals allow, or effort is low"

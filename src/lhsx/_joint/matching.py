@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from lhsx._joint.marginals.variables import Variables, unit_cube
 from lhsx._table.columns import UNKNOWN_CODE, Column
@@ -15,7 +15,9 @@ from lhsx._utils.types import Floats
 _NUMERAL = re.compile(r"\s*[-+]?\d+(\.\d*)?\s*", re.ASCII)
 
 
-def match_variables(table: Table, variables: Variables | None) -> tuple[Floats, Variables]:
+def match_variables(
+    table: Table, variables: Variables | None, min_rows: int = 0
+) -> tuple[Floats, Variables]:
     """Return a table's (m, d) values in the variables' order, and those variables.
 
     By default they are those of the unit cube. Variables without names take the table's.
@@ -23,7 +25,7 @@ def match_variables(table: Table, variables: Variables | None) -> tuple[Floats, 
     if variables is None:
         _refuse_text(table)
         variables = unit_cube(table.names)
-    table = select_variables(table, variables)
+    table = _select_variables(table, variables)
     if table.named and not variables.named:
         variables = replace(variables, names=table.names)
     if any(marginal.labels for marginal in variables):
@@ -31,27 +33,41 @@ def match_variables(table: Table, variables: Variables | None) -> tuple[Floats, 
             _coded(table, column, marginal.labels) if marginal.labels else column
             for column, marginal in zip(table.columns, variables, strict=True)
         )
-    return table.finite_numbers(min_rows=0), variables
+    return table.finite_numbers(min_rows), variables
 
 
-def select_variables(table: Table, variables: Variables) -> Table:
-    """Return a column for each variable: by name if both have names, and else by position."""
-    require_distinct(table.argument, table.names if table.named else ())
-    if variables.named and table.named:
-        positions = [table.find(name) for name in variables.names]
-        if None not in positions:
-            return table.select(cast(list[int], positions))
-        # "x0", "x1", ... are what a sample without names is given when it is saved.
-        if table.names != default_names(len(table.columns)):
-            name = variables.names[positions.index(None)]
-            hint = suggestion(name, table.names) or f"; it has {short_repr(list(table.names))}"
-            raise ValueError(f"{table.argument} has no column {name!r}{hint}")
+def is_matched_by_name(table: Table, variables: Variables) -> bool:
+    """Return whether variables find their columns by name, as they do if both have names."""
+    if not (variables.named and table.named):
+        return False
+    # "x0", "x1", ... are what a sample without names is given when it is saved.
+    return table.names != default_names(len(table.columns)) or set(variables.names) <= set(
+        table.names
+    )
+
+
+def require_width(table: Table, variables: Variables) -> None:
+    """Raise unless the table has a column for each variable, and no other."""
     if len(table.columns) != len(variables):
         raise ValueError(
             f"{table.argument} must have {len(variables)} columns, one a variable, "
             f"got {len(table.columns)}"
         )
-    return table
+
+
+def _select_variables(table: Table, variables: Variables) -> Table:
+    """Return the column of each variable."""
+    require_distinct(table.argument, table.names if table.named else ())
+    if not is_matched_by_name(table, variables):
+        require_width(table, variables)
+        return table
+    positions = []
+    for name in variables.names:
+        if (position := table.find(name)) is None:
+            hint = suggestion(name, table.names) or f"; it has {short_repr(list(table.names))}"
+            raise ValueError(f"{table.argument} has no column {name!r}{hint}")
+        positions.append(position)
+    return table.select(positions)
 
 
 def read_reference(like: Any, variables: Variables) -> Floats:
@@ -59,7 +75,7 @@ def read_reference(like: Any, variables: Variables) -> Floats:
 
     Only its ranks matter, so declared labels that a variable lacks count in their own order.
     """
-    table = select_variables(read_table("like", like), variables)
+    table = _select_variables(read_table("like", like), variables)
     columns = []
     for column, marginal in zip(table.columns, variables, strict=True):
         if column.categories and UNKNOWN_CODE in column.coded_by(marginal.labels or (None,)).cells:

@@ -1,13 +1,16 @@
-"""The latent correlations: those of the Gaussian copula under which given columns have a target.
+"""The latent correlations: those of the Gaussian copula under which step functions have a target.
 
-This is the Nataf problem. A sorted column is a piecewise constant function of a normal score. By
-Mehler's formula, two such functions of scores with correlation r have the correlation
-`sum_k a_k b_k r^k`, where a and b are their Hermite coefficients. Each pair is solved for r.
+This is the Nataf problem. A sorted column is a step function of a normal score, and a marginal
+is read as one on a fine grid. By Mehler's formula, two such functions of scores with correlation r
+have the correlation `sum_k a_k b_k r^k`, where a and b are their Hermite coefficients. Each pair is
+solved for r.
 """
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -31,13 +34,38 @@ class NatafSolution(NamedTuple):
     attainable: Floats
 
 
-def solve_nataf(columns: SortedColumns, target: Floats) -> NatafSolution:
+@dataclass(frozen=True, eq=False)
+class JumpGrid:
+    """The probabilities at which some step functions jump. It is the key of caches."""
+
+    probabilities: Floats
+
+
+class StepFunctions(NamedTuple):
+    """The values of d variables, as rising step functions of their probabilities."""
+
+    grid: JumpGrid
+    # (d, jumps): how much each, scaled to variance 1, rises at each point of the grid.
+    heights: Floats
+    # Given two variables, it returns the least and the greatest correlation that they can have.
+    correlation_bounds: Callable[[int, int], tuple[float, float]]
+
+    @classmethod
+    def of_columns(cls, columns: SortedColumns) -> Self:
+        """Return the functions that a sample's sorted columns are."""
+        d, n = columns.ascending.shape
+        ranks, grid = _grid_of_ranks(n)
+        heights = np.empty((d, len(grid.probabilities)))
+        _nataf.jump_heights(columns.ascending, ranks, columns.scale, heights)
+        return cls(grid, heights, columns.correlation_bounds)
+
+
+def solve_nataf(steps: StepFunctions, target: Floats) -> NatafSolution:
     """Return the latent correlations for a target matrix. They may form an indefinite matrix."""
     d = len(target)
     if np.count_nonzero(target) == d:
         return NatafSolution(target, target)
-    table = _unit_jump_coefficients(columns.ascending.shape[1])
-    coefficients = rounded(jump_heights(columns) @ table.T, bits=24)
+    coefficients = rounded(steps.heights @ _unit_jump_coefficients(steps.grid).T, bits=24)
     latent = np.empty((d, d))
     # For a strongly correlated pair, its bound on the side of its target. Otherwise 0.
     bounds = np.zeros((d, d))
@@ -47,31 +75,11 @@ def solve_nataf(columns: SortedColumns, target: Floats) -> NatafSolution:
 
     attainable = target.copy()
     for i, j in strong_pairs:
-        least, greatest = columns.correlation_bounds(i, j)
+        least, greatest = steps.correlation_bounds(i, j)
         bounds[i, j] = greatest if target[i, j] > 0 else least
         attainable[i, j] = attainable[j, i] = min(max(target[i, j], least), greatest)
     _nataf.solve_latent(coefficients, attainable, bounds, latent)
     return NatafSolution(latent, target if np.array_equal(attainable, target) else attainable)
-
-
-def jump_heights(columns: SortedColumns) -> Floats:
-    """Return how much each column, scaled to variance 1, rises at each point of `jump_grid`."""
-    d, n = columns.ascending.shape
-    ranks, probabilities = jump_grid(n)
-    heights = np.empty((d, len(probabilities)))
-    _nataf.jump_heights(columns.ascending, ranks, columns.scale, heights)
-    return heights
-
-
-@functools.lru_cache(maxsize=8)
-def jump_grid(n: int) -> tuple[Integers, Floats]:
-    """Return the ranks at which a column is read, and the CDF at the jump between each two."""
-    ranks = np.arange(min(n, _MAX_JUMPS))
-    if n > _MAX_JUMPS:
-        # Even spacing in logit is nearly even in normal score, and skips no rank in the tails.
-        logit = np.linspace(-1, 1, _MAX_JUMPS) * math.log(2 * n)
-        ranks = np.unique((n / (1 + np.exp(-logit))).astype(np.int64))
-    return ranks, (ranks[1:] + ranks[:-1] + 1) / (2 * n)
 
 
 def hermite_table(thresholds: Floats, terms: int) -> Floats:
@@ -82,5 +90,16 @@ def hermite_table(thresholds: Floats, terms: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=8)
-def _unit_jump_coefficients(n: int) -> Floats:
-    return hermite_table(NORMAL.ppf(jump_grid(n)[1]), _TERMS)
+def _grid_of_ranks(n: int) -> tuple[Integers, JumpGrid]:
+    """Return the ranks at which a column is read, and the CDF at the jump between each two."""
+    ranks = np.arange(min(n, _MAX_JUMPS))
+    if n > _MAX_JUMPS:
+        # Even spacing in logit is nearly even in normal score, and skips no rank in the tails.
+        logit = np.linspace(-1, 1, _MAX_JUMPS) * math.log(2 * n)
+        ranks = np.unique((n / (1 + np.exp(-logit))).astype(np.int64))
+    return ranks, JumpGrid((ranks[1:] + ranks[:-1] + 1) / (2 * n))
+
+
+@functools.lru_cache(maxsize=8)
+def _unit_jump_coefficients(grid: JumpGrid) -> Floats:
+    return hermite_table(NORMAL.ppf(grid.probabilities), _TERMS)

@@ -22,6 +22,7 @@ from lhsx._table.matrices import (
 from lhsx._utils.caching import cached
 from lhsx._utils.exceptions import RepairWarning, warn
 from lhsx._utils.job import Job
+from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats, Integers, Mask, Names, Order, RepairMethod
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -87,11 +88,11 @@ class ComonotoneGroups:
         """Return the representatives' entries of an array, which may be the array itself."""
         return by_variable if self.are_singletons else by_variable[self.representatives]  # type: ignore[return-value]
 
-    def submatrix(self, matrix: Floats) -> Floats:
+    def submatrix(self, matrix: Array) -> Array:
         """Return the representatives' rows and columns of a (d, d) matrix, or the matrix itself."""
         if self.are_singletons:
             return matrix
-        return matrix[self.representatives[:, None], self.representatives]
+        return matrix[self.representatives[:, None], self.representatives]  # type: ignore[return-value]
 
     def expand(self, order_of_representatives: Order) -> Order:
         """Return the order of every variable, given that of the representatives."""
@@ -115,9 +116,28 @@ class Target:
     # Whether the user gave the weights. If not, the ordering may choose its own.
     has_own_weights: bool = False
 
+    def to_state(self) -> State:
+        """Return the target as plain data. The keys are a stored format."""
+        matrices = {"matrix": self.matrix, "requested": self.requested, "weights": self.weights}
+        return {**matrices, "own weights": self.has_own_weights}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        """Return the target that `to_state` stored."""
+        matrix, weights = state["matrix"], state["weights"]
+        # Before 0.4, only the weights themselves tell whether the user gave them.
+        is_own = state.get("own weights", bool((weights % 1).any()))
+        return cls(matrix, state["requested"], weights, ComonotoneGroups.of(matrix), is_own)
+
     def absolute_residuals(self, achieved: Floats) -> Floats:
         """Return how far each pair is from its target, and 0 for a free pair."""
         return np.where(self.weights > 0, np.abs(achieved - self.matrix), 0.0)
+
+    def select(self, columns: list[int]) -> Self:
+        """Return the target of these variables."""
+        block = np.ix_(columns, columns)
+        matrix, groups = self.matrix[block], ComonotoneGroups.of(self.matrix[block])
+        return type(self)(matrix, self.requested[block], self.weights[block], groups)
 
     def with_free_pairs(self, columns: list[int]) -> Self:
         """Return a copy in which the pairs among these columns are free."""

@@ -10,14 +10,18 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lhsx._design.lattice import choose_points, points_of_0_2
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.options import DesignOptions
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.distribution import JointDistribution
+from lhsx._joint.joint import read_joint
 from lhsx._joint.marginals.serialization import restored_variables, variables_state
 from lhsx._joint.marginals.strata import Layout, fill_probabilities_at, values_at
-from lhsx._joint.marginals.variables import Variables, parse_variables
+from lhsx._joint.marginals.variables import Variables
 from lhsx._kernels import _strata
 from lhsx._results.sample import Sample
 from lhsx._table.table import Table
 from lhsx._utils import checks
+from lhsx._utils.caching import cached
 from lhsx._utils.job import split_range
 from lhsx._utils.limits import require_memory
 from lhsx._utils.serialization import State, VersionedPickle
@@ -88,7 +92,14 @@ class LazySample(VersionedPickle):
         checks.choice("points", points, Points)
         checks.choice("pairing", pairing, Pairing)
         self._pairing = pairing
-        self._points, self._variables = points, parse_variables(marginals)
+        joint = read_joint(marginals, {})
+        for name in joint.options_in_use:
+            raise checks.conflict(
+                f"a Joint with {name}", "LazySample", "that needs all rows at once"
+            )
+        assert joint.variables
+        self._points, self._variables = points, joint.variables
+        vars(self)["_joint"] = joint
         self._seed = draw_seed(rng)
         first_of_group = self._variables.first_of_group().tolist()
         self._stream_labels = list(map(self._variables.stream_label, first_of_group))
@@ -177,12 +188,14 @@ class LazySample(VersionedPickle):
         options = f"points={self._points!r}, pairing={self._pairing!r}"
         return f"LazySample(n={self._n}, names={checks.short_repr(self.names)}, {options})"
 
-    def _to_spec(self) -> SamplingSpec:
+    @cached
+    def _joint(self) -> JointDistribution:
+        return JointDistribution.of(self._variables)
+
+    def _to_spec(self) -> DesignSpec:
         """Return the specification that `extend` continues from."""
-        variables = self._variables
-        return SamplingSpec(
-            self._n, self.names, variables.constant, variables, self._points, pairing=self._pairing
-        )
+        options = DesignOptions(self._points, pairing=self._pairing)
+        return DesignSpec(self._n, self._joint, options)
 
     def _to_sample(self) -> Sample:
         """Compute all rows, and return them as a `Sample`."""

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._joint.marginals.base import Marginal
 from lhsx._results.rendering import shorten
 from lhsx._results.report_sections import select_pairs
@@ -67,7 +67,7 @@ class PlottableSample(Protocol):
     @property
     def target(self) -> Floats: ...
     @property
-    def _spec(self) -> SamplingSpec: ...
+    def _spec(self) -> DesignSpec: ...
     @property
     def _categories(self) -> Mapping[int, Categories]: ...
 
@@ -93,7 +93,7 @@ def plot_sample(sample: PlottableSample, columns: Sequence[int]) -> Any:
     title = "Marginals"
     if len(shown) < len(columns):
         title += f" (the first {len(shown)} of {len(columns)})"
-    if sample._spec.variables:
+    if sample._spec.joint.variables:
         title += ", and in orange what was requested"
 
     with pyplot.rc_context(STYLE):
@@ -112,7 +112,9 @@ def plot_sample(sample: PlottableSample, columns: Sequence[int]) -> Any:
 def _draw_marginal(axes: Any, sample: PlottableSample, column: int) -> None:
     """Draw one variable: as bars if it is discrete with few values, or else as a histogram."""
     values = sample.values[:, column]
-    marginal = sample._spec.variables.marginals[column] if sample._spec.variables else None
+    marginal = (
+        sample._spec.joint.variables.marginals[column] if sample._spec.joint.variables else None
+    )
     levels, counts = np.unique(values, return_counts=True)
     axes.set(title=axis_label(sample.names[column]), yticks=[])
     axes.spines["left"].set_visible(False)
@@ -224,7 +226,7 @@ def _draw_scatter_plots(subfigure: Any, sample: PlottableSample, columns: Sequen
         axes.scatter(rows[:, x], rows[:, y], marker_size, DARK_BLUE, alpha=0.6, linewidths=0)
         axes.set(xlabel=axis_label(sample.names[x]), ylabel=axis_label(sample.names[y]))
         title = f"{corr[i, j]:z.3f}"
-        if sample._spec.target:
+        if sample._spec.joint.target:
             title += f", target {target[i, j]:z.3f}"
         axes.set_title(title)
         axes.locator_params(nbins=4)
@@ -244,9 +246,9 @@ def _draw_residuals(subfigure: Any, sample: PlottableSample, columns: Sequence[i
     residuals = (sample.corr - sample.target)[np.ix_(columns, columns)]
     colour_limit = max(np.abs(residuals).max(), 1e-16)
     title = f"{sample.measure.title()} correlation"
-    if sample._spec.target:
+    if sample._spec.joint.target:
         # Residuals within the tolerance should look pale.
-        colour_limit = max(colour_limit, 2 * sample._spec.tol)
+        colour_limit = max(colour_limit, 2 * sample._spec.options.tol)
         subfigure.suptitle(f"{title}, achieved minus target")
     else:
         subfigure.suptitle(f"{title}, by chance")

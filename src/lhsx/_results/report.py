@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -11,10 +10,10 @@ from numpy.typing import NDArray
 
 from lhsx._design.space_filling.criteria import SpaceFillingCriteria, space_filling_criteria
 from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS, MAX_OPTIMIZED_VARIABLES
+from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.moments import mean_and_sd
-from lhsx._joint.marginals.probability_transform import is_stratified, probability_intervals
-from lhsx._joint.marginals.variables import Variables
-from lhsx._joint.target import Target
+from lhsx._joint.marginals.probability_transform import is_stratified
+from lhsx._joint.marginals.variables import Variables, unit_cube
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._results.rendering import as_html, as_text
 from lhsx._results.report_sections import report_sections
@@ -188,36 +187,24 @@ class Report(VersionedPickle):
         return None if self._unit is None else space_filling_criteria(self._unit)
 
 
-class MarginalSource(enum.Enum):
-    """What is known of the marginals of a table that is to be reported on."""
-
-    # The user gave them, or the table is a result that holds them.
-    GIVEN = enum.auto()
-    # Nothing is known. They are assumed to be uniform on [0, 1] if all the values lie there.
-    NOT_GIVEN = enum.auto()
-    # The sample had marginals, which did not survive pickling. Nothing is assumed in their place.
-    LOST = enum.auto()
-
-
 def build_report(
     values: Floats,
-    variables: Variables,
-    source: MarginalSource,
-    measure: Measure,
-    target: Target | None,
+    joint: JointDistribution,
+    lost_marginals: bool,
     per_stratum: int,
     notes: Sequence[str],
     job: Job,
 ) -> Report:
-    """Measure the (n, d) `values` against their marginals and their correlation `target`.
+    """Measure the (n, d) `values` against the marginals and the target of `joint`.
 
-    Unless `source` is `GIVEN`, `variables` must be those of the unit cube. `per_stratum` is the
-    number of values that each stratum should hold, and `notes` are repeated in the report's text.
+    Without marginals, those of the unit cube are assumed if all the values lie in it, unless the
+    sample has `lost_marginals` of its own. `per_stratum` is the number of values that each stratum
+    should hold, and `notes` are repeated in the report's text.
     """
-    if source is MarginalSource.NOT_GIVEN:
-        marginals_known = bool(values.min() >= 0 and values.max() <= 1)
-    else:
-        marginals_known = source is MarginalSource.GIVEN
+    variables, target = joint.variables or unit_cube(joint.names), joint.target
+    marginals_known = joint.variables is not None or bool(
+        not lost_marginals and values.min() >= 0 and values.max() <= 1
+    )
 
     job.stage(0.8, steps=2 if marginals_known else 1)
     mean, sd = np.transpose(job.map(_sample_mean_and_sd, list(values.T)))
@@ -228,18 +215,18 @@ def build_report(
     return Report(
         n=len(values),
         names=variables.names,
-        measure=measure,
+        measure=joint.measure,
         latin=latin,
         mean=mean,
         sd=sd,
         requested_mean=requested_mean,
         requested_sd=requested_sd,
         shares=_category_frequencies(values, variables),
-        corr=correlation_matrix(values, measure, job),
-        target=target.matrix if target else None,
-        requested=target.requested if target else None,
+        corr=correlation_matrix(values, joint.measure, job),
+        target=target.matrix.copy() if target else None,
+        requested=target.requested.copy() if target else None,
         _per_stratum=per_stratum,
-        _unit_cube_assumed=source is not MarginalSource.GIVEN,
+        _unit_cube_assumed=joint.variables is None,
         _unit=_unit_cube_points(values, variables) if marginals_known else None,
         _notes=tuple(notes),
         _counted=target.weights > 0 if target else None,
@@ -299,7 +286,7 @@ def _unit_cube_points(values: Floats, variables: Variables) -> Floats | None:
     varies = ~variables.constant
     if not (1 < len(values) <= MAX_OPTIMIZED_ROWS and 0 < varies.sum() <= MAX_OPTIMIZED_VARIABLES):
         return None
-    placed = probability_intervals(values, variables)
+    placed = JointDistribution.of(variables).to_coordinates(values)
     if not all(column.in_support.all() for column in placed):
         return None
     return np.array([column.middle for column in placed])[varies]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,13 +12,13 @@ from numpy.typing import DTypeLike, NDArray
 
 from lhsx._design.pipeline import Design
 from lhsx._design.serialization import spec_from_state, spec_to_state
-from lhsx._design.spec import UNSPECIFIED, SamplingSpec
+from lhsx._design.spec import UNSPECIFIED, DesignSpec
 from lhsx._joint.marginals.base import with_labels
 from lhsx._joint.marginals.serialization import restored_variables, variables_state
-from lhsx._joint.marginals.variables import Variables, unit_cube
+from lhsx._joint.marginals.variables import Variables
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._results.plotting import plot_sample
-from lhsx._results.report import MarginalSource, Report, build_report
+from lhsx._results.report import Report, build_report
 from lhsx._table.columns import Categories, Column, is_missing
 from lhsx._table.names import NameIndex, default_names
 from lhsx._table.row_index import RowIndex
@@ -71,7 +71,7 @@ class Sample(VersionedPickle):
     values: Floats
     names: Names
     measure: Measure = "pearson"
-    _spec: SamplingSpec = UNSPECIFIED
+    _spec: DesignSpec = UNSPECIFIED
     # The correlations, if they have been measured already.
     _correlations: Floats | None = None
     # Remarks for the report.
@@ -89,13 +89,25 @@ class Sample(VersionedPickle):
         """Return the result for the outcome of the ordering pipeline."""
         spec = design.spec
         values = design.columns.T
-        return cls(values, spec.names, spec.measure, spec, design.correlations, design.notes)
+        return cls(
+            values, spec.joint.names, spec.joint.measure, spec, design.correlations, design.notes
+        )
 
     @classmethod
     def _from_table(cls, table: Table) -> Self:
-        """Return a table as a sample that knows its labels, booleans and integers."""
-        coded = table.coded()
-        values, categories, integer_columns = coded.finite_numbers().copy("F"), coded.categories, []
+        """Return a table from elsewhere as a sample, with its labels and its index."""
+        table = table.coded()
+        index = table.index and table.index.for_result()
+        values = table.finite_numbers()
+        return cls(values, table.names, _own_categories=table.categories, _row_index=index)
+
+    def _with_types_of(self, table: Table) -> Self:
+        """Return a copy that knows which columns of its `table` were booleans or integers."""
+        values, categories, integer_columns = (
+            np.array(self.values, order="F"),
+            {**self._categories},
+            [],
+        )
         for i, column in enumerate(table.columns):
             cells = [] if i in categories else column.to_list()
             if cells and all(isinstance(cell, bool | np.bool_) for cell in cells):
@@ -107,18 +119,26 @@ class Sample(VersionedPickle):
                     # Such as a seed for each run. As labels, they are not rounded.
                     distinct, values[:, i] = np.unique(column.cells, return_inverse=True)
                     categories[i] = Categories(tuple(map(int, distinct)), ordered=True)
-        return cls(
-            values,
-            table.names,
-            _own_categories=categories,
-            _own_integer_columns=frozenset(integer_columns),
-            _row_index=table.index and table.index.for_result(),
+        integers = frozenset(integer_columns)
+        return replace(
+            self, values=values, _own_categories=categories, _own_integer_columns=integers
+        )
+
+    def _reordered(self, design: Design) -> Self:
+        """Return the result for a design of these same columns."""
+        return replace(
+            self._from_design(design),
+            _own_categories=self._categories,
+            _own_integer_columns=self._integer_columns,
+            _lost_marginals=self._lost_marginals,
+            _row_index=self._row_index,
         )
 
     @cached
     def target(self) -> Floats:
         """The (d, d) target after any repair; the identity if none was given."""
-        return self._spec.target.matrix if self._spec.target else np.eye(len(self.names))
+        target = self._spec.joint.target
+        return target.matrix.copy() if target else np.eye(len(self.names))
 
     @cached
     def corr(self) -> Floats:
@@ -130,14 +150,14 @@ class Sample(VersionedPickle):
     @property
     def error(self) -> float:
         """The largest absolute difference between `corr` and `target`, free pairs aside."""
-        if self._spec.target is None:
+        if self._spec.joint.target is None:
             return float(np.abs(self.corr - self.target).max())
-        return float(self._spec.target.absolute_residuals(self.corr).max())
+        return float(self._spec.joint.target.absolute_residuals(self.corr).max())
 
     @property
     def converged(self) -> bool:
         """Whether every pair that has a target, and weight, is within `tol` of it."""
-        return self._spec.target is None or self.error <= float(self._spec.tol)
+        return self._spec.joint.target is None or self.error <= float(self._spec.options.tol)
 
     def to_pandas(self) -> pandas.DataFrame:
         """Return a copy of the values as a pandas table.
@@ -188,16 +208,10 @@ class Sample(VersionedPickle):
         >>> lhsx.sample(50, [(0, 1), (2, 3)], corr=0.5).report().is_latin
         True
         """
-        spec = self._spec
+        joint = replace(self._spec.joint, names=self.names, measure=self.measure)
+        per_stratum = self._spec.options.per_stratum
         return build_report(
-            self.values,
-            spec.variables or unit_cube(self.names),
-            self._marginal_source,
-            self.measure,
-            spec.target,
-            spec.per_stratum,
-            self._report_notes,
-            Job(),
+            self.values, joint, self._lost_marginals, per_stratum, self._report_notes, Job()
         )
 
     def plot(self, variables: Iterable[Hashable] | None = None) -> Figure:
@@ -247,15 +261,9 @@ class Sample(VersionedPickle):
 
     def __repr__(self) -> str:
         outcome = ""
-        if self._spec.target is not None:
+        if self._spec.joint.target is not None:
             outcome = f", error={self.error:.2g}, converged={self.converged}"
         return f"Sample(n={len(self)}, names={short_repr(self.names)}{outcome})"
-
-    @property
-    def _marginal_source(self) -> MarginalSource:
-        if self._lost_marginals:
-            return MarginalSource.LOST
-        return MarginalSource.GIVEN if self._spec.variables else MarginalSource.NOT_GIVEN
 
     @property
     def _report_notes(self) -> list[str]:
@@ -270,16 +278,16 @@ class Sample(VersionedPickle):
     @cached
     def _categories(self) -> Mapping[int, Categories]:
         """The categories of each column of labels, by its position."""
-        if self._spec.variables is None:
+        if self._spec.joint.variables is None:
             return self._own_categories
-        marginals = enumerate(self._spec.variables)
+        marginals = enumerate(self._spec.joint.variables)
         return {i: Categories(one.labels, ordered=True) for i, one in marginals if one.labels}
 
     @property
     def _integer_columns(self) -> frozenset[int]:
-        if self._spec.variables is None:
+        if self._spec.joint.variables is None:
             return self._own_integer_columns
-        marginals = enumerate(self._spec.variables)
+        marginals = enumerate(self._spec.joint.variables)
         return frozenset(column for column, marginal in marginals if marginal.integer_valued)
 
     def _column(self, column: int) -> NDArray[Any]:
@@ -289,7 +297,7 @@ class Sample(VersionedPickle):
 
     def _to_table(self) -> Table:
         """Return the values with their labels, for `read_table`."""
-        variables = self._spec.variables
+        variables = self._spec.joint.variables
         constants = {i for i, one in enumerate(variables or ()) if one.is_integer_constant}
         integer_columns = self._integer_columns | constants
         columns = tuple(
@@ -307,9 +315,9 @@ class Sample(VersionedPickle):
 
     def _state(self) -> State:
         variables, lost_marginals = None, self._lost_marginals
-        if self._spec.variables is not None:
+        if self._spec.joint.variables is not None:
             try:
-                variables = variables_state(self._spec.variables)
+                variables = variables_state(self._spec.joint.variables)
             except pickle.PicklingError:
                 # A user's own distribution may not pickle, which should not cost them the values.
                 lost_marginals = True

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 import numpy as np
 import scipy
 
-from lhsx._study.regression import TINY, normalise_columns
+from lhsx._study.indices.regression import TINY, normalise_columns
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats, Mask, Names
 

@@ -1,120 +1,197 @@
-"""Reading the inputs and outputs of finished runs, with their rows matched, for an analysis."""
+"""The inputs and outputs of finished runs, with their rows matched, for an analysis."""
 
-import dataclasses
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lhsx._design.spec import Feature, SamplingSpec
-from lhsx._joint.marginals.variables import Variables, parse_variables
-from lhsx._joint.matching import match_variables
-from lhsx._joint.target import ComonotoneGroups, Target
+from lhsx._design.spec import UNSPECIFIED, DesignSpec
+from lhsx._joint.joint import Joint, read_joint
+from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.matching import is_matched_by_name, match_variables, require_width
 from lhsx._results.earlier import as_sample, spec_of
 from lhsx._results.runs import Runs
+from lhsx._study.diagnostics import (
+    failed_run_notes,
+    failure_code_notes,
+    failure_dependence,
+    is_constant,
+)
 from lhsx._table.columns import Categories
 from lhsx._table.identifiers import counts_rows, is_identifier, numbers_or_nothing
 from lhsx._table.names import NameIndex, default_output_names, require_distinct
 from lhsx._table.reading import read_table
 from lhsx._table.row_index import RowIndex
 from lhsx._table.table import Table
-from lhsx._utils.types import Floats, Integers, Names
+from lhsx._utils.caching import cached
+from lhsx._utils.types import Floats, Integers, Mask, Names
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """The inputs of the runs, and what is known of how they were drawn."""
+class FinishedRuns:
+    """The n runs of a design, some of which may have failed."""
 
     # (n, d), with labels as their codes.
-    values: Floats
+    inputs: Floats
     names: Names
-    # By position, the labels of each column that has any.
+    # By position, the labels of each input that has any.
     categories: Mapping[int, Categories]
-    index: RowIndex | None
-    # By name, the cells of the columns that identify the runs.
-    identifiers: Mapping[Hashable, list[Any]]
+    # (n, k), with NaN where a run has failed.
+    outputs: Floats
+    output_names: Names
+    # Whether the outputs came as one vector, so that results have no axis for them.
+    is_vector: bool
+    # What is known of how the inputs were drawn, with any excluded ones. It may have no marginals.
+    spec: DesignSpec
     # Remarks on the columns that were left out, or perhaps should be.
-    notes: list[str]
-    # What is known of how they were drawn, for these columns. It may have no marginals.
-    spec: SamplingSpec
-    # The `Runs` that they came in, if any, which also has outputs.
-    runs: Runs | None
+    column_notes: list[str]
+
+    @cached
+    def finished(self) -> Mask:
+        """An (n,) mask of the runs that have all their outputs."""
+        return np.asarray(~np.isnan(self.outputs).any(axis=1))
+
+    @cached
+    def x(self) -> Floats:
+        """The inputs of the runs that finished."""
+        return self.inputs[self.finished]
+
+    @cached
+    def y(self) -> Floats:
+        """Their outputs. One that is constant to within rounding is made exactly so."""
+        y = self.outputs[self.finished]
+        return np.where(self.output_varies, y, y[:1])
+
+    @cached
+    def input_varies(self) -> Mask:
+        """A (d,) mask of the inputs that vary in the runs that finished."""
+        return ~is_constant(self.x)
+
+    @cached
+    def output_varies(self) -> Mask:
+        """A (k,) mask of the outputs that do."""
+        return ~is_constant(self.outputs[self.finished])
+
+    @cached
+    def failure_remark(self) -> str | None:
+        """A remark if which runs failed depends on an input."""
+        return failure_dependence(self.inputs, self.names, ~self.finished)
+
+    def notes(self) -> list[str]:
+        """Return what a reader of any analysis should know of the columns and the failed runs."""
+        return [
+            *self.column_notes,
+            *failed_run_notes(np.isnan(self.outputs), self.output_names, self.failure_remark),
+            *failure_code_notes(self.outputs),
+        ]
 
 
-def _for_columns(spec: SamplingSpec, names: Names) -> SamplingSpec:
-    """Return what a specification says of the variables with these names, which may be fewer."""
-    if spec.names == names or not spec.names:
-        return spec
-    columns = [spec.names.index(name) for name in names]
-    variables = spec.variables.subset(columns) if spec.variables else None
-    target = None
-    if spec.target is not None:
-        matrix, weights = (
-            one[np.ix_(columns, columns)] for one in (spec.target.matrix, spec.target.weights)
-        )
-        target = Target(matrix, matrix, weights, ComonotoneGroups.of(matrix))
-    # A constraint may read the variables that are gone.
-    has_constraint = spec.where is not None or spec.given is not None
-    return dataclasses.replace(
-        spec,
-        names=names,
-        constant=spec.constant[columns],
-        variables=variables,
-        target=target,
-        like=None if spec.like is None else spec.like[:, columns],
-        where=None,
-        given=None,
-        unrepeatable=spec.unrepeatable + (Feature.WHERE,) * has_constraint,
-    )
+def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) -> FinishedRuns:
+    """Read the arguments with these names of `summarize` and `sensitivity`.
 
-
-def read_inputs(inputs: Any, exclude: Any = (), marginals: Any = None) -> Inputs:
-    """Read a result of this package or any other table, without identifiers and `exclude`.
-
-    If named `marginals` are given, only their columns are read.
+    The inputs are all columns but identifiers and `exclude`, or else those that have marginals.
     """
     table, spec = read_table("inputs", inputs), spec_of(inputs)
-    if isinstance(marginals, SamplingSpec):
-        spec, marginals = _for_columns(marginals, table.names), None
     require_distinct("inputs", table.names)
-    excluded = {table.names[i] for i in NameIndex(table.names).find_each("exclude", exclude)}
-    notes: list[str] = []
     if marginals is None:
+        excluded = _find_excluded(exclude, table.names)
         table, identifiers, notes = _split_identifiers(table.without(excluded))
         if (sample := as_sample(inputs)) and sample._lost_marginals:
             notes.append("the marginals were lost when these inputs were pickled; pass marginals")
-        if not table.columns:
-            raise ValueError("inputs must have a column that is not excluded and no identifier")
+        variables = spec.joint.variables
+    else:
+        table, spec, excluded = _with_marginals(table, spec, marginals, exclude)
+        variables, notes = spec.joint.variables, []
+        _, identifiers, _ = _split_identifiers(table.without({*excluded, *spec.joint.names}))
+
+    kept = [i for i, name in enumerate(spec.joint.names) if name not in excluded]
+    if not (kept if variables else table.columns):
+        raise ValueError("inputs must have a column that is not excluded and no identifier")
+    if variables is None:
         table = table.coded()
         values, names, categories = table.finite_numbers(), table.names, table.categories
     else:
-        variables = parse_variables(marginals)
-        _, identifiers, _ = _split_identifiers(table.without({*excluded, *variables.names}))
-        if variables.named:
-            variables = variables.subset(
-                [i for i, one in enumerate(variables.names) if one not in excluded]
-            )
-        elif len(variables) < len(table.columns):
-            table = table.without(excluded)
-        values, variables = match_variables(table, variables)
-        earlier, spec = (
-            spec,
-            SamplingSpec(len(values), variables.names, variables.constant, variables),
-        )
-        if earlier.names == variables.names and earlier.given is None:
-            spec = replace(earlier, constant=variables.constant, variables=variables)
-        kept = [i for i, one in enumerate(variables.names) if one not in excluded]
-        values, variables = values[:, kept], variables.subset(kept)
+        variables = replace(variables.subset(kept), named=True)
+        values, _ = match_variables(replace(table, named=True), variables, min_rows=1)
         names, categories = variables.names, _categories_of(values, variables)
+
+    if outputs is None and isinstance(inputs, Runs):
+        y = inputs.outputs
+        results = y.reshape(len(y), -1), inputs.output_names, y.ndim == 1
+    else:
+        results = _read_outputs(outputs, len(values), table.index, identifiers)
+    return FinishedRuns(np.asfortranarray(values), names, categories, *results, spec, notes)
+
+
+def _find_excluded(exclude: Any, names: Names) -> set[Hashable]:
+    return {names[i] for i in NameIndex(names).find_each("exclude", exclude)}
+
+
+def _with_marginals(
+    table: Table, earlier: DesignSpec, marginals: Any, exclude: Any
+) -> tuple[Table, DesignSpec, set[Hashable]]:
+    """Return the table with the variables' names, its specification, and the excluded names.
+
+    An earlier result keeps its dependence under other marginals, but a `Joint` has its own.
+    """
+    joint = read_joint(marginals, {})
+    variables = joint.variables
+    assert variables
+    if is_matched_by_name(table, variables):
+        # A variable that is excluded need not be in the table.
+        absent = [name for name in variables.names if table.find(name) is None]
+        excluded = _find_excluded(exclude, (*table.names, *absent))
+    else:
+        if len(variables) < len(table.columns):
+            table, exclude = table.without(_find_excluded(exclude, table.names)), ()
+        require_width(table, variables)
+        names = variables.names if variables.named else table.names
+        excluded = _find_excluded(exclude, names)
+        table, variables = table.renamed(names), replace(variables, names=names)
+
+    if joint is earlier.declared:
+        return table, earlier, excluded
+    if not isinstance(marginals, Joint) and earlier is not UNSPECIFIED:
+        joint = earlier.declared if earlier.is_conditioned else earlier.joint
+    joint = joint.with_marginals(variables)
+    return table, DesignSpec(len(table.columns[0].cells), joint, earlier.options), excluded
+
+
+def _read_outputs(
+    outputs: Any, n: int, inputs_index: RowIndex | None, identifiers: Mapping[Hashable, list[Any]]
+) -> tuple[Floats, Names, bool]:
+    """Return the outputs in the order of the inputs' rows, as an (n, k) array with NaN for gaps.
+
+    The other results are their names, and whether they came as one vector.
+    """
+    if outputs is None:
+        raise TypeError("outputs must be the results of the runs, unless inputs is a Runs")
     # pyarrow keeps a pandas index in a column of this name.
-    stored_index = identifiers.get("__index_level_0__")
-    index = table.index or (RowIndex(stored_index) if stored_index else None)
-    runs = inputs if isinstance(inputs, Runs) else None
-    spec = _for_columns(spec, names)
-    return Inputs(
-        np.asfortranarray(values), names, categories, index, identifiers, notes, spec, runs
-    )
+    if inputs_index is None and "__index_level_0__" in identifiers:
+        inputs_index = RowIndex(identifiers["__index_level_0__"])
+    # Identifiers that both tables have take precedence over their indexes.
+    shares_identifiers = isinstance(outputs, Mapping) and identifiers.keys() & outputs.keys()
+    index = None if shares_identifiers else inputs_index
+    table = read_table("outputs", outputs, may_be_vector=True, index=index)
+    rows: Integers | slice = slice(None)
+    if table.array is None and identifiers.keys() & set(table.names):
+        rows = _rows_by_identifier(table, identifiers)
+        table = table.without(identifiers)
+    elif table.index and inputs_index:
+        rows = table.index.rows_in_order_of(inputs_index, "outputs")
+    y = table.numbers()
+    if y.ndim != 2 or len(y) != n or not y.size:
+        shape = y.shape[:1] if table.is_vector else y.shape
+        raise ValueError(f"outputs must have shape ({n},) or ({n}, k), a row a run, got {shape}")
+    y = y[rows]
+    if (is_infinite := np.isinf(y)).any():
+        row = np.argwhere(is_infinite)[0, 0]
+        raise ValueError(
+            f"outputs must be finite, or NaN for a failed run, got infinity in row {row}"
+        )
+    has_names = table.named or table.is_vector
+    return y, table.names if has_names else default_output_names(y), table.is_vector
 
 
 def _categories_of(values: Floats, variables: Variables) -> dict[int, Categories]:
@@ -142,40 +219,6 @@ def _split_identifiers(table: Table) -> tuple[Table, dict[Hashable, list[Any]], 
         elif counts_rows(numbers_or_nothing(column)):
             notes.append(f"{column.name} counts the rows; if it is no input, name it in exclude")
     return table.without(identifiers), identifiers, notes
-
-
-def read_outputs(outputs: Any, inputs: Inputs) -> tuple[Floats, Names, bool]:
-    """Return the outputs in the order of the inputs' rows, as an (n, k) array with NaN for gaps.
-
-    The other results are their names, and whether they came as one vector.
-    """
-    if outputs is None:
-        if inputs.runs is None:
-            raise TypeError("outputs must be the results of the runs, unless inputs is a Runs")
-        y = inputs.runs.outputs
-        return y.reshape(len(y), -1), inputs.runs.output_names, y.ndim == 1
-    # Identifiers that both tables have take precedence over their indexes.
-    shares_identifiers = isinstance(outputs, Mapping) and inputs.identifiers.keys() & outputs.keys()
-    index = None if shares_identifiers else inputs.index
-    table = read_table("outputs", outputs, may_be_vector=True, index=index)
-    rows: Integers | slice = slice(None)
-    if table.array is None and inputs.identifiers.keys() & set(table.names):
-        rows = _rows_by_identifier(table, inputs.identifiers)
-        table = table.without(inputs.identifiers)
-    elif table.index and inputs.index:
-        rows = table.index.rows_in_order_of(inputs.index, "outputs")
-    y, n = table.numbers(), len(inputs.values)
-    if y.ndim != 2 or len(y) != n or not y.size:
-        shape = y.shape[:1] if table.is_vector else y.shape
-        raise ValueError(f"outputs must have shape ({n},) or ({n}, k), a row a run, got {shape}")
-    y = y[rows]
-    if (is_infinite := np.isinf(y)).any():
-        row = np.argwhere(is_infinite)[0, 0]
-        raise ValueError(
-            f"outputs must be finite, or NaN for a failed run, got infinity in row {row}"
-        )
-    has_names = table.named or table.is_vector
-    return y, table.names if has_names else default_output_names(y), table.is_vector
 
 
 def _rows_by_identifier(

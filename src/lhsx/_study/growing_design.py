@@ -6,22 +6,23 @@ taken for those of another.
 """
 
 import dataclasses
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from lhsx._api.extend import extend
-from lhsx._api.sample import sample
-from lhsx._design.constraints import RowConstraint
-from lhsx._design.spec import SamplingSpec
-from lhsx._joint.marginals.probability_transform import probability_intervals
-from lhsx._joint.marginals.variables import Variables
+from lhsx._design.draw import draw_design
+from lhsx._design.options import DesignOptions
+from lhsx._design.reuse.extension import extend_design
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.distribution import JointDistribution
 from lhsx._results.sample import Sample
 from lhsx._study.running.checkpoint import Checkpoint, storable_labels
-from lhsx._study.stopping import design_sizes
-from lhsx._utils.exceptions import warn
+from lhsx._study.stopping import MIN_FIRST_SIZE, design_sizes
+from lhsx._utils import checks
+from lhsx._utils.exceptions import BiasWarning, warn
+from lhsx._utils.job import Job
 from lhsx._utils.streams import draw_seed
-from lhsx._utils.types import Floats
+from lhsx._utils.types import Count, Floats, Seed
 
 # A marginal is described by its quantiles at these probabilities and by its CDF there, which shows
 # the mass of each atom. Checkpoints store descriptions, so the probabilities cannot change.
@@ -32,8 +33,6 @@ _PROBABILITIES = np.concatenate([_TAILS[::-1], _CENTRAL, 1 - _TAILS])
 _SAME_DESCRIPTION = 1e-6
 # A number without any spread, such as a constant, agrees to within this fraction of its size.
 _ROUNDING_ERROR = 1e-12
-# The options of `sample` that `extend` takes but does not inherit.
-_NOT_INHERITED = ("effort", "workers")
 
 
 class GrowingDesign:
@@ -47,14 +46,16 @@ class GrowingDesign:
 
     def __init__(
         self,
-        variables: Variables,
-        options: dict[str, Any],
-        min_size: int,
+        joint: JointDistribution,
+        options: DesignOptions,
+        rng: Seed,
+        workers: Count,
+        fewest_runs: int,
         max_runs: int,
         checkpoint: Checkpoint | None,
     ) -> None:
-        self._variables, self._options, self._checkpoint = variables, dict(options), checkpoint
-        rng = self._options.pop("rng", None)
+        self._joint, self._options = joint, options
+        self._workers, self._checkpoint = workers, checkpoint
         new_study: tuple[int, dict[str, Floats], list[Floats]] = draw_seed(rng), {}, []
         study = (checkpoint and checkpoint.read_study()) or new_study
         self._seed, self._description, self._batches = study
@@ -69,13 +70,17 @@ class GrowingDesign:
             )
         self.sizes = [size for size in stored if size <= max_runs]
         if self.sizes == stored:
+            # A target correlation can be met only with more rows than variables.
+            min_size = max(MIN_FIRST_SIZE, fewest_runs, 2 * len(joint.names))
             self.sizes = design_sizes(stored, min_size, max_runs)
 
     def first(self) -> Sample:
         """Return the first design, after checking that any stored one has its distribution."""
-        design = sample(self.sizes[0], self._variables, rng=self._seed, **self._options)
+        spec = DesignSpec.checked(self.sizes[0], self._joint, self._options)
+        with Job(self._workers) as job:
+            design = Sample._from_design(draw_design(spec, draw_seed(self._seed), job))
         if self._checkpoint:
-            description = _describe(design._spec, self._checkpoint.columns)
+            description = _describe(self._joint, self._checkpoint.columns)
             if self._batches:
                 _require_same(description, self._description, self._checkpoint.path)
             else:
@@ -85,11 +90,17 @@ class GrowingDesign:
     def after(self, design: Sample) -> Sample:
         """Return the design that follows this one."""
         batch = self.sizes.index(len(design)) + 1
-        options = {name: self._options[name] for name in _NOT_INHERITED if name in self._options}
-        grown = extend(design, self.sizes[batch], keep="all", rng=self._seed, **options).sample
+        table, options = design._to_table(), {"effort": self._options.effort}
+        n, seed = self.sizes[batch], draw_seed(self._seed)
+        with Job(self._workers) as job:
+            grown = extend_design(
+                table, design._spec, n, None, {}, options, "all", seed, job
+            ).design
+        # Its target has been read again, but the study's distribution is still the one declared.
+        grown = grown._replace(spec=replace(grown.spec, original=self._joint))
         # `extend` leaves out a row that equals another, or that rounding has put outside a support.
         # Such a row has been run, so it is put back.
-        return self._with_stored_rows(_with_rows(grown, design.values), batch)
+        return self._with_stored_rows(_with_rows(Sample._from_design(grown), design.values), batch)
 
     def is_stored_beyond(self, design: Sample) -> bool:
         """Return whether an earlier call has drawn the design that follows this one."""
@@ -105,6 +116,19 @@ class GrowingDesign:
         return design
 
 
+def check_growing_options(options: DesignOptions) -> None:
+    """Refuse the options that a design would lose as it grows, and warn of a biased one."""
+    for name in ("slices", "per_stratum", "moments"):
+        if getattr(options, name) != getattr(DesignOptions, name):
+            raise checks.conflict(name, "run_until", "the design would lose it as it grows")
+    if options.points != "random":
+        warn(
+            f"with points={options.points!r} the statistics can be biased, and their intervals "
+            "do not allow for that",
+            BiasWarning,
+        )
+
+
 def _with_rows(design: Sample, first_rows: Floats) -> Sample:
     """Return a design that begins with these rows in place of its own."""
     if np.array_equal(design.values[: len(first_rows)], first_rows):
@@ -113,31 +137,32 @@ def _with_rows(design: Sample, first_rows: Floats) -> Sample:
     return dataclasses.replace(design, values=values, _correlations=None)
 
 
-def _describe(spec: SamplingSpec, columns: list[int]) -> dict[str, Floats]:
+def _describe(joint: JointDistribution, columns: list[int]) -> dict[str, Floats]:
     """Return numbers that tell this distribution from others, under the words for what they are."""
-    spec = spec.unconditioned or spec
-    assert spec.variables
-    quantiles = np.array([marginal.ppf(_PROBABILITIES) for marginal in spec.variables])
-    intervals = probability_intervals(quantiles.T, spec.variables)
+    assert joint.variables
+    quantiles = np.array([marginal.ppf(_PROBABILITIES) for marginal in joint.variables])
+    intervals = joint.to_coordinates(quantiles.T)
     description = {}
-    for i, marginal in enumerate(spec.variables):
-        labels = storable_labels(f"the labels of {spec.names[i]!r}", marginal.labels or ())
-        (name,) = storable_labels("the variables' names", [spec.names[i]])
+    for i, marginal in enumerate(joint.variables):
+        labels = storable_labels(f"the labels of {joint.names[i]!r}", marginal.labels or ())
+        (name,) = storable_labels("the variables' names", [joint.names[i]])
         with_labels = f" with the labels {labels}" if labels else ""
         description[f"the marginal of {name!r}{with_labels}"] = quantiles[i]
         description[f"the CDF of {name!r}"] = intervals[i].upper
-    if spec.target is not None:
-        matrix = np.where(spec.target.weights > 0, spec.target.requested, 1.0)
-        description[f"the {spec.measure.title()} target"] = matrix[np.ix_(columns, columns)].ravel()
-    if spec.copula_df is not None:
-        description["copula_df"] = np.array([spec.copula_df], dtype=np.float64)
-    if spec.where is not None or spec.given is not None:
+    if joint.target is not None:
+        matrix = np.where(joint.target.weights > 0, joint.target.requested, 1.0)
+        description[f"the {joint.measure.title()} target"] = matrix[
+            np.ix_(columns, columns)
+        ].ravel()
+    if joint.copula_df is not None:
+        description["copula_df"] = np.array([joint.copula_df], dtype=np.float64)
+    if joint.has_constraint:
         # NumPy promises that the stream of `RandomState` will never change.
         orders = np.random.RandomState(0).random_sample((len(columns), len(_CENTRAL))).argsort()
         rows = np.take_along_axis(quantiles[:, len(_TAILS) :], orders[np.argsort(columns)], axis=1)
-        argument = "where" if spec.given is None else "given"
-        passes = RowConstraint(spec).is_feasible(rows)
-        description[f"the constraint `{argument}`"] = passes.astype(np.float64)
+        constraint = joint.constraint()
+        passes = constraint.is_feasible(rows)
+        description[f"the constraint `{constraint.argument}`"] = passes.astype(np.float64)
     return description
 
 

@@ -69,6 +69,11 @@ class Table:
         """Return a table of the same rows with other columns."""
         return replace(self, columns=tuple(columns), array=None)
 
+    def renamed(self, names: Names) -> Self:
+        """Return the same columns under these names."""
+        columns = zip(self.columns, names, strict=True)
+        return replace(self, columns=tuple(one._replace(name=name) for one, name in columns))
+
     def select(self, positions: Sequence[int]) -> Self:
         """Return the columns at these positions."""
         if list(positions) == list(range(len(self.columns))):

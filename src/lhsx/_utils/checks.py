@@ -103,6 +103,12 @@ def probability(name: str, value: Any) -> float:
     return number
 
 
+def boolean(name: str, value: object) -> None:
+    """Check that `value` is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {short_repr(value)}")
+
+
 def function(name: str, value: object) -> None:
     """Check that `value` can be called."""
     if not callable(value):

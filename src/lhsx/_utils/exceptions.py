@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -12,8 +12,8 @@ from lhsx._utils.types import Floats
 # A context manager that decorates a function adds a frame of contextlib.
 _OWN_FRAMES = ("lhsx", "contextlib")
 
-# Inside `held_warnings`, a function that returns whether it has taken a warning.
-_hold: ContextVar[Callable[[str, type[Warning]], bool] | None] = ContextVar("hold", default=None)
+# Inside `held_warnings`, its list.
+_held: ContextVar[list["HeldWarning"] | None] = ContextVar("held", default=None)
 
 
 class ModelError(ValueError):
@@ -80,8 +80,8 @@ class BiasWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arises."""
-    hold = _hold.get()
-    if hold is not None and hold(message, category):
+    if (held := _held.get()) is not None:
+        held.append(HeldWarning(message, category))
         return
     frame = inspect.currentframe()
     stacklevel = 1
@@ -99,20 +99,14 @@ class HeldWarning(NamedTuple):
 
 
 @contextlib.contextmanager
-def held_warnings(apart_from: type[Warning] | None = None) -> Iterator[list[HeldWarning]]:
-    """Collect this thread's calls of `warn` in a list, `apart_from` one category.
+def held_warnings() -> Iterator[list[HeldWarning]]:
+    """Collect this thread's calls of `warn` in a list.
 
     `warnings.catch_warnings` would change the filters of every thread, such as a model's.
     """
-    held = []
-
-    def hold(message: str, category: type[Warning]) -> bool:
-        if category is not apart_from:
-            held.append(HeldWarning(message, category))
-        return category is not apart_from
-
-    token = _hold.set(hold)
+    held: list[HeldWarning] = []
+    token = _held.set(held)
     try:
         yield held
     finally:
-        _hold.reset(token)
+        _held.reset(token)

@@ -36,6 +36,7 @@ class Stream:
     REJECTION = 15  # the batches of rows from which `given` accepts some
     CONDITIONING = 16  # the choice among the rows that `given` has accepted
     SURROGATE = 17  # the runs that a surrogate is fitted to, and the samples that it is averaged on
+    MONTE_CARLO = 18  # the rows of `Joint.rvs`
 
 
 def draw_seed(rng: Seed) -> int:

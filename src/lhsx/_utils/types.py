@@ -105,11 +105,19 @@ class Distribution(Protocol):
         """Return the variance."""
 
 
+class _Joint(Protocol):
+    """A `lhsx.Joint`, which this layer cannot import."""
+
+    @property
+    def marginals(self) -> object: ...
+    def rvs(self, n: Count, rng: Seed = None) -> Floats: ...
+
+
 MarginalLike: TypeAlias = (
     _HasPpf | _HasIcdf | _HasComputeQuantile | _HasInvCdf | Sequence[Real] | Real
 )
 # The items are not checked, because type checkers take a mix of marginals for plain objects.
-Marginals: TypeAlias = _Collection | Iterator[MarginalLike]
+Marginals: TypeAlias = _Collection | Iterator[MarginalLike] | _Joint
 TableLike: TypeAlias = _Collection | _HasArray | _HasArrowStream
 Pairwise: TypeAlias = Real | TableLike
 Model: TypeAlias = Callable[[Floats], object]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lhsx._api.sensitivity import VARIANCE_METHODS, sensitivity
+from lhsx._api.sensitivity import sensitivity
 from lhsx._api.summarize import summarize
 from lhsx._cli.commands.common import (
     input_file,
@@ -15,7 +15,6 @@ from lhsx._cli.commands.common import (
     read_optional_study,
     read_some_runs,
     role_flags,
-    specification,
 )
 from lhsx._cli.console import print_message
 from lhsx._cli.output import (
@@ -23,6 +22,7 @@ from lhsx._cli.output import (
     write_table,
 )
 from lhsx._cli.roles import assign_roles
+from lhsx._joint.joint import Joint
 from lhsx._joint.study_file.study import Study
 from lhsx._study.intervals.replicates import runs_to_reach
 from lhsx._table.files.csv_writer import OutputColumn
@@ -36,8 +36,8 @@ _DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
 
 def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
     """Rank the inputs in a table of runs by their effect on its results."""
-    inputs, outputs, spec = _read_finished_runs(args)
-    result = sensitivity(inputs, outputs, marginals=spec, **options)
+    inputs, outputs, known = _read_finished_runs(args)
+    result = sensitivity(inputs, outputs, **known, **options)
 
     print_message(result)
     for name, values, *_ in outputs.columns:
@@ -59,11 +59,11 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
 
 def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
     """Estimate the statistics of the results in a table of runs, with their intervals."""
-    inputs, outputs, spec = _read_finished_runs(args)
+    inputs, outputs, known = _read_finished_runs(args)
     n_finished = np.count_nonzero(~np.isnan(outputs.numbers()).any(axis=1))
     reached = [p for p in _DEFAULT_QUANTILES if n_finished >= runs_to_reach(p)]
     options.setdefault("quantiles", reached)
-    result = summarize(inputs, outputs, marginals=spec, **options)
+    result = summarize(inputs, outputs, **known, **options)
 
     print_message(result)
     if args.plot:
@@ -75,24 +75,31 @@ def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
         write_table(args.output, header, columns, header)
 
 
-def _read_finished_runs(args: Namespace) -> tuple[Table, Table, Any]:
-    """Return the inputs, with the study's distribution if it has them all, and the results."""
+def _read_finished_runs(args: Namespace) -> tuple[Table, Table, dict[str, Any]]:
+    """Return the inputs, the results, and as arguments what a study says of those inputs."""
     study = read_optional_study(args)
     check_destination(args.output, input_paths(args, study))
     if args.plot:
         check_destination(args.plot, input_paths(args, study))
     runs = read_some_runs(input_file(args, args.runs), study, args)
     roles = assign_roles(runs, role_flags(args), needs_results=True)
-    inputs = roles.input_table()
-    spec = None
+    inputs, known = roles.input_table(), {}
     if study:
         _note_runs_outside(runs, study)
-        uses_marginals = (
-            args.command == "summarize" or getattr(args, "method", "") in VARIANCE_METHODS
-        )
-        if uses_marginals and set(inputs.names) <= set(study.variables.names):
-            spec = specification(study, runs.variable_table(), study.dependence.measure)
-    return inputs, roles.result_table(), spec
+        known = _distribution_arguments(study, inputs)
+    return inputs, roles.result_table(), known
+
+
+def _distribution_arguments(study: Study, inputs: Table) -> dict[str, Any]:
+    """Return `marginals` and `exclude`, unless the study lacks an input or a label."""
+    names = study.variables.names
+    if not (
+        set(inputs.names) <= set(names) and all(one.ordered for one in inputs.categories.values())
+    ):
+        return {}
+    excluded = [name for name in names if name not in inputs.names]
+    joint = study.distribution().select([names.index(name) for name in [*inputs.names, *excluded]])
+    return {"marginals": Joint._of(joint), "exclude": excluded}
 
 
 def _note_runs_outside(runs: RunsFile, study: Study) -> None:

@@ -3,26 +3,22 @@
 import secrets
 import sys
 from argparse import Namespace
-from typing import cast
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from lhsx._cli.console import ConsoleListener, print_message
 from lhsx._cli.roles import RoleFlags, Roles
-from lhsx._design.conditioning.distribution import condition
-from lhsx._design.options import Arguments
-from lhsx._design.spec import SamplingSpec
-from lhsx._joint.matching import match_variables, read_reference
+from lhsx._joint.dependence import Dependence
+from lhsx._joint.joint import Joint
 from lhsx._joint.study_file.study import Study, read_study
 from lhsx._results.sample import Sample
 from lhsx._study.diagnostics import failure_code_notes
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_fast_path import read_runs
 from lhsx._table.files.runs_file import RunsFile, is_named
-from lhsx._table.table import Table
 from lhsx._utils.checks import conflict
-from lhsx._utils.job import Job
-from lhsx._utils.types import Measure
 
 # A seed that is drawn for the user lies below this, so that it is short enough to type again.
 _SEED_LIMIT = 10**9
@@ -85,16 +81,8 @@ def needs_table(args: Namespace) -> bool:
     return bool(args.output) or not sys.stdout.isatty()
 
 
-def specification(study: Study, runs: Table, measure: Measure) -> SamplingSpec:
-    """Return the specification that a study gives these runs, after any conditioning."""
-    variables = study.variables
-    values, _ = match_variables(runs, variables)
-    arguments = cast(Arguments, study.sampling_options() | {"measure": measure})
-    arguments["like"] = (
-        None if study.dependence.like is None else read_reference(study.dependence.like, variables)
+def joint_of(study: Study, **changes: Any) -> Joint:
+    """Return the study's distribution, with these arguments of `Joint` in place of its own."""
+    return Joint._of(
+        replace(study, dependence=cast(Dependence, study.dependence | changes)).distribution()
     )
-    request = SamplingSpec.from_arguments(
-        len(values), variables.names, variables.constant, variables, arguments
-    )
-    # The seed is fixed, so that the report is the same each time.
-    return request if request.given is None else condition(request, 0, Job(), values).spec

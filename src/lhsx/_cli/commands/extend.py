@@ -10,6 +10,7 @@ from lhsx._api.extend import extend
 from lhsx._cli.commands.common import (
     choose_seed,
     input_file,
+    joint_of,
     note_failure_codes,
     print_report,
     refuse_to_drop_variables,
@@ -56,9 +57,7 @@ def run_extend(args: Namespace, options: dict[str, Any]) -> None:
     old_values = runs.variable_table()
     restored = _undo_rounding(old_values, study.variables, file)
     seed = choose_seed(args)
-    result = extend(
-        restored, args.n, study.variables, rng=seed, **study.sampling_options(), **options
-    )
+    result = extend(restored, args.n, joint_of(study), rng=seed, **options)
     in_place = args.output and is_same_file(args.output, args.runs)
     if len(result.dropped) and in_place:
         raise FileError(

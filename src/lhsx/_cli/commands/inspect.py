@@ -8,13 +8,13 @@ from lhsx._api.inspect import inspect
 from lhsx._cli.commands.common import (
     input_file,
     input_paths,
+    joint_of,
     needs_table,
     note_failure_codes,
     read_optional_study,
     read_some_runs,
     refuse_to_drop_variables,
     role_flags,
-    specification,
 )
 from lhsx._cli.console import print_message
 from lhsx._cli.output import (
@@ -42,15 +42,11 @@ def run_inspect(args: Namespace, options: dict[str, Any]) -> None:
     # A long table's rows refer to the file's bytes, which need not stay in memory.
     del runs, roles
     if study:
-        requested: dict[str, Any] = {
-            "marginals": study.variables,
-            "corr": study.dependence.corr,
-            "measure": study.dependence.measure,
-        }
-        options = requested | options
-        if study.given is not None:
-            spec = specification(study, variables, options["measure"])
-            options |= {"marginals": spec.variables, "corr": spec.target and spec.target.matrix}
+        measure = options.pop("measure", study.dependence["measure"])
+        # A reference has only a Spearman target to compare with.
+        needs_reference = measure == "spearman" or study.dependence["given"] is not None
+        like = study.dependence.get("like") if needs_reference else None
+        options["marginals"] = joint_of(study, measure=measure, like=like)
     report = inspect(variables, **options)
     print_message(report.to_text(None) if args.all else report)
 

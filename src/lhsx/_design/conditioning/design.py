@@ -7,8 +7,6 @@ thin region, is replaced by the accepted row itself. So the result always passes
 then not quite Latin.
 """
 
-import dataclasses
-
 import numpy as np
 
 from lhsx._design.conditioning.distribution import Conditional
@@ -20,7 +18,7 @@ from lhsx._design.lattice import lattice_order
 from lhsx._design.pipeline import Design, make_design, verify
 from lhsx._design.problem import CorrelationProblem, OrderingProblem, pose_problem
 from lhsx._design.sources import ColumnSource, GivenValues
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._joint.target import Target
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._utils.blas_threads import one_blas_thread
@@ -43,7 +41,7 @@ def make_conditional_design(
     spec, accepted = conditional
     if not source.n:
         return make_design(spec, source, seed, job)
-    working_spec = spec if spec.target else _with_rank_target(spec, accepted)
+    working_spec = spec if spec.joint.target else _with_rank_target(spec, accepted)
     problem = pose_problem(working_spec, source, seed, job)
     chosen = _choose_rows(accepted, source.n, seed)
     search = FeasibilitySearch(problem, problem.values(_start(problem, accepted.columns, chosen)))
@@ -61,34 +59,34 @@ def make_conditional_design(
             f"{len(outside):,} of the rows fit that region only with values outside their strata"
         )
 
-    order = order_of_values(search.values, spec.groups)
+    order = order_of_values(search.values, spec.joint.groups)
     if isinstance(problem, CorrelationProblem):
         problem = with_rounded_joint_events(problem, order)
         held = ~np.isin(np.arange(problem.d), accepted.columns)
         refiner = SwapRefiner(problem, order, held, search.veto)
         refiner.descend_in_stages(refiner.freeze_schedule())
-        order = refiner.escape() if spec.target else refiner.current_order()
+        order = refiner.escape() if spec.joint.target else refiner.current_order()
     values = problem.values(order)
     search.constraint.require_feasible(values)
-    if spec.target is None:
+    if spec.joint.target is None:
         return Design(source.with_fixed_rows(values), spec, None, notes)
     return verify(problem, order, False, notes)
 
 
-def _with_rank_target(spec: SamplingSpec, accepted: AcceptedRows) -> SamplingSpec:
+def _with_rank_target(spec: DesignSpec, accepted: AcceptedRows) -> DesignSpec:
     """Return a specification with the accepted rows' Spearman correlations as its target.
 
     The user asked for no target, so the result will not report this one.
     """
     if len(accepted.columns) < 2:
         return spec
-    d = len(spec.names)
+    d = len(spec.joint.names)
     drawn = np.ix_(accepted.columns, accepted.columns)
     matrix, weights = np.eye(d), np.zeros((d, d))
     matrix[drawn] = correlation_matrix(accepted.values.T, "spearman", Job())
     weights[drawn] = 1.0 - np.eye(len(accepted.columns))
-    target = Target(matrix, matrix, weights, spec.groups)
-    return dataclasses.replace(spec, target=target, measure="spearman")
+    target = Target(matrix, matrix, weights, spec.joint.groups)
+    return spec.with_joint(target=target, measure="spearman")
 
 
 def _choose_rows(accepted: AcceptedRows, n: int, seed: int) -> Floats:
@@ -125,11 +123,11 @@ def _k_d_cells(columns: Floats, n: int) -> Integers:
 
 def _start(problem: OrderingProblem, columns: Integers, chosen: Floats) -> Order:
     """Return the order of the `chosen` rows in these columns, and the pairing's in the others."""
-    if problem.spec.pairing == "lattice":
+    if problem.spec.options.pairing == "lattice":
         order = lattice_order(problem)
     else:
         order = random_order(problem.d, problem.n, problem.seed, problem.job)
-    groups = problem.spec.groups
+    groups = problem.spec.joint.groups
     # Ties are broken by the pairing, so that columns with ties do not depend on each other.
     values = order.argsort().astype(np.float64)
     order[columns] = np.lexsort((values[columns], chosen))

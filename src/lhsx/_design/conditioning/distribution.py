@@ -8,12 +8,10 @@ import numpy as np
 import scipy
 
 from lhsx._design.conditioning.rejection import AcceptedRows, accept_rows
-from lhsx._design.constraints import RowConstraint
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._design.verification import warn_of_unattainable_target
 from lhsx._joint.marginals.base import Marginal, StandardForm
 from lhsx._joint.marginals.empirical import FiniteDiscrete, PiecewiseLinear
-from lhsx._joint.marginals.probability_transform import probability_intervals
 from lhsx._joint.target import Target
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._utils.job import Job
@@ -34,72 +32,77 @@ class Conditional(NamedTuple):
     """A joint distribution after conditioning."""
 
     # It has the conditional marginals and, if the request had a target, the conditional one.
-    spec: SamplingSpec
+    spec: DesignSpec
     accepted: AcceptedRows
 
 
 def condition(
-    spec: SamplingSpec, seed: int, job: Job, earlier_rows: Floats | None = None
+    spec: DesignSpec, seed: int, job: Job, earlier_rows: Floats | None = None
 ) -> Conditional:
     """Return the distribution of `spec`, conditioned on its `given`.
 
     `earlier_rows`, of shape (m, d), may have been a Latin hypercube of another estimate of these
     marginals. They then stay one.
     """
-    assert spec.variables
+    assert spec.joint.variables
     warn_of_unattainable_target(spec)
     accepted = accept_rows(spec, seed, job)
     earlier = _usable_rows(spec, earlier_rows)
     is_affected = _affected_columns(spec, accepted.used_columns)
     offset = np.random.default_rng(derive_seed(seed, Stream.CONDITIONING, 0)).random()
-    marginals = list(spec.variables)
+    marginals = list(spec.joint.variables)
     for column, values in zip(accepted.columns, accepted.values, strict=True):
-        if is_affected[column] and not spec.constant[column]:
+        if is_affected[column] and not spec.joint.constant[column]:
             marginals[column] = _estimate_marginal(
                 marginals[column], np.sort(values), np.sort(earlier[:, column]), spec.n, offset
             )
-    variables = dataclasses.replace(spec.variables, marginals=tuple(marginals))
-    conditioned = dataclasses.replace(
-        spec,
+    variables = dataclasses.replace(spec.joint.variables, marginals=tuple(marginals))
+    conditioned = spec.with_joint(
         constant=variables.constant,
         variables=variables,
-        target=spec.target and _conditional_target(spec, spec.target, accepted, is_affected),
+        target=spec.joint.target
+        and _conditional_target(spec, spec.joint.target, accepted, is_affected),
         copula_df=None,
         like=None,
-        unconditioned=spec,
     )
     return Conditional(conditioned, accepted)
 
 
-def _usable_rows(spec: SamplingSpec, rows: Floats | None) -> Floats:
+def condition_for_analysis(spec: DesignSpec, rows: Floats | None) -> DesignSpec:
+    """Return `spec` conditioned for a table's `rows`, with a fixed seed, so that results repeat."""
+    return condition(spec, 0, Job(), rows).spec
+
+
+def _usable_rows(spec: DesignSpec, rows: Floats | None) -> Floats:
     """Return those of the earlier `rows` that lie inside the marginals and pass `given`."""
-    assert spec.variables
     if rows is None:
-        return np.empty((0, len(spec.names)))
-    intervals = probability_intervals(rows, spec.variables)
+        return np.empty((0, len(spec.joint.names)))
+    intervals = spec.joint.to_coordinates(rows)
     inside = rows[np.all([column.in_support for column in intervals], axis=0)]
-    return inside[RowConstraint(spec).is_feasible(inside.T)] if len(inside) else inside
+    return inside[spec.joint.constraint().is_feasible(inside.T)] if len(inside) else inside
 
 
-def _affected_columns(spec: SamplingSpec, used_columns: Integers) -> Mask:
+def _affected_columns(spec: DesignSpec, used_columns: Integers) -> Mask:
     """Return a mask of the columns that are not independent of those that `given` reads."""
-    if spec.copula_df or spec.like is not None:
-        return np.ones(len(spec.names), dtype=bool)
-    component = spec.groups.representative
-    if spec.target is not None:
-        is_linked = spec.target.matrix != 0
+    if spec.joint.copula_df or spec.joint.like is not None:
+        return np.ones(len(spec.joint.names), dtype=bool)
+    component = spec.joint.groups.representative
+    if spec.joint.target is not None:
+        is_linked = spec.joint.target.matrix != 0
         component = scipy.sparse.csgraph.connected_components(is_linked)[1].astype(np.int64)
     return np.isin(component, component[used_columns])
 
 
 def _conditional_target(
-    spec: SamplingSpec, target: Target, accepted: AcceptedRows, is_affected: Mask
+    spec: DesignSpec, target: Target, accepted: AcceptedRows, is_affected: Mask
 ) -> Target:
     """Return the target with the accepted rows' correlations, among the affected columns."""
     matrix = target.matrix.copy()
     if is_affected.any():
         affected = accepted.values[is_affected].T
-        matrix[np.ix_(is_affected, is_affected)] = correlation_matrix(affected, spec.measure, Job())
+        matrix[np.ix_(is_affected, is_affected)] = correlation_matrix(
+            affected, spec.joint.measure, Job()
+        )
     return dataclasses.replace(target, matrix=matrix, requested=matrix)
 
 

@@ -1,18 +1,18 @@
 """Rejection sampling from a specification's joint distribution, with a bound on the work."""
 
-import dataclasses
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._design.constraints import RowConstraint
 from lhsx._design.pipeline import draw_without_checks
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.constraints import RowConstraint
 from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory
 from lhsx._utils.streams import Stream, derive_seed
-from lhsx._utils.types import Floats, Integers
+from lhsx._utils.types import Floats, Integers, Pairing
 
 # The accepted rows add a random error of their own. With this many for each row of the design, it
 # is at most an eighth of the error of Monte Carlo.
@@ -50,12 +50,12 @@ class AcceptedRows(NamedTuple):
     probability: float
 
 
-def accept_rows(spec: SamplingSpec, seed: int, job: Job) -> AcceptedRows:
+def accept_rows(spec: DesignSpec, seed: int, job: Job) -> AcceptedRows:
     """Return many rows that pass `given`, or raise if it passes too few in the work allowed."""
-    constraint = RowConstraint(spec)
+    constraint = spec.joint.constraint()
     # A few rows of all variables show which of them the function reads. They also stand in for
     # the variables that are not drawn after that.
-    trial = _draw(spec, np.arange(len(spec.names)), _MIN_BATCH_ROWS, seed, Job())
+    trial = _draw(spec, np.arange(len(spec.joint.names)), _MIN_BATCH_ROWS, seed, Job())
     constraint.is_feasible(trial)
     job.stage(0.6, steps=0)
     with Job(job.workers) as unreported:
@@ -68,16 +68,16 @@ def accept_rows(spec: SamplingSpec, seed: int, job: Job) -> AcceptedRows:
                 return accepted
 
 
-def _columns_to_draw(spec: SamplingSpec, used_columns: set[int]) -> Integers:
+def _columns_to_draw(spec: DesignSpec, used_columns: set[int]) -> Integers:
     """Return the used columns and their groups or, if there is a target, all columns."""
-    if spec.target is not None:
-        return np.arange(len(spec.names))
-    representative = spec.groups.representative
+    if spec.joint.target is not None:
+        return np.arange(len(spec.joint.names))
+    representative = spec.joint.groups.representative
     return np.flatnonzero(np.isin(representative, representative[list(used_columns) or [0]]))
 
 
 def _try_to_accept(
-    spec: SamplingSpec,
+    spec: DesignSpec,
     constraint: RowConstraint,
     columns: Integers,
     stand_in: Floats,
@@ -94,7 +94,7 @@ def _try_to_accept(
     wanted = max(_ACCEPTED_PER_ROW * spec.n, _MIN_WANTED)
     wanted = max(min(wanted, _MAX_ACCEPTED_VALUES // d), needed)
     require_memory(4 * wanted * d, f"conditioning a sample of n={spec.n} by d={d}")
-    max_draws = spec.effort * max(_MAX_VALUES // d, _MIN_DRAWS_PER_ROW * spec.n)
+    max_draws = spec.options.effort * max(_MAX_VALUES // d, _MIN_DRAWS_PER_ROW * spec.n)
     batch_rows = min(max(_BATCH_VALUES // d | 1, _MIN_BATCH_ROWS), _MAX_BATCH_ROWS)
 
     batches: list[Floats] = []
@@ -124,19 +124,9 @@ def _try_to_accept(
     return AcceptedRows(columns, np.hstack(batches), used_columns, n_accepted / n_drawn)
 
 
-def _draw(spec: SamplingSpec, columns: Integers, n: int, seed: int, job: Job) -> Floats:
+def _draw(spec: DesignSpec, columns: Integers, n: int, seed: int, job: Job) -> Floats:
     """Return n unconditioned rows of these columns, as a (len(columns), n) array."""
-    assert spec.variables
-    variables = spec.variables.subset(columns.tolist())
-    batch_spec = dataclasses.replace(
-        spec,
-        n=n,
-        names=variables.names,
-        constant=spec.constant[columns],
-        variables=variables,
-        points="random",
-        per_stratum=1,
-        pairing="lattice" if spec.like is None else "random",
-        given=None,
-    )
-    return draw_without_checks(batch_spec, seed, job, refine=False)
+    joint = replace(spec.joint, given=None).select(columns.tolist())
+    pairing: Pairing = "lattice" if joint.like is None else "random"
+    options = replace(spec.options, points="random", per_stratum=1, pairing=pairing, offsets=None)
+    return draw_without_checks(DesignSpec(n, joint, options), seed, job, refine=False)

@@ -13,11 +13,11 @@ The residuals that are left are those of chance, about 1 / sqrt(n). `refine.py` 
 """
 
 import numpy as np
+import scipy
 
 from lhsx._design.correlation.newton import uses_newton
 from lhsx._design.correlation.scores import MERGED_STRATA, pair_scores, transform_scores
 from lhsx._design.correlation.sequential import draw_sequentially, sequential_columns
-from lhsx._design.correlation.t_copula import draw_radii, t_latent, t_scores
 from lhsx._design.correlation.tail_matching import match_tails, outer_scores
 from lhsx._design.problem import CorrelationProblem
 from lhsx._joint.factors import (
@@ -26,12 +26,17 @@ from lhsx._joint.factors import (
     principal_factor,
     whitening_matrix,
 )
+from lhsx._joint.nataf import StepFunctions
+from lhsx._joint.t_copula import MAX_T_SCORE, t_latent, t_scores
 from lhsx._kernels import _strata
 from lhsx._linalg.correlations import pearson_matrix
 from lhsx._linalg.products import gram, rounded, transform_roughly
 from lhsx._utils.ranks import order_of, rearrange
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Mask, Order
+
+# These give a t copula the target to about 0.01, and the refinement does the rest.
+_T_ITERATIONS = 2
 
 # An index of some of the representative columns.
 Columns = Mask | slice
@@ -44,14 +49,18 @@ def start_from_copula(problem: CorrelationProblem, pairing: Order | None) -> Ord
     columns keep the order that they have.
     """
     spec, groups = problem.spec, problem.groups
-    problem.job.stage(0.3 if spec.moments == 2 else 0.01, steps=4)
-    latent = t_latent(problem, spec.copula_df) if spec.copula_df else problem.latent
+    problem.job.stage(0.3 if spec.options.moments == 2 else 0.01, steps=4)
+    latent = problem.latent
+    if df := spec.joint.copula_df:
+        latent = t_latent(
+            StepFunctions.of_columns(problem.columns), problem.target.matrix, df, _T_ITERATIONS
+        )
     latent = groups.submatrix(latent)
     scores = _independent_scores(problem, len(latent), pairing)
     # A lattice is most uniform in its first dimensions, and a triangular factor makes the first
     # variables depend on those alone. A t copula's radii would undo the stratification of a
     # principal component.
-    use_principal = pairing is None and not spec.copula_df
+    use_principal = pairing is None and not spec.joint.copula_df
     is_sequential = sequential_columns(problem)
     if not np.count_nonzero(is_sequential):
         return groups.expand(_draw_jointly(problem, slice(None), scores, latent, use_principal))
@@ -69,11 +78,11 @@ def _draw_jointly(
     use_principal: bool,
 ) -> Order:
     """Return the order of the `chosen` representative columns, which include any held ones."""
-    if problem.spec.held is None:
+    if problem.spec.options.held is None:
         return _draw_order(problem, chosen, scores, latent, use_principal)
 
     representatives = problem.groups.representatives[chosen]
-    held = problem.spec.held[representatives]
+    held = problem.spec.options.held[representatives]
     assert problem.source.original_columns is not None
     held_columns = problem.source.original_columns[representatives[held]]
     # Ties are broken at random, by the scores, since the rows' own sequence may mean something.
@@ -107,14 +116,14 @@ def _draw_order(
     use_principal: bool,
 ) -> Order:
     """Return the order of a copula sample made from these independent scores, overwriting them."""
-    df = problem.spec.copula_df
+    df = problem.spec.joint.copula_df
     is_dependent = df or np.count_nonzero(latent) > len(latent)
     if not is_dependent and uses_newton(problem):
         return order_of(scores, problem.job)
     factor = principal_factor(latent) if use_principal else correlation_factor(latent)
     _correlate_scores(problem, scores, factor)
     if df:
-        scores /= draw_radii(problem, df, known_scores=np.empty((0, problem.n)))
+        scores /= _draw_radii(problem, df, known_scores=np.empty((0, problem.n)))
     if is_dependent:
         match_tails(problem, scores, factor, outer_scores(problem)[chosen])
     return order_of(scores, problem.job)
@@ -133,7 +142,7 @@ def _draw_conditional_order(
     The held columns are moved to the front, where a triangular factor gives them only their own
     scores.
     """
-    df, job, k = problem.spec.copula_df, problem.job, len(held_order)
+    df, job, k = problem.spec.joint.copula_df, problem.job, len(held_order)
     held_first = np.argsort(~held, kind="stable")
     outer = outer_scores(problem)[chosen][held_first]
 
@@ -149,7 +158,7 @@ def _draw_conditional_order(
         known = rearrange(t_scores(ascending, df), held_order, job)
     transform_scores(known, whitening, job)
 
-    radii = draw_radii(problem, df, known) if df else 1.0
+    radii = _draw_radii(problem, df, known) if df else 1.0
     scores[:] = np.vstack([known * radii, scores[~held]])
     factor = block_triangular_factor(latent[np.ix_(held_first, held_first)], k)
     _correlate_scores(problem, scores, factor)
@@ -171,3 +180,20 @@ def _correlate_scores(problem: CorrelationProblem, scores: Floats, factor: Float
         factor = factor @ whitening_matrix(second_moments)
     # The refinement removes far larger errors than this leaves.
     transform_roughly(scores, rounded(factor, bits=26), problem.job)
+
+
+def _draw_radii(problem: CorrelationProblem, df: float, known_scores: Floats) -> Floats:
+    """Return a stratified radius for each row, given (k, n) uncorrelated t scores that it has.
+
+    Large known scores tell of a small radius. There may be none, with k = 0.
+    """
+    n = problem.n
+    rng = np.random.default_rng(derive_seed(problem.seed, Stream.T_COPULA_RADIUS, 0))
+    probabilities = (np.arange(n) + 0.5) / n
+    # The smallest radii give the extreme rows, so they are drawn like the outer scores.
+    count = min(MERGED_STRATA, n // 2)
+    probabilities[:count] = (1 - rng.random(count)) * (count / n)
+    shape = (df + len(known_scores)) / 2
+    chi_squared = 2 * scipy.special.gammaincinv(shape, rng.permutation(probabilities))
+    radii = np.sqrt(chi_squared / (df + np.square(known_scores).sum(axis=0)))
+    return np.asarray(radii.clip(1 / MAX_T_SCORE))

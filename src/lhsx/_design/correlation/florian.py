@@ -20,7 +20,7 @@ def florian(problem: CorrelationProblem, pairing: Order | None) -> Order:
     """Return the order once the ranks meet the target, or once an order comes round again."""
     spec, groups, job, n = problem.spec, problem.groups, problem.job, problem.n
     target = problem.target.matrix
-    if spec.measure == "pearson" or problem.columns.has_ties.any():
+    if spec.joint.measure == "pearson" or problem.columns.has_ties.any():
         # The method steers untied ranks, so it gets the rank correlation of the latent copula.
         target = 6 / math.pi * np.arcsin(problem.latent / 2)
     target = groups.submatrix(target)
@@ -29,7 +29,7 @@ def florian(problem: CorrelationProblem, pairing: Order | None) -> Order:
     scores = pair_scores(problem, np.tile(centred_ranks, (len(target), 1)), pairing)
 
     job.stage(0.9, steps=0)
-    passes = math.ceil(_MAX_PASSES * spec.effort)
+    passes = math.ceil(_MAX_PASSES * spec.options.effort)
     checksums_seen = set()
     correlations = score_correlations(scores, job)
     for done in range(passes):

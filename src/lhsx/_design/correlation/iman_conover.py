@@ -15,7 +15,7 @@ def iman_conover(problem: CorrelationProblem, pairing: Order | None) -> Order:
     """Return the order from one pass of the method, starting from `pairing` or at random."""
     groups, job = problem.groups, problem.job
     # A Spearman target rho needs scores with correlation 2 sin(pi rho / 6), up to 0.018 from rho.
-    target = problem.latent if problem.spec.measure == "spearman" else problem.target.matrix
+    target = problem.latent if problem.spec.joint.measure == "spearman" else problem.target.matrix
     job.stage(0.8, steps=4)
     ascending = np.tile(van_der_waerden_scores(problem.n), (len(groups.representatives), 1))
     scores = pair_scores(problem, ascending, pairing)

@@ -83,7 +83,7 @@ def uses_newton(problem: CorrelationProblem) -> bool:
     """Return whether Newton's steps come before the swaps. They would undo matched moments."""
     d = len(problem.groups.representatives)
     max_rows = max(_AMPLE_ROWS, _AMPLE_ROWS_PER_COLUMN * (d - 1))
-    return problem.spec.moments == 2 and d > 1 and _MIN_ROWS <= problem.n <= max_rows
+    return problem.spec.options.moments == 2 and d > 1 and _MIN_ROWS <= problem.n <= max_rows
 
 
 def newton_refine(problem: CorrelationProblem, start: Order) -> NewtonResult:
@@ -102,7 +102,7 @@ def newton_refine(problem: CorrelationProblem, start: Order) -> NewtonResult:
     schedule = freeze_schedule(x, FIXED_POINT_SCALE, order, residual, target)
 
     if max_residual > tol:
-        held = problem.spec.held
+        held = problem.spec.options.held
         search = NewtonSearch(
             x,
             FIXED_POINT_SCALE,
@@ -148,7 +148,7 @@ def _services(problem: CorrelationProblem) -> Services:
         exact_product,
         _invert,
         problem.job.each_block,
-        functools.partial(_restore_slices, problem) if problem.spec.slices > 1 else None,
+        functools.partial(_restore_slices, problem) if problem.spec.options.slices > 1 else None,
     )
 
 
@@ -166,6 +166,6 @@ def _restore_slices(
 
     `full_ranks` and `full_rows` give those rows' ranks and numbers among all the rows.
     """
-    slices = problem.spec.slices
+    slices = problem.spec.options.slices
     slice_of_row = full_rows // (problem.n // slices)
     order[:] = restore_slices(order, previous, full_ranks // slices, slice_of_row)

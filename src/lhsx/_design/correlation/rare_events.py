@@ -33,14 +33,18 @@ def rare_event_columns(problem: CorrelationProblem) -> Mask | None:
     It can respect no held columns or slices, and no target with a column of another kind.
     """
     spec, columns = problem.spec, problem.columns
-    if spec.held is not None or spec.slices > 1 or not problem.groups.are_singletons:
+    if (
+        spec.options.held is not None
+        or spec.options.slices > 1
+        or not problem.groups.are_singletons
+    ):
         return None
     chosen = columns.is_rare_event
     if np.count_nonzero(chosen) < 2:
         return None
-    assert spec.target
+    assert spec.joint.target
     chosen = chosen & columns.has_two_values
-    if spec.target.matrix[np.ix_(chosen, ~chosen)].any() or np.count_nonzero(chosen) < 2:
+    if spec.joint.target.matrix[np.ix_(chosen, ~chosen)].any() or np.count_nonzero(chosen) < 2:
         return None
     return chosen
 
@@ -77,7 +81,7 @@ def move_rare_events(problem: CorrelationProblem, order: Order, chosen: Mask) ->
     )
 
     job.stage(0.8, steps=0)
-    sweeps = math.ceil(_MAX_SWEEPS * problem.spec.effort)
+    sweeps = math.ceil(_MAX_SWEEPS * problem.spec.options.effort)
     fewest_off, idle_sweeps = math.inf, 0
     for sweep in range(sweeps):
         is_off = (np.abs(residual) >= 1 - 1e-6) & (pair_weights > 0)

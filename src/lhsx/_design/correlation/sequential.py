@@ -37,11 +37,15 @@ _MAX_SCALE = 2.0
 def sequential_columns(problem: CorrelationProblem) -> Mask:
     """Return which representative columns form a close pair with an earlier or a held one."""
     spec, groups = problem.spec, problem.groups
-    assert spec.target
-    if not problem.has_strong_pairs or spec.copula_df or problem.n < 2:
+    assert spec.joint.target
+    if not problem.has_strong_pairs or spec.joint.copula_df or problem.n < 2:
         return np.zeros(len(groups.representatives), dtype=bool)
-    is_close = close_pairs(groups.submatrix(spec.target.matrix), spec.n)
-    held = np.zeros(len(is_close), dtype=bool) if spec.held is None else groups.select(spec.held)
+    is_close = close_pairs(groups.submatrix(spec.joint.target.matrix), spec.n)
+    held = (
+        np.zeros(len(is_close), dtype=bool)
+        if spec.options.held is None
+        else groups.select(spec.options.held)
+    )
     is_earlier = np.tri(len(held), k=-1, dtype=bool) | held
     return np.asarray((is_close & is_earlier).any(axis=1) & ~held)
 
@@ -54,9 +58,9 @@ def draw_sequentially(
     `innovations` has independent normal scores for each sequential column.
     """
     groups, columns, known = problem.groups, problem.columns, len(other_order)
-    assert problem.spec.target
+    assert problem.spec.joint.target
     sequence = np.argsort(is_sequential, kind="stable")
-    target = groups.submatrix(problem.spec.target.matrix)[np.ix_(sequence, sequence)]
+    target = groups.submatrix(problem.spec.joint.target.matrix)[np.ix_(sequence, sequence)]
     weights, variances = _kriging(target)
 
     # The scores and the values are sorted at first. Each column is put in order once it has one.

@@ -46,20 +46,20 @@ _NEIGHBOUR_FRACTION = 0.7
 def needs_series_check(problem: CorrelationProblem) -> bool:
     """Return whether the default method can have biased the design in the ways named here."""
     spec = problem.spec
-    assert spec.target
-    if spec.method != "auto" or spec.like is not None or spec.n < 2 or not problem.n:
+    assert spec.joint.target
+    if spec.options.method != "auto" or spec.joint.like is not None or spec.n < 2 or not problem.n:
         return False
     if problem.has_strong_pairs or spec.n <= problem.d:
         return True
-    return has_few_rows(spec.target.matrix, spec.n, _MAX_ROWS_PER_VARIABLE)
+    return has_few_rows(spec.joint.target.matrix, spec.n, _MAX_ROWS_PER_VARIABLE)
 
 
 def warn_of_series_bias(problem: CorrelationProblem, order: Order, achieved: Floats) -> list[str]:
     """Warn of what is off in a design with these correlations. Return any warning's text."""
     spec = problem.spec
-    assert spec.target
-    has_target = (spec.target.weights > 0) & (np.abs(spec.target.matrix) < 1)
-    target = spec.target.matrix * has_target
+    assert spec.joint.target
+    has_target = (spec.joint.target.weights > 0) & (np.abs(spec.joint.target.matrix) < 1)
+    target = spec.joint.target.matrix * has_target
     distance = distance_from_perfect(target)
     variance_ratio = (1 - achieved * np.sign(target)) / distance
     first, second = _neighbours(distance)
@@ -69,14 +69,14 @@ def warn_of_series_bias(problem: CorrelationProblem, order: Order, achieved: Flo
     # A larger residual has a warning of its own.
     is_unreported = np.abs(achieved - target) <= MIN_RESIDUAL_TO_WARN
     pair_miss = np.abs(variance_ratio - 1) * (strong_pairs(target) & is_unreported)
-    if abs(mean_ratio - 1) > max(_MEAN_VARIANCE_TOL, _allowed_by(spec.tol)):
+    if abs(mean_ratio - 1) > max(_MEAN_VARIANCE_TOL, _allowed_by(spec.options.tol)):
         faults.append(f"the steps between neighbours have {mean_ratio:.2f} times their variance")
-    elif pair_miss.max() > max(_PAIR_VARIANCE_TOL, _allowed_by(spec.tol)):
+    elif pair_miss.max() > max(_PAIR_VARIANCE_TOL, _allowed_by(spec.options.tol)):
         i, j = np.unravel_index(pair_miss.argmax(), pair_miss.shape)
         kind = "difference" if target[i, j] > 0 else "sum"
         faults.append(
-            f"the {kind} of {spec.names[i]!r} and {spec.names[j]!r}, once standardised, has "
-            f"{variance_ratio[i, j]:.2f} times its variance"
+            f"the {kind} of {spec.joint.names[i]!r} and {spec.joint.names[j]!r}, once "
+            f"standardised, has {variance_ratio[i, j]:.2f} times its variance"
         )
     if len(first):
         faults += _faults_of_paths(problem, order, first, second)
@@ -111,18 +111,18 @@ def _faults_of_paths(
 ) -> list[str]:
     """Return the words for each statistic beyond the correlations that is off."""
     spec, faults = problem.spec, []
-    assert spec.target
+    assert spec.joint.target
     # The spread is judged in normal scores, against a Gaussian copula's. Ties hide their scores.
     has_scores = problem.n > 2 and not problem.design_columns.all_have_ties
-    if has_scores and not spec.copula_df and problem.groups.are_singletons:
+    if has_scores and not spec.joint.copula_df and problem.groups.are_singletons:
         scores = rearrange(sorted_scores(problem), order, problem.job)
-        ratio = _spread_ratio(scores, spec.target.matrix, first, second)
+        ratio = _spread_ratio(scores, spec.joint.target.matrix, first, second)
         if not 1 / _SPREAD_FACTOR < ratio < _SPREAD_FACTOR:
             faults.append(
                 f"the rows are too {'unlike' if ratio > 1 else 'alike'} in roughness (the spread "
                 f"of their mean squared step is {ratio:.1f} times the true one)"
             )
-    distance = np.median(distance_from_perfect(spec.target.matrix[first, second]))
+    distance = np.median(distance_from_perfect(spec.joint.target.matrix[first, second]))
     # The fixed rows and the free ones were each made on their own.
     rows = max(problem.n, spec.n - problem.n)
     if rows * math.sqrt(distance) < _MIN_RESOLUTION_FOR_CROSSINGS:
@@ -155,7 +155,7 @@ def _advice(problem: CorrelationProblem, is_series: bool) -> str:
     advice = ["Use more rows"]
     if problem.target.has_own_weights:
         advice.append("leave out weights, so that the strong pairs count most")
-    if spec.measure == "pearson":
+    if spec.joint.measure == "pearson":
         advice.append("use measure='spearman' if the marginals are skewed")
     if isinstance(problem.source, GivenValues) and problem.source.fixed_rows is None:
         advice.append(

@@ -147,7 +147,7 @@ class SwapRefiner:
         self._pair_weights = problem.adjustable_weights
         padded_weights[:, :d] = self._pair_weights
 
-        held = problem.spec.held if held is None else held
+        held = problem.spec.options.held if held is None else held
         members, group_starts = _movable_groups(problem, held)
         self._movable_representatives = [members[start] for start in group_starts[:-1]]
         self._is_frozen = np.zeros(n, dtype=bool)
@@ -167,13 +167,13 @@ class SwapRefiner:
             self._is_frozen,
             derive_seed(problem.seed, Stream.SEARCH, 0),
         )
-        self._kernel.slices = problem.spec.slices
+        self._kernel.slices = problem.spec.options.slices
 
         self._summarise_residuals()
         self._initial_residual = self.max_residual
         self._work = 0
         tries = _TRIES_PER_VALUE * n * d
-        self._budget = problem.spec.effort * (_BASE_BUDGET + tries * (d + _DRAW_COST))
+        self._budget = problem.spec.options.effort * (_BASE_BUDGET + tries * (d + _DRAW_COST))
         if columns.all_have_ties:
             self._cut_budget_near_floor()
 
@@ -239,7 +239,9 @@ class SwapRefiner:
         pairs = np.count_nonzero(self._pair_weights) / 2
         best_order, best_square = self._order.copy(), self._max_square
         idle_sweeps = 0
-        while self._should_continue() and idle_sweeps < _PATIENCE * self._problem.spec.effort:
+        while (
+            self._should_continue() and idle_sweeps < _PATIENCE * self._problem.spec.options.effort
+        ):
             mean_square = self._sum_of_squares / pairs
             self._kernel.reweight(self._pair_weights, mean_square)
             is_due = (idle_sweeps + 1) % _SWEEPS_PER_PERTURBATION == 0
@@ -332,7 +334,7 @@ class SwapRefiner:
         """Spend little more if too few rows, or too coarse values, leave little to gain."""
         is_resolved = (np.abs(self._residual) <= self._resolution) | (self._pair_weights == 0)
         if self._sum_of_squares <= _NEAR_FLOOR * self._singularity_floor or is_resolved.all():
-            last_budget = self._problem.spec.effort * _BUDGET_NEAR_FLOOR
+            last_budget = self._problem.spec.options.effort * _BUDGET_NEAR_FLOOR
             self._budget = min(self._budget, self._work + last_budget)
 
     @cached

@@ -13,7 +13,7 @@ import numpy as np
 
 from lhsx._design.problem import CorrelationProblem, independent_event_pairs
 from lhsx._design.verification import find_unattainable_pair
-from lhsx._joint.nataf import solve_nataf
+from lhsx._joint.nataf import StepFunctions, solve_nataf
 from lhsx._kernels._tail_bias import summarise_strong_pairs, trimmed_kurtoses
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.types import Floats
@@ -33,7 +33,12 @@ _MAX_QUANTILES = 1000
 def warn_of_tail_bias(problem: CorrelationProblem) -> list[str]:
     """Warn if the rows are too few for the variables' tails. Return any warning's text."""
     spec = problem.spec
-    if spec.method != "auto" or spec.measure != "pearson" or spec.moments > 2 or not problem.n:
+    if (
+        spec.options.method != "auto"
+        or spec.joint.measure != "pearson"
+        or spec.options.moments > 2
+        or not problem.n
+    ):
         return []
     bias = _predict_bias(problem)
     if bias <= _MIN_BIAS_TO_WARN:
@@ -52,27 +57,29 @@ def warn_of_tail_bias(problem: CorrelationProblem) -> list[str]:
 
 def _predict_bias(problem: CorrelationProblem) -> float:
     spec, columns = problem.spec, problem.design_columns
-    assert spec.target
+    assert spec.joint.target
     if spec.n < _MIN_ROWS:
         return 0.0
     kurtosis = np.empty(problem.d)
     trimmed_kurtoses(columns.ascending, columns.scale, _MAX_QUANTILES, _MAX_KURTOSIS, kurtosis)
     if independent_event_pairs(spec, columns) is not None:
         # Independent events are left to meet without bias, so they count as constants do.
-        kurtosis[columns.is_rare_event & (np.count_nonzero(spec.target.matrix, axis=0) == 1)] = 0.0
+        kurtosis[
+            columns.is_rare_event & (np.count_nonzero(spec.joint.target.matrix, axis=0) == 1)
+        ] = 0.0
     of_varying = kurtosis[kurtosis > 0].tolist()
     if len(of_varying) < 2 or max(of_varying) <= _NORMAL_KURTOSIS:
         return 0.0
     bias = _bias_from_many_variables(of_varying, spec.n)
-    if spec.optimize:
+    if spec.options.optimize:
         # Space filling departs from the copula on purpose, and the report says so.
         return bias
 
     if problem.source.fixed_rows is None:
         latent = problem.latent
     else:
-        latent = solve_nataf(columns, spec.target.matrix).latent
-    total = bias + _bias_from_strong_targets(kurtosis, latent, spec.target.weights, spec.n)
+        latent = solve_nataf(StepFunctions.of_columns(columns), spec.joint.target.matrix).latent
+    total = bias + _bias_from_strong_targets(kurtosis, latent, spec.joint.target.weights, spec.n)
     if total > _MIN_BIAS_TO_WARN and find_unattainable_pair(spec):
         # Such a target gets a warning of its own.
         return bias

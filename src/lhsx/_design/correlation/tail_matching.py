@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from lhsx._design.correlation.t_copula import t_scores
 from lhsx._design.correlation.tail_fit import fit_absolute_scores, upper_normal_quantiles
 from lhsx._design.problem import CorrelationProblem
+from lhsx._joint.t_copula import t_scores
 from lhsx._kernels._strata import normal_quantiles
 from lhsx._kernels._tail_matching import TailMatcher, find_unknown_tails, fold_tails
 from lhsx._linalg.products import rounded
@@ -41,10 +41,10 @@ def outer_scores(problem: CorrelationProblem, every_value: bool = False) -> Floa
     The shape is (groups, 2, count): the lower tail and then the upper, each from its end inwards.
     With `every_value`, the tails meet at the median, if the marginals are known and continuous.
     """
-    n, slices, groups = problem.n, problem.spec.slices, problem.groups
+    n, slices, groups = problem.n, problem.spec.options.slices, problem.groups
     per_slice = max(_MATCHED_SCORES // slices, _MIN_MATCHED_PER_SLICE)
     count = slices * min(per_slice, n // slices // 2)
-    if every_value and problem.spec.variables and not problem.columns.all_have_ties:
+    if every_value and problem.spec.joint.variables and not problem.columns.all_have_ties:
         count = n // 2
     shape = (len(groups.representatives), 2, count)
     if not count:
@@ -80,13 +80,13 @@ def match_tails(problem: CorrelationProblem, scores: Floats, factor: Floats, out
     if not outer.size:
         return
     d, n = scores.shape
-    df = problem.spec.copula_df
+    df = problem.spec.joint.copula_df
     kernel = TailMatcher(
         scores,
         rounded(factor @ factor.T, bits=20),
         t_scores(outer, df) if df else outer,
         np.empty((*outer.shape, 2)),
-        problem.spec.slices,
+        problem.spec.options.slices,
         df or math.inf,
         _MIN_SLOPE,
     )

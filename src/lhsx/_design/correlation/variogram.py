@@ -31,8 +31,8 @@ _SWEEPS = 2
 
 def match_variogram(problem: CorrelationProblem, order: Order) -> Order:
     """Return the order, from among those tried, whose variogram is nearest to the target's."""
-    assert problem.spec.target
-    target = problem.spec.target.matrix
+    assert problem.spec.joint.target
+    target = problem.spec.joint.target.matrix
     in_class = (problem.adjustable_weights > 0) & (np.abs(target) > _MIN_TARGET)
     if not in_class.any():
         return order

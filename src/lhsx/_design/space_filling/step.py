@@ -12,7 +12,7 @@ from lhsx._design.space_filling.optimize import (
     optimize_order,
 )
 from lhsx._design.space_filling.problem import CorrelationConstraint, FillingProblem
-from lhsx._design.spec import SamplingSpec
+from lhsx._design.spec import DesignSpec
 from lhsx._linalg.correlations import pearson_matrix
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Mask, Order
@@ -23,13 +23,14 @@ _MIN_LOSS_TO_NOTE = 0.2
 _NO_BOUND = 100.0
 
 
-def check_space_filling_size(spec: SamplingSpec) -> None:
+def check_space_filling_size(spec: DesignSpec) -> None:
     """Raise if there are too many rows, or too many variables that vary."""
-    d = np.count_nonzero(~spec.constant)
+    d = np.count_nonzero(~spec.joint.constant)
     for name, size, limit in (("n", spec.n, MAX_OPTIMIZED_ROWS), ("d", d, MAX_OPTIMIZED_VARIABLES)):
         if size > limit:
             raise ValueError(
-                f"with optimize={spec.optimize!r}, {name} must be at most {limit:,}, got {size:,}"
+                f"with optimize={spec.options.optimize!r}, {name} must be at most {limit:,}, got "
+                f"{size:,}"
             )
 
 
@@ -41,18 +42,20 @@ def fill_space(
     The `excluded` columns neither move nor count as dimensions. With `refine_only`, the search
     makes only small moves, and restores the correlations with those columns too.
     """
-    spec, n, groups = problem.spec, problem.n, problem.spec.groups
-    assert spec.optimize
-    moves = ~spec.constant & (groups.representative == np.arange(problem.d))
+    spec, n, groups = problem.spec, problem.n, problem.spec.joint.groups
+    assert spec.options.optimize
+    moves = ~spec.joint.constant & (groups.representative == np.arange(problem.d))
     moves[excluded] = False
     # Values that stay in their runs of this many ranks keep an orthogonal array's strength.
-    run_length = n if spec.strength == 1 else math.isqrt(n)
+    run_length = n if spec.options.strength == 1 else math.isqrt(n)
     if moves.sum() < 2 or run_length < 2:
         return order, []
 
     design = problem.source.with_fixed_rows(problem.ascending)
-    unit = (probabilities_of(design, spec.variables) if spec.variables else design)[moves]
-    filling = FillingProblem(spec.optimize, unit[:, :-n], unit[:, -n:], run_length, spec.slices)
+    unit = (probabilities_of(design, spec.joint) if spec.joint.variables else design)[moves]
+    filling = FillingProblem(
+        spec.options.optimize, unit[:, :-n], unit[:, -n:], run_length, spec.options.slices
+    )
 
     def full_order(order_of_moving: Order) -> Order:
         full = order.copy()
@@ -68,7 +71,7 @@ def fill_space(
     best = optimize_order(
         filling,
         order[moves],
-        effort=spec.effort,
+        effort=spec.options.effort,
         seed=derive_seed(problem.seed, Stream.SEARCH, 0),
         job=problem.job,
         refine_only=refine_only,
@@ -76,7 +79,7 @@ def fill_space(
         make_constraint=make_constraint if has_target else None,
     )
     notes = []
-    if has_target and spec.measure == "pearson":
+    if has_target and spec.joint.measure == "pearson":
         notes = _note_lost_rank_correlation(problem, moves, filling.centred_design(best))
     return full_order(best), notes
 
@@ -113,8 +116,8 @@ def _note_lost_rank_correlation(
 ) -> list[str]:
     """Point out a pair whose Pearson target rests on a few rows, while the rest drifted apart."""
     spec = problem.spec
-    assert spec.target
-    target = spec.target.matrix[np.ix_(moves, moves)]
+    assert spec.joint.target
+    target = spec.joint.target.matrix[np.ix_(moves, moves)]
     if np.triu(np.abs(target), 1).max() <= _MIN_LOSS_TO_NOTE:
         return []
     rank_correlations = pearson_matrix(np.ascontiguousarray(probabilities), problem.job)
@@ -122,7 +125,7 @@ def _note_lost_rank_correlation(
     if loss.max() <= _MIN_LOSS_TO_NOTE:
         return []
     pair = np.unravel_index(loss.argmax(), loss.shape)
-    first, second = (spec.names[column] for column in np.flatnonzero(moves)[list(pair)])
+    first, second = (spec.joint.names[column] for column in np.flatnonzero(moves)[list(pair)])
     return [
         f"optimize left {first} and {second} a rank correlation of {rank_correlations[pair]:z.2f}, "
         "so a few extreme rows carry their Pearson target; measure='spearman' avoids that"

@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 
 from lhsx._joint.marginals.base import Marginal, StandardForm
-from lhsx._joint.marginals.variables import Variables
 from lhsx._utils.job import Job
 from lhsx._utils.types import Floats, Integers, Mask
 
@@ -161,16 +160,6 @@ class ProbabilityIntervals:
         low = np.maximum(self.lower, np.arange(m) / m)
         high = np.minimum(self.upper, np.arange(1, m + 1) / m)
         return np.asarray(low + uniforms * (high - low))
-
-
-def probability_intervals(values: Floats, variables: Variables) -> list[ProbabilityIntervals]:
-    """Return the intervals of each column of an (m, d) array."""
-    intervals = []
-    for column in range(len(variables)):
-        column_values = np.ascontiguousarray(values[:, column])
-        with variables.error_context(column) as marginal:
-            intervals.append(ProbabilityIntervals.from_values(column_values, marginal))
-    return intervals
 
 
 def is_stratified(ascending: Floats, marginal: Marginal, per_stratum: int, job: Job) -> bool:

@@ -216,7 +216,7 @@ def _pickled_source(adapter: adapters.Adapter, expected: Floats) -> list[bytes]:
     parameters. So each way of pickling is tested on the `expected` quantiles.
     """
     pickles = []
-    for dumps in (pickle.dumps, _dumps_with_fallbacks):
+    for dumps in (pickle.dumps, dumps_with_fallbacks):
         with contextlib.suppress(Exception):  # Other people's pickling can raise anything.
             stored = dumps(adapter.source)
             _opened_source(adapter, stored, expected)
@@ -239,7 +239,7 @@ def _test_quantiles(adapter: adapters.Adapter, source: Any) -> Floats:
     return trial.ppf(np.array(_TEST_PROBABILITIES))
 
 
-def _dumps_with_fallbacks(source: Any) -> bytes:
+def dumps_with_fallbacks(source: Any) -> bytes:
     """Pickle with cloudpickle if it is installed, and keep new-style SciPy objects' attributes."""
     base: Any = pickle.Pickler
     with contextlib.suppress(ImportError):

@@ -173,6 +173,13 @@ def values_at(p: Floats, strata: Integers, n: int, marginal: Marginal, points: P
     return values
 
 
+def quantiles_in_place(p: Floats, marginal: Marginal) -> None:
+    """Replace a contiguous vector of probabilities, all inside (0, 1), by a variable's values."""
+    with np.errstate(all="ignore"):
+        marginal.standard_form.ppf_in_place(p)
+        _require_finite(marginal.from_standard_form_in_place(p))
+
+
 def _effective_points(dist: StandardForm, points: Points) -> Points:
     """Return `points`, or "median" where no means are to be computed.
 

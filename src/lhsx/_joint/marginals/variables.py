@@ -16,7 +16,7 @@ from lhsx._table.names import default_names, require_distinct
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import is_number, short_repr
 from lhsx._utils.streams import label_from_name
-from lhsx._utils.types import Floats, Integers, Mask, Names
+from lhsx._utils.types import Integers, Mask, Names
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,6 @@ class Variables:
     marginals: tuple[Marginal, ...]
     # Whether the user gave the marginals by name.
     named: bool
-    # For a lattice, each variable's `Layout.offset`, or NaN for one that is to be drawn.
-    offsets: Floats | None = None
     # From a SALib problem, each variable's group. The members of a group share their ranks.
     groups: tuple[Hashable, ...] | None = None
 
@@ -53,7 +51,7 @@ class Variables:
         return {name: one.labels for name, one in zip(self.names, self.marginals, strict=True)}
 
     def subset(self, columns: list[int]) -> "Variables":
-        """Return the variables in these columns, without any offsets."""
+        """Return the variables in these columns."""
         names = tuple(self.names[column] for column in columns)
         marginals = tuple(self.marginals[column] for column in columns)
         groups = tuple(self.groups[column] for column in columns) if self.groups else None

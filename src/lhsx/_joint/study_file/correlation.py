@@ -4,10 +4,11 @@ import dataclasses
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from lhsx._joint.dependence import Dependence
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.study_file.variables import as_list, check_keys
 from lhsx._joint.target import read_corr
@@ -16,7 +17,6 @@ from lhsx._table.files.matrix_file import read_matrix
 from lhsx._table.files.runs_fast_path import read_runs
 from lhsx._table.matrices import pair_matrix
 from lhsx._table.names import NameIndex, require_distinct
-from lhsx._table.table import Table
 from lhsx._utils import checks
 from lhsx._utils.types import Floats, Mask, Measure
 
@@ -27,15 +27,6 @@ _TARGET_KEYS = ["pairs", "matrix", "all"]
 _BLOCK_KEYS = [*_TARGET_KEYS, "measure", "sheet", "variables", "copula_df", "like"]
 # Correlations that differ by less are the same, but for floating-point error.
 _EPS = 1e-12
-
-
-class Dependence(NamedTuple):
-    """What a study asks of the dependence, as the library's arguments of the same names."""
-
-    corr: Floats | None
-    measure: Measure
-    copula_df: float | None
-    like: Table | None
 
 
 def read_dependence(
@@ -50,7 +41,7 @@ def read_dependence(
     copula_df = _common_value(blocks, "copula_df", None)
     like_name = _common_value(blocks, "like", None)
     if not like_name:
-        return Dependence(corr, measure, copula_df, like=None), paths
+        return Dependence(corr=corr, measure=measure, copula_df=copula_df), paths
 
     if any("variables" in block and "like" in block for block in blocks):
         raise checks.conflict("like", "variables", "its file must hold every variable")
@@ -59,7 +50,10 @@ def read_dependence(
         raise ValueError("like must be the name of one file, with at most one sheet")
     (like_file,) = _files_beside_study(study_file, [like_name], as_list(sheets))
     like = read_runs(like_file, variables.labels_by_name).variable_table()
-    return Dependence(corr, "spearman", copula_df, like), [*paths, like_file.path]
+    return Dependence(corr=corr, measure="spearman", copula_df=copula_df, like=like), [
+        *paths,
+        like_file.path,
+    ]
 
 
 def _common_value(blocks: list[Block], key: str, default: Any) -> Any:

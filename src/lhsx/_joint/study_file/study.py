@@ -10,19 +10,21 @@ import tomllib
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from lhsx._joint.constraints import LinearConstraints
+from lhsx._joint.dependence import Dependence, check_dependence
+from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.variables import Variables, parse_variables
-from lhsx._joint.study_file.correlation import Dependence, read_dependence
+from lhsx._joint.study_file.correlation import read_dependence
 from lhsx._joint.study_file.variables import as_list, build_marginal, check_keys
 from lhsx._table.files.input_file import FileError, InputFile
 from lhsx._table.files.runs_file import MAX_VARIABLES
 from lhsx._table.names import NameIndex
 from lhsx._utils import checks
 from lhsx._utils.exceptions import warn
-from lhsx._utils.types import Constraint, Mask, Rows
 
 _NEWEST_FORMAT = 1
 # These only bound work, and are far above what users bring.
@@ -36,35 +38,20 @@ _NEARLY_ALL = (0.02, 0.98)
 
 @dataclass(frozen=True)
 class Study:
-    """The contents of a study file.
+    """The contents of a study file."""
 
-    Attributes
-    ----------
-    variables
-        The variables' names and marginals.
-    dependence
-        What the `[correlation]` blocks ask for.
-    where, given
-        The `[[constraints]]` and the `[[given]]` blocks, as the library's arguments, or None.
-    paths
-        The study file and the files that it refers to.
-    """
-
+    file: InputFile
     variables: Variables
+    # What its other blocks ask for, as the arguments of `Joint`.
     dependence: Dependence
-    where: Constraint | None
-    given: Constraint | None
+    # The study file and the files that it refers to.
     paths: list[str]
 
-    def sampling_options(self) -> dict[str, Any]:
-        """Return the keyword arguments that the study sets for `sample` and `extend`."""
-        options: dict[str, Any] = {
-            "corr": self.dependence.corr,
-            "measure": self.dependence.measure,
-            "copula_df": self.dependence.copula_df,
-            "like": self.dependence.like,
-        }
-        return options | {"where": self.where, "given": self.given}
+    def distribution(self) -> JointDistribution:
+        """Return the joint distribution, after any repair of its target."""
+        with _errors_located_in(self.file):
+            dependence = check_dependence(self.dependence, self.variables)
+            return JointDistribution.of(self.variables).with_dependence(dependence)
 
 
 def read_study(file: InputFile) -> Study:
@@ -82,13 +69,12 @@ def read_study(file: InputFile) -> Study:
         ]
     with _errors_located_in(file, "[correlation]"):
         dependence, paths = read_dependence(file, blocks, variables)
-    constraints: dict[str, Constraint | None] = {"constraints": None, "given": None}
-    for key in constraints:
-        if document.get(key):
-            with _errors_located_in(file, f"[[{key}]]"):
-                constraints[key] = _read_constraints(as_list(document[key]), variables)
-    where, given = constraints.values()
-    return Study(variables, dependence, where, given, [file.path, *paths])
+    where, given = (
+        _read_constraints(file, document, key, variables) for key in ("constraints", "given")
+    )
+    return Study(
+        file, variables, dependence | {"where": where, "given": given}, [file.path, *paths]
+    )
 
 
 @contextlib.contextmanager
@@ -159,29 +145,19 @@ def _note_too_few_decimals(file: InputFile, variables: Variables) -> None:
 # Constraints
 
 
-class _LinearConstraint(NamedTuple):
-    """The condition that a weighted sum of variables lies from `low` to `high`."""
-
-    coefficients: dict[str, float]
-    low: float
-    high: float
-
-    def holds(self, rows: Rows) -> Any:
-        total = sum(coefficient * rows[name] for name, coefficient in self.coefficients.items())
-        return (self.low <= total) & (total <= self.high)
-
-
-def _read_constraints(entries: list[Any], variables: Variables) -> Constraint:
-    """Return a function that gives a mask of the rows that meet all the constraints."""
-    constraints = [_read_constraint(entry, variables) for entry in entries]
-
-    def all_hold(rows: Rows) -> Mask:
-        return np.asarray(np.all([constraint.holds(rows) for constraint in constraints], axis=0))
-
-    return all_hold
+def _read_constraints(
+    file: InputFile, document: dict[str, Any], key: str, variables: Variables
+) -> LinearConstraints | None:
+    if not document.get(key):
+        return None
+    with _errors_located_in(file, f"[[{key}]]"):
+        return LinearConstraints(
+            [_read_constraint(one, variables) for one in as_list(document[key])]
+        )
 
 
-def _read_constraint(entry: Any, variables: Variables) -> _LinearConstraint:
+def _read_constraint(entry: Any, variables: Variables) -> tuple[dict[str, float], float, float]:
+    """Return the coefficients by name, and the low and the high bound of their sum."""
     terms = entry.get("coefficients") if isinstance(entry, dict) else None
     if not isinstance(terms, dict) or not terms:
         raise TypeError(
@@ -200,4 +176,4 @@ def _read_constraint(entry: Any, variables: Variables) -> _LinearConstraint:
     low = checks.finite("low", entry["low"]) if "low" in entry else -math.inf
     high = checks.finite("high", entry["high"]) if "high" in entry else math.inf
     coefficients = {name: checks.finite(name, value) for name, value in terms.items()}
-    return _LinearConstraint(coefficients, low, high)
+    return coefficients, low, high

@@ -73,7 +73,7 @@ class Interval(NamedTuple):
     high: float
 
 
-class Fit(NamedTuple):
+class OutputFit(NamedTuple):
     """What a surrogate gives for one output."""
 
     # (n,): the output less the fit, and less a fit that has not seen that run.
@@ -106,7 +106,7 @@ class OutputStatistics:
     def __init__(
         self,
         y: Floats,
-        fit: Fit | None,
+        fit: OutputFit | None,
         confidence: float,
         forced: bool,
         resamples: NDArray[np.int32],

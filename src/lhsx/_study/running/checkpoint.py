@@ -11,6 +11,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
 from typing import Any, Self
 
 import numpy as np
@@ -189,3 +190,17 @@ def _read_success(values_text: str, names_text: str | None) -> Success:
     if not (values and has_right_names and all(map(math.isfinite, values))):
         raise ValueError(f"a run has the outputs {short_repr(values_text)}")
     return Success(values if isinstance(stored, list) else values[0], names)
+
+
+@contextlib.contextmanager
+def open_checkpoint(path: Any, names: Names) -> Iterator[Checkpoint | None]:
+    """Open the checkpoint if there is one. If the runs are cut short, say where they are."""
+    try:
+        with contextlib.nullcontext() if path is None else Checkpoint(path, names) as checkpoint:
+            yield checkpoint
+    except (KeyboardInterrupt, BrokenExecutor, CancelledError) as error:
+        if path is None:
+            error.add_note("With checkpoint=, lhsx would have kept the runs that had finished.")
+        else:
+            error.add_note(f"The finished runs are in {os.fspath(path)!r}. The same call resumes.")
+        raise

@@ -6,13 +6,15 @@ import queue
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
-from lhsx._study.running.model_call import Failure, Outcome, Row, Success, call_model
+from lhsx._study.running.model_call import Failure
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.checks import short_repr
 from lhsx._utils.job import POLL_SECONDS
-from lhsx._utils.types import RowModel
+
+Argument = TypeVar("Argument")
+Result = TypeVar("Result")
 
 # `Executor` has no method for its size. The standard library and loky keep it in the first of these
 # attributes, and mpi4py in the second.
@@ -40,39 +42,48 @@ def read_executor(executor: Executor | DaskClient | None) -> Executor | None:
 
 
 @user_blas_threads()
-def run_rows(
-    model: RowModel,
-    rows: Iterable[tuple[int, Row]],
+def run_tasks(
+    function: Callable[[Argument], Result],
+    tasks: Iterable[tuple[int, Argument]],
     executor: Executor | None,
-    record: Callable[[int, Outcome], None],
+    record: Callable[[int, Result | Failure], None],
 ) -> None:
-    """Call the model on each numbered row, and `record` each outcome as it arrives.
+    """Call `function` on each numbered argument, and `record` each result or failure as it arrives.
 
-    `record` is called in this thread. If it raises, or on Ctrl-C or a broken executor, the tasks
-    that have not started are cancelled, and those that are running are not waited for.
+    `record` is called in this thread, and a task is taken only when a worker is free for it. If
+    `record` raises, or on Ctrl-C or a broken executor, the tasks that have not started are
+    cancelled, and those that are running are not waited for.
     """
     if executor is None:
-        for number, row in rows:
-            record(number, call_model(model, row))
+        for number, argument in tasks:
+            try:
+                outcome: Result | Failure = function(argument)
+            except Exception as error:
+                outcome = Failure.of(error)
+            record(number, outcome)
         return
 
-    pending: dict[Future[Outcome], int] = {}
-    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    pending: dict[Future[Result], int] = {}
+    finished: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
     limit = _PendingLimit(executor)
 
     def record_next() -> None:
-        try:
-            future = finished.get(timeout=POLL_SECONDS)
-        except queue.Empty:
-            return
+        future = next(iter(pending))
+        # Some executors' futures have no callbacks. They are waited for in order.
+        if hasattr(future, "add_done_callback"):
+            try:
+                future = finished.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                return
         record(pending[future], _outcome_of(future))
         del pending[future]
 
     try:
-        for number, row in rows:
-            future = executor.submit(call_model, model, row)
+        for number, argument in tasks:
+            future = executor.submit(function, argument)
             pending[future] = number
-            future.add_done_callback(finished.put)
+            if hasattr(future, "add_done_callback"):
+                future.add_done_callback(finished.put)
             while not finished.empty() or len(pending) >= limit.current():
                 record_next()
         while pending:
@@ -84,14 +95,13 @@ def run_rows(
             future.cancel()
         # Only successes are kept, because a failure may be that of a program killed by Ctrl-C.
         for future, number in pending.items():
-            if future.done() and not future.cancelled() and future.exception() is None:
-                with contextlib.suppress(Exception):
-                    if isinstance(future.result(), Success):
-                        record(number, future.result())
+            with contextlib.suppress(Exception):
+                if future.done() and not isinstance(future.result(), Failure):
+                    record(number, future.result())
         raise
 
 
-def _outcome_of(future: Future[Outcome]) -> Outcome:
+def _outcome_of(future: Future[Result]) -> Result | Failure:
     """Return a finished task's outcome, or raise if the executor cannot go on."""
     try:
         return future.result()

@@ -1,5 +1,6 @@
 """The runs of one call: which rows need the model, and the table that their outcomes make."""
 
+import functools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
@@ -8,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lhsx._study.running.checkpoint import Checkpoint, Key
-from lhsx._study.running.executors import run_rows
-from lhsx._study.running.model_call import Failure, Outcome, Row, Success
+from lhsx._study.running.executors import run_tasks
+from lhsx._study.running.model_call import Failure, Outcome, Row, Success, call_model
 from lhsx._study.running.progress import RunProgress
 from lhsx._table.names import NameIndex, default_output_names
 from lhsx._table.table import Table
@@ -87,7 +88,7 @@ class Runner:
             self._checkpoint.require_writable()
         index, columns = NameIndex(design.names), [one.to_list() for one in design.columns]
         tasks = ((row, Row(index, tuple([column[row] for column in columns]))) for row in to_run)
-        run_rows(self._model, tasks, self._executor, self._record)
+        run_tasks(functools.partial(call_model, self._model), tasks, self._executor, self._record)
         if not self._shapes:
             raise self._model_error("every run failed")
         self.last_batch_failed = all(isinstance(self._outcomes[row], Failure) for row in rows)
@@ -108,8 +109,7 @@ class Runner:
         advice = ""
         if stored := len(self._stored_failures & failed.keys()):
             advice = (
-                f" The checkpoint held {stored:,} of them, which run(..., "
-                "retry_failed=True) would run again."
+                f" The checkpoint held {stored:,} of them, which retry_failed=True would run again."
             )
         warn(
             f"{len(failed):,} of {len(self._outcomes):,} runs failed, and have NaN outputs; the "

@@ -4,12 +4,12 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from lhsx._study.binned_indices import binned_first_order
 from lhsx._study.diagnostics import list_outputs
-from lhsx._study.finished_runs import Inputs
-from lhsx._study.input_distribution import MAX_FITTED_INPUTS, InputDistribution
-from lhsx._study.regression import Effects, normalise_columns
-from lhsx._study.surrogate.indices import (
+from lhsx._study.finished_runs import FinishedRuns
+from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
+from lhsx._study.indices.binned import binned_first_order
+from lhsx._study.indices.regression import Effects, normalise_columns
+from lhsx._study.indices.sobol import (
     FitError,
     dependent_first_order,
     independent_indices,
@@ -18,7 +18,7 @@ from lhsx._study.surrogate.indices import (
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
-from lhsx._utils.types import Floats, Mask
+from lhsx._utils.types import Floats
 
 # Each of the two pairs of large samples takes about this many kernel factors for one prediction,
 # within these powers of two of rows. With four times as many, a call takes three times as long.
@@ -32,21 +32,11 @@ _FAILED_FIT = 0.8
 
 @one_blas_thread()
 def sobol_effects(
-    inputs: Inputs,
-    finished: Mask,
-    varies: Mask,
-    y: Floats,
-    output_names: Sequence[Hashable],
-    total: bool,
-    confidence: float,
-    seed: int,
+    runs: FinishedRuns, total: bool, confidence: float, seed: int, job: Job
 ) -> tuple[Effects, list[str]]:
-    """Return the indices of the inputs that `varies` marks, and notes on how far to trust them.
-
-    `y` holds the (n, k) outputs of the `finished` runs. A constant one must be exactly constant.
-    """
-    x = inputs.values[finished]
-    is_label = np.isin(np.flatnonzero(varies), list(inputs.categories))
+    """Return the indices of the inputs that vary, and notes on how far to trust them."""
+    x, y, varies = runs.x, runs.y, runs.input_varies
+    is_label = np.isin(np.flatnonzero(varies), list(runs.categories))
     if varies.sum() > MAX_FITTED_INPUTS:
         if total:
             raise ValueError(
@@ -56,22 +46,23 @@ def sobol_effects(
         note = "with so many inputs no model was fitted, and the indices come from bins of the runs"
         return binned_first_order(x[:, varies], y, is_label, confidence), [note]
 
-    distribution = InputDistribution.of(inputs, varies)
-    n, d = len(y), len(distribution.varying)
+    fit = Fit(runs, seed)
+    n, d = len(y), int(varies.sum())
     effects = Effects._make([*np.zeros((4, d, y.shape[1])), np.zeros(y.shape[1])])
     unexplained, extrapolated = np.zeros((2, y.shape[1]))
-    fitted = np.flatnonzero(np.ptp(y, axis=0) > 0)
-    surrogates = distribution.fit(x, y[:, fitted], seed, Job()) if len(fitted) else []
-    uses_joint_sample = not (total or distribution.is_independent)
+    job.stage(0.5, steps=0)
+    surrogates = fit.surrogates(job)
+    uses_joint_sample = not (total or fit.is_independent)
     seeds = [derive_seed(seed, Stream.SURROGATE, k) for k in (2, 3)]
     log2_rows = int(np.clip(np.log2(_PREDICTION_WORK / (n * d)).round(), *_LOG2_ROWS))
     if uses_joint_sample:
-        joint = distribution.draw(len(seeds), 2 ** (log2_rows + 1), seeds[0], "random")
+        joint = fit.draw(len(seeds), 2 ** (log2_rows + 1), seeds[0], "random")
     else:
-        pairs = [distribution.draw_independent_pair(log2_rows, one) for one in seeds]
+        pairs = [fit.draw_independent_pair(log2_rows, one) for one in seeds]
 
-    for surrogate in surrogates:
-        outputs = fitted[surrogate.outputs]
+    job.stage(1.0, steps=0)
+    for done, surrogate in enumerate(surrogates, 1):
+        outputs = surrogate.outputs
         if uses_joint_sample:
             samples = [dependent_first_order(surrogate, one) for one in joint]
         else:
@@ -84,17 +75,18 @@ def sobol_effects(
             binned = binned_first_order(x[:, varies], residuals, is_label, confidence).high
             shares = np.where(error.unexplained < _FAILED_FIT, binned, 1.0)
         variance_error = np.zeros(len(outputs))
-        if not distribution.is_known:
+        if fit.distribution_notes:
             variance_error = np.square(normalise_columns(y[:, outputs])).std(axis=0) * n**0.5
         found = index_intervals(samples, error, n, total, shares, variance_error, confidence)
         for table, part in zip(effects, found, strict=True):
             table[..., outputs] = part
         unexplained[outputs], extrapolated[outputs] = error.unexplained, error.extrapolated
-    return effects, _notes(distribution, unexplained, extrapolated, output_names, total)
+        job.report(done / len(surrogates))
+    return effects, _notes(fit, unexplained, extrapolated, runs.output_names, total)
 
 
 def _notes(
-    distribution: InputDistribution,
+    fit: Fit,
     unexplained: Floats,
     extrapolated: Floats,
     output_names: Sequence[Hashable],
@@ -113,13 +105,13 @@ def _notes(
             f"the fit for {list_outputs(output_names, is_uncertain)} is good at the runs, but "
             "uncertain beyond them, as in a tail. The indices may be far out"
         )
-    if not distribution.is_independent and total:
+    if not fit.is_independent and total:
         notes.append(
             "the inputs are dependent, but these indices are those that the fitted model would "
             "have with independent inputs; it is a guess where no runs lie, and the intervals do "
             "not allow for that"
         )
-    elif not distribution.is_independent:
+    elif not fit.is_independent:
         notes.append(
             "the inputs are dependent, so an index includes the effects of the inputs that go with "
             "it, and the indices can add up to more than 1"

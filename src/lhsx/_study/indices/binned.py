@@ -8,7 +8,7 @@ That serves where there are too many inputs to fit a surrogate, and for a surrog
 import numpy as np
 import scipy
 
-from lhsx._study.regression import TINY, Effects, normalise_columns
+from lhsx._study.indices.regression import TINY, Effects, normalise_columns
 from lhsx._utils.types import Floats, Integers, Mask
 
 # There are about this many times n**(1/3) bins. Fewer would smooth an effect away, and more would

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from lhsx._study.regression import TINY, Effects
+from lhsx._study.indices.regression import TINY, Effects
 from lhsx._study.surrogate.basis import Points
-from lhsx._study.surrogate.fit import Surrogate
+from lhsx._study.surrogate.model import Surrogate
 from lhsx._utils.types import Floats
 
 # The standard error of an index's square root is this many times sqrt(u / n). With 1, it would be

@@ -1,0 +1,205 @@
+"""The steps of `extend`: read the earlier runs, choose those to keep, and draw the rest."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lhsx._design.conditioning.design import make_conditional_design
+from lhsx._design.conditioning.distribution import condition
+from lhsx._design.correlation.fisher_scale import strong_pairs
+from lhsx._design.inheritance import inherit_spec
+from lhsx._design.pipeline import Design, make_design
+from lhsx._design.reuse.kept_rows import find_unusable_rows, select_kept_rows
+from lhsx._design.reuse.new_rows import reflected_values, values_for_new_rows
+from lhsx._design.reuse.sizes import conflict_free_sizes
+from lhsx._design.sources import GivenValues, StratifiedValues
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.dependence import Dependence, check_dependence
+from lhsx._joint.distribution import JointDistribution, Unrecorded
+from lhsx._joint.joint import match_joint, whole_joint
+from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
+from lhsx._table.table import Table
+from lhsx._utils.job import Job
+from lhsx._utils.limits import require_memory
+from lhsx._utils.streams import Stream, derive_seed
+from lhsx._utils.types import Floats, Integers, Keep, Mask, Measure
+
+
+class ExtendedDesign(NamedTuple):
+    """A design that begins with earlier runs. The other fields are those of `Extension`."""
+
+    design: Design
+    kept: Integers
+    dropped: Integers
+    upper_bound: int
+    repeats: int
+    outside: int
+    is_latin: bool
+
+
+class _Selection(NamedTuple):
+    """The earlier runs that the new design keeps, and why the others were left out."""
+
+    kept: Integers
+    # For each variable, the probability interval of each kept value.
+    intervals: list[ProbabilityIntervals]
+    upper_bound: int
+    is_repeat: Mask
+    is_outside: Mask
+
+
+def extend_design(
+    table: Table,
+    earlier: DesignSpec,
+    n: int,
+    marginals: Any,
+    dependence: Dependence,
+    options: Mapping[str, Any],
+    keep: Keep,
+    seed: int,
+    job: Job,
+) -> ExtendedDesign:
+    """Return a design of n rows that keeps rows of `table`, which were drawn as `earlier` says.
+
+    `marginals`, `dependence` and `options` have only those arguments that the user gave.
+    """
+    if earlier.is_conditioned and (dependence.get("given") or earlier.joint.given):
+        # The constraint is to be applied again.
+        earlier = replace(earlier, joint=earlier.declared, original=None)
+    is_whole = whole_joint(marginals, dependence) is not None
+    values, joint = _read_earlier_runs(table, earlier, marginals)
+    dependence = check_dependence(dependence, joint.variables)
+    spec = inherit_spec(earlier, n, joint, None if is_whole else dependence, options)
+    d = len(joint.names)
+    # The peak, in doubles, is 6 for each value of the design and 16 for each old one
+    # (`bench/reuse.py`).
+    require_memory(d * (6 * n + 16 * len(values)), f"extending to n={n} by d={d}")
+    # With the seed that made the earlier rows, the new ones would otherwise be paired like them.
+    seed = derive_seed(seed, Stream.PACKING, n)
+
+    conditional = None if spec.joint.given is None else condition(spec, seed, job, values)
+    spec = conditional.spec if conditional else spec
+    selection = _select_rows(spec, values, keep, seed, job)
+    has_new_target = "corr" in dependence or "corr" in joint.options_in_use
+    is_same_request = (
+        not has_new_target and earlier.options.points == spec.options.points == "random"
+    )
+    source = _new_values(spec, values, selection, is_same_request, seed, job)
+    if conditional is None:
+        design = make_design(spec, source, seed, job)
+        is_latin = keep == "latin" or _is_latin(selection.intervals, n)
+    else:
+        design = make_conditional_design(conditional, source, seed, job)
+        # A thin region may have taken some new values out of their strata.
+        is_latin = _is_latin(spec.joint.to_coordinates(design.columns.T), n)
+    if not is_whole and "like" not in dependence:
+        design = _reported_in(dependence.get("measure", earlier.joint.measure), design)
+    return ExtendedDesign(
+        design,
+        selection.kept,
+        dropped=np.delete(np.arange(len(values)), selection.kept),
+        upper_bound=selection.upper_bound,
+        repeats=int(selection.is_repeat.sum()),
+        outside=int(selection.is_outside.sum()),
+        is_latin=is_latin,
+    )
+
+
+def sizes_that_keep_all(
+    table: Table, earlier: DesignSpec, marginals: Any, up_to: int, job: Job
+) -> Integers:
+    """Return each size up to `up_to` at which `extend_design` keeps every row of `table`."""
+    require_memory(2 * up_to, f"listing the sizes up to {up_to}")
+    values, joint = _read_earlier_runs(table, earlier, marginals)
+    intervals = joint.to_coordinates(values)
+    is_outside, is_repeat = find_unusable_rows(values, intervals)
+    job.stage(1.0)
+    return conflict_free_sizes(intervals, 0 if (is_outside | is_repeat).any() else up_to, job)
+
+
+def _read_earlier_runs(
+    table: Table, earlier: DesignSpec, marginals: Any
+) -> tuple[Floats, JointDistribution]:
+    """Return the (m, d) values of the earlier runs, and the `Joint` or marginals for them."""
+    values, joint = match_joint(table, marginals, earlier.joint.variables)
+    is_unit_cube = marginals is None and earlier.joint.variables is None
+    if is_unit_cube and len(values) and ((values < 0) | (values > 1)).any(axis=1).all():
+        raise ValueError(
+            "marginals must be given, because no row of existing lies in the unit cube, "
+            "which is what None means"
+        )
+    return values, joint
+
+
+def _select_rows(spec: DesignSpec, values: Floats, keep: Keep, seed: int, job: Job) -> _Selection:
+    """Choose which of the earlier (m, d) `values` to keep, among the valid and distinct rows."""
+    n, intervals = spec.n, spec.joint.to_coordinates(values)
+    job.stage(0.4 if spec.joint.target or spec.options.optimize else 0.8, steps=0)
+    is_outside, is_repeat = find_unusable_rows(values, intervals)
+    if spec.joint.has_constraint and not is_outside.all():
+        is_outside[~is_outside] = ~spec.joint.constraint().is_feasible(values[~is_outside].T)
+        is_repeat &= ~is_outside
+    usable = np.flatnonzero(~is_outside & ~is_repeat)
+
+    if keep == "latin":
+        kept, upper_bound = select_kept_rows(intervals, usable, n, spec.options.effort, seed, job)
+    elif len(usable) <= n:
+        kept, upper_bound = usable, len(usable)
+    else:
+        raise ValueError(
+            f"with keep='all', n must be at least the {len(usable)} usable rows, got {n}"
+        )
+    kept_intervals = [column[kept] for column in intervals]
+    return _Selection(kept, kept_intervals, upper_bound, is_repeat, is_outside)
+
+
+def _new_values(
+    spec: DesignSpec,
+    values: Floats,
+    selection: _Selection,
+    is_same_request: bool,
+    seed: int,
+    job: Job,
+) -> GivenValues:
+    """Draw values in the strata that the kept rows leave empty.
+
+    `is_same_request` says that those rows have random positions, drawn for this very target.
+    """
+    job.stage(0.2)
+    all_strata = StratifiedValues(spec, seed).ascending(job)
+    groups = spec.joint.groups
+    new_values = values_for_new_rows(
+        selection.intervals,
+        all_strata,
+        spec.options.points,
+        groups.representative,
+        groups.is_reversed,
+        seed,
+    )
+    if is_same_request and spec.joint.target and spec.joint.like is None:
+        for column in np.flatnonzero(strong_pairs(spec.joint.target.matrix).any(axis=0)).tolist():
+            assert spec.joint.variables
+            with spec.joint.variables.error_context(column) as marginal:
+                reflected = reflected_values(selection.intervals[column], marginal, spec.n)
+            if reflected is not None:
+                new_values[column] = reflected
+    return GivenValues(spec, seed, new_values, fixed_rows=values[selection.kept].T)
+
+
+def _reported_in(measure: Measure, design: Design) -> Design:
+    """Return the design as reported in `measure`.
+
+    A target in the other measure cannot be compared with that, so it is removed and its loss noted.
+    """
+    if design.spec.joint.measure == measure:
+        return design
+    lost = Unrecorded.SPEARMAN_TARGET if measure == "pearson" else Unrecorded.PEARSON_TARGET
+    spec = design.spec.with_joint(measure=measure, target=None, unrecorded=(lost,))
+    return design._replace(spec=spec, correlations=None)
+
+
+def _is_latin(intervals: list[ProbabilityIntervals], n: int) -> bool:
+    """Return whether each column's values can each have a stratum of their own, out of n."""
+    return all(column.distinct_strata(n) is not None for column in intervals)

@@ -1,0 +1,98 @@
+"""The surrogates of finished runs, fitted once for both their summary and their indices."""
+
+import hashlib
+import weakref
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from lhsx._design.draw import draw_large_samples
+from lhsx._design.sources import StratifiedValues
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.distribution import JointDistribution
+from lhsx._study.finished_runs import FinishedRuns
+from lhsx._study.input_distribution import find_input_distribution
+from lhsx._study.surrogate.basis import Basis, Points
+from lhsx._study.surrogate.model import Surrogate, fit_surrogates
+from lhsx._utils.job import Job
+from lhsx._utils.streams import Stream, derive_seed
+from lhsx._utils.types import Floats, Pairing
+
+# The time of a fit grows with the inputs that vary, and it has little to gain beyond this many.
+MAX_FITTED_INPUTS = 100
+
+# The latest surrogates, with a digest of their runs, for as long as the user keeps the result or
+# the `Joint` that they were fitted under. There is only one entry, as it holds (n, n) matrices.
+_latest: weakref.WeakKeyDictionary[JointDistribution, tuple[bytes, list[Surrogate]]] = (
+    weakref.WeakKeyDictionary()
+)
+
+
+class Fit:
+    """The distribution of some runs' inputs, with a surrogate of each output that varies.
+
+    Attributes
+    ----------
+    distribution_notes : list of str
+        Why that distribution had to be estimated from the rows, if it was.
+    is_independent : bool
+        Whether the inputs are independent of each other.
+    """
+
+    def __init__(self, runs: FinishedRuns, seed: int) -> None:
+        self._runs, self._seed = runs, seed
+        self._spec, self.distribution_notes = find_input_distribution(runs)
+        self.is_independent = self._spec.joint.is_independent
+        assert self._spec.joint.variables
+        self._marginals = self._spec.joint.variables.marginals
+        self._varying = np.flatnonzero(runs.input_varies).tolist()
+
+    def surrogates(self, job: Job) -> list[Surrogate]:
+        """Return the surrogates. Their `outputs` are positions among all the runs' outputs."""
+        runs, owner = self._runs, self._runs.spec.joint
+        digest = hashlib.blake2b(repr((self._seed, runs.names, runs.outputs.shape)).encode())
+        for table in (runs.inputs, runs.outputs):
+            digest.update(table.tobytes())
+        stored_digest, surrogates = _latest.get(owner, (b"", []))
+        if stored_digest != digest.digest():
+            _latest.clear()
+            surrogates = self._fit(job)
+            if owner.variables is not None:
+                _latest[owner] = digest.digest(), surrogates
+        return surrogates
+
+    def draw(self, count: int, n: int, seed: int, pairing: Pairing) -> list[list[Points]]:
+        """Return `count` samples of the inputs, each of n rows or, with `given`, fewer."""
+        return list(map(self._points, draw_large_samples(self._spec, count, n, seed, pairing)))
+
+    def draw_independent_pair(self, log2_n: int, seed: int) -> tuple[list[Points], list[Points]]:
+        """Return two samples of the marginals, whose ranks together are scrambled Sobol' points."""
+        n, d = 2**log2_n, len(self._varying)
+        marginals = DesignSpec(n, self._spec.joint.with_dependence({}))
+        ascending = self._points(StratifiedValues(marginals, seed).ascending(Job()))
+        unit = scipy.stats.qmc.Sobol(2 * d, seed=seed).random_base2(log2_n)
+        ranks = (unit.T * n).astype(np.int64)
+        first, second = (
+            [one.take(order) for one, order in zip(ascending, half, strict=True)]
+            for half in (ranks[:d], ranks[d:])
+        )
+        return first, second
+
+    def _fit(self, job: Job) -> list[Surrogate]:
+        x, outputs = self._runs.x, np.flatnonzero(self._runs.output_varies)
+        if not len(outputs):
+            return []
+        marginals = [self._marginals[column] for column in self._varying]
+        distinct = {id(marginal): marginal for marginal in marginals}
+        basis_of = {key: Basis.of(marginal, len(x)) for key, marginal in distinct.items()}
+        bases = [basis_of[id(marginal)] for marginal in marginals]
+        rng = np.random.default_rng(derive_seed(self._seed, Stream.SURROGATE, 0))
+        fitted = fit_surrogates(bases, self._points(x.T), self._runs.y[:, outputs], rng, job.report)
+        return [replace(one, outputs=outputs[one.outputs]) for one in fitted]
+
+    def _points(self, columns: Floats) -> list[Points]:
+        """Return the varying ones of these (d, m) columns, as a surrogate takes them."""
+        return [
+            Points.of(np.ascontiguousarray(columns[i]), self._marginals[i]) for i in self._varying
+        ]

@@ -1,0 +1,225 @@
+"""The steps of `estimate`: draw independent designs, run a model on each, and combine them."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from typing import Any
+
+import numpy as np
+
+from lhsx._design.draw import draw_design, draw_offsets
+from lhsx._design.pipeline import check_size
+from lhsx._design.spec import DesignSpec
+from lhsx._joint.marginals.closed_forms import Uniform
+from lhsx._results.estimate import Estimate
+from lhsx._study.intervals.replicates import (
+    MeanInterval,
+    OutputSummary,
+    describe_constant,
+    mean_interval,
+    quantile_intervals,
+)
+from lhsx._study.running.executors import run_tasks
+from lhsx._study.running.model_call import Failure
+from lhsx._table.reading import as_floats
+from lhsx._utils import checks
+from lhsx._utils.exceptions import BiasWarning, ModelError, warn
+from lhsx._utils.job import Job
+from lhsx._utils.streams import Stream, derive_seed, draw_seed
+from lhsx._utils.types import Count, Floats, Model
+
+
+class Replicates:
+    """Independent designs of one specification, each of which is drawn when it is asked for."""
+
+    def __init__(self, spec: DesignSpec, count: int, seed: int, workers: Count) -> None:
+        check_size(spec)
+        self.spec, self.count, self._seed, self._workers = spec, count, seed, workers
+        assert spec.joint.variables
+        # A uniform marginal has no tails, so each design draws its own offset.
+        is_uniform = [isinstance(one.standard_form, Uniform) for one in spec.joint.variables]
+        self._offsets = draw_offsets(count, len(is_uniform), seed)
+        self._offsets[:, is_uniform] = np.nan
+        # A lattice leaves little error but that from the marginals' tails, which is skewed.
+        self.has_skewed_error = spec.options.pairing == "lattice" and not all(is_uniform)
+
+    def draw(self, replicate: int) -> Floats:
+        """Return the (n, d) values of one design."""
+        spec = self.spec.with_options(offsets=self._offsets[replicate])
+        seed = draw_seed(derive_seed(self._seed, Stream.REPLICATE, replicate))
+        with Job(self._workers) as job:
+            return draw_design(spec, seed, job).columns.T
+
+
+def estimate_by_replicates(
+    model: Model,
+    designs: Replicates,
+    probabilities: Floats,
+    confidence: float,
+    executor: Executor | None,
+    job: Job,
+) -> Estimate:
+    """Return the model's mean, and its quantiles at `probabilities`, with their intervals."""
+    _warn_of_bias(designs.spec)
+    results = _ReplicateResults(designs.spec.n, keep_outputs=len(probabilities) > 0)
+    inputs: Iterable[Floats] = map(designs.draw, range(designs.count))
+    if executor is not None:
+        # All are drawn first: drawing limits BLAS's threads, which a model on a thread shares.
+        inputs = list(inputs)
+
+    def tasks() -> Iterator[tuple[int, Floats]]:
+        """Yield each replicate until one fails. Those that are running are still collected."""
+        for task in enumerate(inputs):
+            yield task
+            if results.failures:
+                return
+
+    def record(replicate: int, outcome: object) -> None:
+        results.record(replicate, outcome)
+        job.report(len(results.summaries) / designs.count)
+
+    job.stage(1.0, steps=0)
+    try:
+        run_tasks(model, tasks(), executor, record)
+    except (BrokenExecutor, CancelledError) as error:
+        unfinished = set(range(designs.count)) - results.summaries.keys()
+        results.record(min(unfinished), Failure.of(error))
+    results.raise_if_failed()
+    return _combine(results, designs, probabilities, confidence)
+
+
+def _warn_of_bias(spec: DesignSpec) -> None:
+    """Issue a `BiasWarning` that names the options that can bias the estimate, if any can."""
+    options = spec.options
+    biasing = [] if options.points == "random" else [f"points={options.points!r}"]
+    biasing += [one for one in spec.declared.options_in_use if one not in ("weights", "copula_df")]
+    biasing += [words for name, words in options.in_use.items() if name in ("optimize", "moments")]
+    if biasing:
+        warn(
+            f"with {' and '.join(biasing)} the estimate can be biased, and the interval shows only "
+            "its random error; the bias falls as n grows, not as replicates does",
+            BiasWarning,
+        )
+
+
+class _ReplicateResults:
+    """The checked outputs of the replicates that have finished, and the failures, by number.
+
+    Each output must have `n` rows. Only a summary is stored, unless `keep_outputs`, which quantiles
+    need.
+    """
+
+    def __init__(self, n: int, keep_outputs: bool) -> None:
+        self._n, self._keep_outputs = n, keep_outputs
+        self.means: dict[int, Any] = {}
+        self.summaries: dict[int, OutputSummary] = {}
+        self.outputs: dict[int, Floats] = {}
+        self.failures: dict[int, Failure] = {}
+
+    def record(self, replicate: int, outcome: object) -> None:
+        """Record what the model returned for a replicate, or else its failure."""
+        if isinstance(outcome, Failure):
+            self.failures[replicate] = outcome._replace(
+                message=f"the model raised {outcome.error!r}"
+            )
+            return
+        try:
+            output = self._check_output(outcome)
+        except (TypeError, ValueError) as error:
+            self.failures[replicate] = Failure(str(error))
+            return
+        self.means[replicate] = output.mean(axis=0)
+        self.summaries[replicate] = OutputSummary.of(output.reshape(self._n, -1))
+        if self._keep_outputs:
+            self.outputs[replicate] = output.copy()  # the model may reuse its array
+
+    def raise_if_failed(self) -> None:
+        """Raise a `ModelError` for the first replicate that failed, if one did."""
+        if not self.failures:
+            return
+        first = min(self.failures)
+        error = ModelError(
+            f"in replicate {first}, {self.failures[first].message}; the means of the "
+            f"{len(self.means)} that finished are in this error's `finished`"
+        )
+        error.replicate, error.finished = first, dict(sorted(self.means.items()))
+        raise error from self.failures[first].error
+
+    def _check_output(self, returned: object) -> Floats:
+        """Return an output as a finite (n,) or (n, k) array, of the same shape as earlier ones."""
+        output = as_floats("the model's output", returned)
+        n = self._n
+        if self.means:
+            expected = (n, *next(iter(self.means.values())).shape)
+        elif output.shape[:1] == (n,):
+            expected = output.shape[:2]
+        else:
+            raise ValueError(
+                f"the model's output must have shape ({n},) or ({n}, k), got {output.shape}"
+            )
+        if output.shape != expected:
+            raise ValueError(f"the model's output must have shape {expected}, got {output.shape}")
+        invalid = ~np.isfinite(output)
+        if invalid.any():
+            row = np.argwhere(invalid)[0, 0]
+            value = checks.short_repr(output[invalid][0])
+            raise ValueError(f"the model returned {value} for row {row}")
+        return output
+
+
+def _combine(
+    results: _ReplicateResults, designs: Replicates, probabilities: Floats, confidence: float
+) -> Estimate:
+    """Combine the replicates into the mean and the quantiles at `probabilities`, with intervals."""
+    n, in_order = designs.spec.n, range(designs.count)
+    means = np.array([results.means[i] for i in in_order])
+    # The analysis always has an axis for the outputs, which a model with one does not.
+    shape = means.shape[1:]
+    summaries = [results.summaries[i] for i in in_order]
+    interval = mean_interval(summaries, n, confidence, designs.has_skewed_error)
+    quantiles = np.empty((3, 0, *shape))
+    if len(probabilities):
+        outputs = np.reshape([results.outputs[i] for i in in_order], (len(means), n, -1))
+        by_output = quantile_intervals(outputs, probabilities, confidence, interval.has_jumps)
+        quantiles = np.reshape(by_output, (3, len(probabilities), *shape))
+
+    notes = _notes_on_coverage(interval, n * len(means))
+    if interval.is_constant.all() and interval.is_constant.size:
+        warn(notes[0], UserWarning)
+    mean, standard_error, low, high = (_float_if_scalar(x.reshape(shape)) for x in interval[:4])
+    return Estimate(
+        mean=mean,
+        standard_error=standard_error,
+        interval=(low, high),
+        replicates=means,
+        confidence=confidence,
+        quantiles=quantiles[0],
+        quantile_interval=(quantiles[1], quantiles[2]),
+        notes=tuple(notes),
+        _quantile_probabilities=tuple(probabilities.tolist()),
+    )
+
+
+def _notes_on_coverage(interval: MeanInterval, runs: int) -> list[str]:
+    """Return a remark for each reason why an output's interval may not cover its mean."""
+    reasons = {
+        describe_constant(runs): interval.is_constant,
+        "had the same mean in every replicate, which shows no error. The interval allows for a "
+        "rare event that changes it by its range, and may not cover a larger one": (
+            interval.replicates_agree
+        ),
+        "has much of its variance in one run, so the interval may not cover the mean; a larger n "
+        "would reach further into its tail": interval.has_dominant_run,
+    }
+    notes = []
+    for reason, applies in reasons.items():
+        if applies.any():
+            names = [f"y{k}" for k in np.flatnonzero(applies)]
+            subject = "the output" if len(applies) == 1 else names[0]
+            if len(names) > 1:
+                subject = f"each of {checks.short_repr(names)}"
+            notes.append(f"{subject} {reason}")
+    return notes
+
+
+def _float_if_scalar(value: Floats) -> float | Floats:
+    return float(value) if value.ndim == 0 else value
