@@ -1,6 +1,8 @@
 """Imports run in one direction."""
 
 import ast
+import graphlib
+import re
 from pathlib import Path
 
 import lhsx
@@ -30,3 +32,19 @@ def test_no_import_goes_upward_or_through_the_top():
             package, below, *_ = [*module.split("."), "__init__"]
             if package == "lhsx":
                 assert ORDER.index(below) <= ORDER.index(layer), f"{path} imports {module}"
+
+
+def test_no_modules_import_each_other():
+    imports = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): set(imported_by(path))
+        for path in SOURCES
+    }
+    assert "lhsx._joint.joint" in graphlib.TopologicalSorter(imports).static_order()
+
+
+def test_only_the_table_layer_asks_which_library_a_table_is_from():
+    signs = re.compile(r"\biloc\b|column_names\"|__arrow_c_stream__\"|__dataframe__|\"coords\"")
+    for path in SOURCES:
+        # The overloads of nearest_correlation describe a DataFrame to type checkers.
+        if "_table" not in path.parts and path != PACKAGE / "_api/nearest_correlation.py":
+            assert not signs.search(path.read_text(encoding="utf-8")), path

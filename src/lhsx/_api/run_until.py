@@ -11,12 +11,11 @@ from lhsx._api.sample import SampleOptions, read_sample_options
 from lhsx._results.runs import Runs
 from lhsx._study.batches import Goal, read_tolerance, run_batches, warn_of_outcome
 from lhsx._study.growing_design import GrowingDesign, check_growing_options
-from lhsx._study.intervals.replicates import read_quantiles
 from lhsx._study.running.checkpoint import open_checkpoint
 from lhsx._study.running.executors import DaskClient, read_executor
 from lhsx._study.running.progress import RunProgress
 from lhsx._study.running.runner import Runner
-from lhsx._study.summary import read_thresholds
+from lhsx._study.summary import read_quantiles, read_thresholds
 from lhsx._utils import checks
 from lhsx._utils.limits import MAX_ROWS
 from lhsx._utils.types import Count, Floats, Marginals, RowModel

@@ -7,8 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from lhsx._results.runs import Runs
 from lhsx._results.summary import Summary
 from lhsx._study.finished_runs import read_finished_runs
-from lhsx._study.intervals.replicates import read_quantiles
-from lhsx._study.summary import read_thresholds, summarize_runs
+from lhsx._study.summary import read_quantiles, read_thresholds, summarize_runs
 from lhsx._utils import checks
 from lhsx._utils.job import Job
 from lhsx._utils.streams import draw_seed

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from lhsx._study.indices.regression import normalise_columns
+from lhsx._study.diagnostics import normalise_columns
 from lhsx._table.files.cells import is_missing_text
 from lhsx._table.files.input_file import FileError, InputFile
 from lhsx._table.files.runs_file import FileColumn, RunsFile

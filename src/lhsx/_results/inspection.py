@@ -10,7 +10,8 @@ from lhsx._joint.dependence import Dependence, check_dependence
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.joint import match_joint, whole_joint
 from lhsx._results.earlier import as_sample, spec_of
-from lhsx._results.report import Report, build_report
+from lhsx._results.measurement import build_report
+from lhsx._results.report import Report
 from lhsx._table.columns import Column
 from lhsx._table.reading import read_table
 from lhsx._utils.job import Job

@@ -15,7 +15,7 @@ import numpy as np
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.marginals.base import Marginal
 from lhsx._results.rendering import shorten
-from lhsx._results.report_sections import select_pairs
+from lhsx._results.report import select_pairs
 from lhsx._table.columns import Categories
 from lhsx._utils.checks import is_number, optional_module
 from lhsx._utils.types import Floats, Integers, Measure, Names

@@ -1,29 +1,29 @@
-"""`Report`, the result of `inspect` and `Sample.report`, and the measurements that fill it."""
+"""`Report`, the result of `inspect` and `Sample.report`, and its printed form."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lhsx._design.space_filling.criteria import SpaceFillingCriteria, space_filling_criteria
-from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS, MAX_OPTIMIZED_VARIABLES
-from lhsx._joint.distribution import JointDistribution
-from lhsx._joint.marginals.moments import mean_and_sd
-from lhsx._joint.marginals.probability_transform import is_stratified
-from lhsx._joint.marginals.variables import Variables, unit_cube
-from lhsx._linalg.correlations import correlation_matrix
-from lhsx._results.rendering import as_html, as_text
-from lhsx._results.report_sections import report_sections
+from lhsx._results.rendering import Section, as_html, as_text
 from lhsx._utils import checks
 from lhsx._utils.caching import cached
-from lhsx._utils.job import Job
 from lhsx._utils.serialization import VersionedPickle
-from lhsx._utils.types import Count, Floats, Mask, Measure
+from lhsx._utils.types import Count, Floats, Measure, Names
 
 _DEFAULT_MAX_ROWS = 20
+# The value of n * n * d at which the space-filling criteria take about half a second. Beyond it,
+# they are printed only if `max_rows` is None.
+_MAX_CRITERIA_WORK = 2e8
+# A mean or sd is printed in fixed-point notation up to this many decimals, and under this size.
+_MAX_FIXED_DECIMALS = 8
+_MAX_FIXED_SIZE = 1e12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +92,7 @@ class Report(VersionedPickle):
     _per_stratum: int
     # Whether no marginals were given, so that any strata are those of the unit cube.
     _unit_cube_assumed: bool
-    # The rows as points in the unit cube, from `_unit_cube_points`.
+    # The rows as points in the unit cube.
     _unit: Floats | None
     # Remarks from the drawing of the sample, such as its warnings.
     _notes: tuple[str, ...] = ()
@@ -159,7 +159,7 @@ class Report(VersionedPickle):
         10 rows of 3 variables. Latin in the unit cube.
         """
         limit = None if max_rows is None else checks.integer("max_rows", max_rows)
-        return as_text(report_sections(self, limit))
+        return as_text(_sections(self, limit))
 
     def __str__(self) -> str:
         return self.to_text()
@@ -169,7 +169,7 @@ class Report(VersionedPickle):
         return f"Report({shape}, is_latin={self.is_latin}, error={self.error:.2g})"
 
     def _repr_html_(self) -> str:
-        return as_html(report_sections(self, _DEFAULT_MAX_ROWS))
+        return as_html(_sections(self, _DEFAULT_MAX_ROWS))
 
     @property
     def _target_or_identity(self) -> Floats:
@@ -187,106 +187,186 @@ class Report(VersionedPickle):
         return None if self._unit is None else space_filling_criteria(self._unit)
 
 
-def build_report(
-    values: Floats,
-    joint: JointDistribution,
-    lost_marginals: bool,
-    per_stratum: int,
-    notes: Sequence[str],
-    job: Job,
-) -> Report:
-    """Measure the (n, d) `values` against the marginals and the target of `joint`.
+# The printed form. Throughout, `max_rows` is the most rows that a table may have, or None for no
+# limit. A table of variables or of pairs that is too long keeps the rows that matter most.
 
-    Without marginals, those of the unit cube are assumed if all the values lie in it, unless the
-    sample has `lost_marginals` of its own. `per_stratum` is the number of values that each stratum
-    should hold, and `notes` are repeated in the report's text.
+
+class _PairColumn(NamedTuple):
+    """A column of a table that has a row for each pair of variables."""
+
+    heading: str
+    # Its entries are the column's values. NaN marks a free pair.
+    matrix: Floats
+    format_spec: str = "z.4f"
+
+
+def _sections(report: Report, max_rows: int | None) -> Iterator[Section]:
+    """Yield the sections that apply to `report`, in the order in which they are printed."""
+    yield _marginals_section(report, max_rows)
+    for note in report._notes:
+        yield Section(f"Note: {note}.")
+    if report.shares:
+        yield _categories_section(report, max_rows)
+    if np.count_nonzero(report.sd) > 1 or report.error != 0:
+        yield _correlation_section(report, max_rows)
+    if report.requested is not None and report.target is not None:
+        change = report.target - report.requested
+        if change.any():
+            yield _repair_section(report.names, report.requested, change, max_rows)
+    if report._unit is not None:
+        work = report._unit.size * report.n
+        if max_rows is None or work <= _MAX_CRITERIA_WORK:
+            yield _space_filling_section(report)
+
+
+def select_pairs(residuals: Floats, target: Floats, max_pairs: int | None) -> list[tuple[int, int]]:
+    """Return the pairs of variables to show, as positions in the two (d, d) matrices.
+
+    If there are more than `max_pairs`, a third of the places go to the largest residuals, and the
+    rest to the strongest targets.
     """
-    variables, target = joint.variables or unit_cube(joint.names), joint.target
-    marginals_known = joint.variables is not None or bool(
-        not lost_marginals and values.min() >= 0 and values.max() <= 1
+    rows, columns = np.triu_indices(len(target), 1)
+    if max_pairs is not None and len(rows) > max_pairs:
+        by_residual = np.argsort(-np.abs(residuals[rows, columns]), kind="stable")
+        worst, rest = np.split(by_residual, [math.ceil(max_pairs / 3)])
+        by_target = np.argsort(-np.abs(target[rows, columns][rest]), kind="stable")
+        selected = np.concatenate([worst, rest[by_target]])[:max_pairs]
+        rows, columns = rows[selected], columns[selected]
+    return list(zip(rows.tolist(), columns.tolist(), strict=True))
+
+
+def _marginals_section(report: Report, max_rows: int | None) -> Section:
+    """Tabulate each variable's mean and sd, beside its marginal's if that is known."""
+    d = len(report.names)
+    summary = f"{_plural(report.n, 'row')} of {_plural(d, 'variable')}. {_latin_sentence(report)}"
+    shown = np.arange(d)[:max_rows]
+    if report.requested_mean is None or report.requested_sd is None or report.latin is None:
+        header = ["variable", "mean", "sd"]
+        moments = [report.mean, report.sd]
+    else:
+        header = ["variable", "mean", "requested", "sd", "requested", "Latin"]
+        moments = [report.mean, report.requested_mean, report.sd, report.requested_sd]
+        if len(shown) < d:
+            # Variables that are not Latin come first, and then those with the worst moments.
+            with np.errstate(all="ignore"):
+                errors = np.hypot(
+                    report.mean - report.requested_mean, report.sd - report.requested_sd
+                )
+                relative_errors = np.nan_to_num(errors / report.requested_sd)
+            shown = np.lexsort([-relative_errors, report.latin])[:max_rows]
+            summary += " Those furthest from their marginals:"
+
+    table = [header]
+    for i in shown:
+        name = report.names[i]
+        row = [str(name)]
+        if name in report.shares:  # the moments of a category's codes mean nothing
+            row += ["-"] * len(moments)
+        else:
+            row += [_format_moment(moment[i], report.sd[i]) for moment in moments]
+        if report.latin is not None:
+            row.append("yes" if report.latin[i] else "NO")
+        table.append(row)
+    return Section(summary, table, rows_left_out=d - len(shown))
+
+
+def _latin_sentence(report: Report) -> str:
+    if report.latin is None:
+        return "Without their marginals it cannot be told whether it is Latin."
+    domain = " in the unit cube" if report._unit_cube_assumed else ""
+    if not report.is_latin:
+        unstratified = _plural(int(np.sum(~report.latin)), "variable")
+        return f"Not Latin{domain}: {unstratified} off the strata."
+    if report._per_stratum > 1:
+        return f"Latin{domain}, with {report._per_stratum} values a stratum."
+    return f"Latin{domain}."
+
+
+def _categories_section(report: Report, max_rows: int | None) -> Section:
+    """Tabulate the achieved and the requested frequency of each text category."""
+    rows = [
+        [str(name), str(label), f"{achieved:.4f}", f"{requested:.4f}"]
+        for name, frequencies in report.shares.items()
+        for label, (achieved, requested) in frequencies.items()
+    ]
+    shown = rows[:max_rows]
+    table = [["variable", "label", "share", "requested"], *shown]
+    return Section("Categories", table, name_columns=2, rows_left_out=len(rows) - len(shown))
+
+
+def _correlation_section(report: Report, max_rows: int | None) -> Section:
+    """Tabulate the achieved correlations, beside the target if there is one."""
+    target = report._target_or_identity
+    residuals = report._residuals
+    columns = [_PairColumn("achieved", report.corr)]
+    if report.target is None:
+        largest = "no target; the largest by chance is"
+    else:
+        largest = "the largest miss is"
+        has_target = True if report._counted is None else report._counted
+        columns.append(_PairColumn("target", np.where(has_target, target, np.nan)))
+        columns.append(_PairColumn("miss", np.where(has_target, residuals, np.nan), "+z.1e"))
+    pair = " and ".join(map(str, report.worst_pair or ()))
+    summary = f"{report.measure.title()} correlation: {largest} {report.error:.2g}, for {pair}."
+
+    # A constant has no correlation, and is left out unless it was given a target.
+    included = np.flatnonzero((report.sd > 0) | (np.count_nonzero(target, axis=0) > 1))
+    block = np.ix_(included, included)
+    return _pair_section(
+        summary,
+        tuple(report.names[i] for i in included),
+        select_pairs(residuals[block], target[block], max_rows),
+        [column._replace(matrix=column.matrix[block]) for column in columns],
     )
 
-    job.stage(0.8, steps=2 if marginals_known else 1)
-    mean, sd = np.transpose(job.map(_sample_mean_and_sd, list(values.T)))
-    latin = requested_mean = requested_sd = None
-    if marginals_known:
-        latin = _stratified_columns(values, variables, per_stratum, job)
-        requested_mean, requested_sd = _marginal_means_and_sds(variables)
-    return Report(
-        n=len(values),
-        names=variables.names,
-        measure=joint.measure,
-        latin=latin,
-        mean=mean,
-        sd=sd,
-        requested_mean=requested_mean,
-        requested_sd=requested_sd,
-        shares=_category_frequencies(values, variables),
-        corr=correlation_matrix(values, joint.measure, job),
-        target=target.matrix.copy() if target else None,
-        requested=target.requested.copy() if target else None,
-        _per_stratum=per_stratum,
-        _unit_cube_assumed=joint.variables is None,
-        _unit=_unit_cube_points(values, variables) if marginals_known else None,
-        _notes=tuple(notes),
-        _counted=target.weights > 0 if target else None,
+
+def _repair_section(
+    names: Names, requested: Floats, change: Floats, max_rows: int | None
+) -> Section:
+    """Tabulate the `requested` correlations to which a repair made the largest `change`."""
+    summary = (
+        "The requested matrix was not positive semidefinite. "
+        f"Repair moved it by {np.linalg.norm(change):.4g} (Frobenius)."
+    )
+    columns = [_PairColumn("requested", requested), _PairColumn("repaired", requested + change)]
+    return _pair_section(summary, names, select_pairs(change, change, max_rows), columns)
+
+
+def _pair_section(
+    summary: str, names: Names, pairs: list[tuple[int, int]], columns: list[_PairColumn]
+) -> Section:
+    """Return a section whose table has a row for each of `pairs`, which are indices of `names`."""
+    table = [["pair", "", *(column.heading for column in columns)]]
+    for i, j in pairs:
+        row = [str(names[i]), str(names[j])]
+        for column in columns:
+            value = column.matrix[i, j]
+            row.append("free" if np.isnan(value) else format(value, column.format_spec))
+        table.append(row)
+    rows_left_out = math.comb(len(names), 2) - len(pairs)
+    return Section(summary, table, name_columns=2, rows_left_out=rows_left_out)
+
+
+def _space_filling_section(report: Report) -> Section:
+    # MaxPro is infinite as soon as two rows share a value, as with any discrete variable.
+    maxpro = "" if report.maxpro == math.inf else f", MaxPro {report.maxpro:.4g}"
+    return Section(
+        f"Space filling: least distance {report.min_distance:.4g}, "
+        f"squared centred discrepancy {report.discrepancy:.4g}{maxpro}."
     )
 
 
-def _sample_mean_and_sd(column: Floats) -> tuple[float, float]:
-    # Shifted and scaled first, so that a constant's sd is exactly 0 and squares cannot overflow.
-    deviations = column - column[0]
-    scale = np.abs(deviations).max()
-    if scale == 0:
-        return column[0], 0.0
-    deviations /= scale
-    return column[0] + scale * deviations.mean(), scale * deviations.std(ddof=1)
+def _format_moment(value: float, sd: float) -> str:
+    """Format `value` with enough digits to show a thousandth of `sd`, even for a mean of 1e9."""
+    if not math.isfinite(value):
+        return "none"
+    if sd == 0:
+        return f"{value:z.6g}"
+    decimals = 3 - math.floor(math.log10(sd))
+    fixed_point = 0 <= decimals <= _MAX_FIXED_DECIMALS and abs(value) < _MAX_FIXED_SIZE
+    return format(round(float(value), decimals), f"z.{decimals}f" if fixed_point else "z.15g")
 
 
-def _marginal_means_and_sds(variables: Variables) -> tuple[Floats, Floats]:
-    # Each distinct marginal is evaluated once, because some have to be integrated.
-    distinct = {id(marginal): marginal for marginal in variables.marginals}
-    moments = {key: mean_and_sd(marginal) for key, marginal in distinct.items()}
-    mean, sd = np.transpose([moments[id(marginal)] for marginal in variables.marginals])
-    return mean, sd
-
-
-def _stratified_columns(values: Floats, variables: Variables, per_stratum: int, job: Job) -> Mask:
-    """Return a mask of the variables that have `per_stratum` values in each of their strata."""
-
-    def check(column: int) -> bool:
-        with variables.error_context(column) as marginal:
-            return is_stratified(np.sort(values[:, column]), marginal, per_stratum, job)
-
-    return np.array(job.map(check, range(len(variables))))
-
-
-def _category_frequencies(
-    values: Floats, variables: Variables
-) -> dict[Hashable, dict[Hashable, tuple[float, float]]]:
-    """Return `Report.shares`: the frequency and the probability of each text category."""
-    frequencies = {}
-    for name, marginal, codes in zip(variables.names, variables.marginals, values.T, strict=True):
-        if marginal.labels:
-            all_codes = np.arange(float(len(marginal.labels)))
-            probabilities = np.asarray(marginal.standard_form.density(all_codes))
-            frequencies[name] = {
-                label: (float(np.mean(codes == code)), float(probabilities[code]))
-                for code, label in enumerate(marginal.labels)
-            }
-    return frequencies
-
-
-def _unit_cube_points(values: Floats, variables: Variables) -> Floats | None:
-    """Return the (d, n) probabilities of the values, leaving out the constant variables.
-
-    Return None if the space-filling criteria cannot be computed: for a single row, for a design
-    larger than `optimize` takes, or if a value lies outside its marginal's support.
-    """
-    varies = ~variables.constant
-    if not (1 < len(values) <= MAX_OPTIMIZED_ROWS and 0 < varies.sum() <= MAX_OPTIMIZED_VARIABLES):
-        return None
-    placed = JointDistribution.of(variables).to_coordinates(values)
-    if not all(column.in_support.all() for column in placed):
-        return None
-    return np.array([column.middle for column in placed])[varies]
+def _plural(count: int, noun: str) -> str:
+    """Return, for example, "1 row" or "2,000 rows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

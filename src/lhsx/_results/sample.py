@@ -17,8 +17,9 @@ from lhsx._joint.marginals.base import with_labels
 from lhsx._joint.marginals.serialization import restored_variables, variables_state
 from lhsx._joint.marginals.variables import Variables
 from lhsx._linalg.correlations import correlation_matrix
+from lhsx._results.measurement import build_report
 from lhsx._results.plotting import plot_sample
-from lhsx._results.report import Report, build_report
+from lhsx._results.report import Report
 from lhsx._table.columns import Categories, Column, is_missing
 from lhsx._table.names import NameIndex, default_names
 from lhsx._table.row_index import RowIndex

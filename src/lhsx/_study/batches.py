@@ -11,10 +11,9 @@ from lhsx._results.tolerance import Tolerance
 from lhsx._study.diagnostics import is_constant
 from lhsx._study.finished_runs import read_finished_runs
 from lhsx._study.growing_design import GrowingDesign
-from lhsx._study.intervals.replicates import runs_to_reach
 from lhsx._study.running.runner import Runner
 from lhsx._study.stopping import lacks_evidence, runs_needed
-from lhsx._study.summary import summarize_runs
+from lhsx._study.summary import runs_to_reach, summarize_runs
 from lhsx._utils import checks
 from lhsx._utils.exceptions import BiasWarning, ConvergenceWarning, HeldWarning, held_warnings, warn
 from lhsx._utils.job import Job

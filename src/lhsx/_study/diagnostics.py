@@ -6,10 +6,11 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 import numpy as np
 import scipy
 
-from lhsx._study.indices.regression import TINY, normalise_columns
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats, Mask, Names
 
+# A floor for divisors, so that 0 / 0 gives 0.
+TINY = 1e-300
 # The significance level, over all inputs together, of the test that failures depend on an input.
 _FAILURE_TEST_LEVEL = 0.01
 
@@ -51,6 +52,15 @@ def is_constant(table: Floats) -> Mask:
         significands, _ = np.frexp(values[values != 0])
         constant[column] = np.mean(significands * 2**_RESIDUE_BITS % 1 == 0) > 0.5
     return constant
+
+
+def normalise_columns(table: Floats) -> Floats:
+    """Return the columns of an (n, d) table with mean 0 and length 1. A constant becomes zeros."""
+    # Shifted and scaled first, so that a constant is exactly 0 and squares cannot overflow.
+    centred = table - table[0]
+    centred /= np.maximum(np.abs(centred).max(axis=0), TINY)
+    centred -= centred.mean(axis=0)
+    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=0), TINY))
 
 
 def list_outputs(names: Sequence[Hashable], mask: Iterable[object]) -> str:

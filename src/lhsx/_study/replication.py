@@ -11,13 +11,8 @@ from lhsx._design.pipeline import check_size
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.marginals.closed_forms import Uniform
 from lhsx._results.estimate import Estimate
-from lhsx._study.intervals.replicates import (
-    MeanInterval,
-    OutputSummary,
-    describe_constant,
-    mean_interval,
-    quantile_intervals,
-)
+from lhsx._study.intervals.classical import OutputSummary, describe_constant
+from lhsx._study.intervals.replicates import MeanInterval, mean_interval, quantile_intervals
 from lhsx._study.running.executors import run_tasks
 from lhsx._study.running.model_call import Failure
 from lhsx._table.reading import as_floats

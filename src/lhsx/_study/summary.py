@@ -14,13 +14,8 @@ from lhsx._results.summary_plots import MAX_PANELS
 from lhsx._study.diagnostics import list_outputs
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
-from lhsx._study.intervals.replicates import describe_constant
-from lhsx._study.intervals.single_design import (
-    Interval,
-    OutputFit,
-    OutputStatistics,
-    draw_resamples,
-)
+from lhsx._study.intervals.classical import Interval, describe_constant
+from lhsx._study.intervals.single_design import OutputFit, OutputStatistics, draw_resamples
 from lhsx._utils import checks
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import BiasWarning, warn
@@ -28,6 +23,8 @@ from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Mask, Names, SummaryMethod
 
+# It allows for rounding: 1 / (1 - 0.9) is slightly more than 10.
+_ROUNDING_ALLOWANCE = 1e-6
 # With fewer runs, cross-validation cannot tell a good fit from a lucky one.
 _MIN_RUNS_TO_FIT = 20
 # The surrogate is averaged over this many large samples, whose spread shows their own error.
@@ -236,3 +233,20 @@ def _notes_on_outputs(
         )
     if constant.any():
         yield f"{listed(constant)} {describe_constant(n)}"
+
+
+def runs_to_reach(p: float) -> int:
+    """Return the least number of runs from which the p-quantile can be estimated."""
+    return math.ceil(1 / min(p, 1 - p) - _ROUNDING_ALLOWANCE)
+
+
+def read_quantiles(quantiles: Any, n: int, subject: str) -> Floats:
+    """Return the probabilities `quantiles` as an array, after checking that n runs reach them."""
+    probabilities = [checks.probability("each quantile", p) for p in np.atleast_1d(quantiles)]
+    for p in probabilities:
+        if n < (needed := runs_to_reach(p)):
+            raise ValueError(
+                f"for the quantile {p:g}, {subject} must be at least {needed}, "
+                f"so that the runs reach it, got {n}"
+            )
+    return np.array(probabilities)

@@ -24,7 +24,7 @@ from lhsx._cli.output import (
 from lhsx._cli.roles import assign_roles
 from lhsx._joint.joint import Joint
 from lhsx._joint.study_file.study import Study
-from lhsx._study.intervals.replicates import runs_to_reach
+from lhsx._study.summary import runs_to_reach
 from lhsx._table.files.csv_writer import OutputColumn
 from lhsx._table.files.runs_file import RunsFile
 from lhsx._table.table import Table

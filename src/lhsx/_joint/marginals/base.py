@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lhsx._joint.marginals.stored_keys import restore_attributes
 from lhsx._utils.caching import cached
 from lhsx._utils.types import Floats
 
@@ -31,9 +32,6 @@ class _ReadsStoredNames:
     """A mixin for the classes that version 0.1 pickled directly, attribute by attribute."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Imported here, because that module imports every subclass.
-        from lhsx._joint.marginals.serialization import restore_attributes
-
         restore_attributes(self, state)
 
 
@@ -41,7 +39,7 @@ class StandardForm(_ReadsStoredNames, ABC):
     """A univariate distribution before its location and scale are applied.
 
     Methods map an array to an array of the same shape. An atom is a value that has a positive
-    probability. The attributes of instances are pickled, and are listed in `serialization`.
+    probability. The attributes of instances are pickled, and are listed in `stored_keys`.
     """
 
     # The ends of the support.

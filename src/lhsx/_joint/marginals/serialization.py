@@ -2,9 +2,9 @@
 
 The state of a marginal or a standard form is ``{"kind": tag, "fields": {...}, "parts": {...}}``.
 The parts are the states of those attributes that are standard forms, and the fields are all other
-attributes, including any that are cached. The tags and keys below are a stored format: they must
-stay as they are when a class or an attribute is renamed. Old states lack any attribute that a class
-gains, so that needs a default on the class.
+attributes, including any that are cached. The tags below and the keys in `stored_keys.py` are a
+stored format: they must stay as they are when a class or an attribute is renamed. Old states lack
+any attribute that a class gains, so that needs a default on the class.
 
 Another library's object is stored as a pickle of its own, so that a result still opens if that
 object does not. Unless it is one of SciPy's families, "quantiles" has some that it must still give,
@@ -28,6 +28,7 @@ from lhsx._joint.marginals.empirical import FiniteDiscrete, PiecewiseLinear
 from lhsx._joint.marginals.inversion import IntegratedDensity
 from lhsx._joint.marginals.mixture import Mixture
 from lhsx._joint.marginals.scipy_families import builtin_name
+from lhsx._joint.marginals.stored_keys import KEY_OF_ATTRIBUTE, restore_attributes
 from lhsx._joint.marginals.truncation import Truncated
 from lhsx._joint.marginals.variables import Variables
 from lhsx._utils.serialization import State
@@ -52,49 +53,6 @@ _CLASS_OF_TAG: dict[str, type] = {
 }
 _TAG_OF_CLASS = {cls: tag for tag, cls in _CLASS_OF_TAG.items()}
 
-# The key under which each attribute is stored, which was its name in versions 0.1 and 0.2.
-_KEY_OF_ATTRIBUTE = {
-    # Marginal
-    "standard_form": "law",
-    "loc": "loc",
-    "scale": "scale",
-    "labels": "labels",
-    "bounds": "bounds",
-    "decimals": "decimals",
-    # Every standard form
-    "low": "low",
-    "high": "high",
-    "discrete": "discrete",
-    "integer_valued": "on_integers",
-    "is_integer_constant": "integer_constant",
-    # Lognormal and Weibull
-    "sigma": "sigma",
-    "shape": "shape",
-    # FiniteDiscrete, which also has `_mass_below`
-    "atoms": "levels",
-    "masses": "masses",
-    # PiecewiseLinear
-    "_p": "_p",
-    "_x": "_x",
-    # Mixture
-    "components": "_parts",
-    "_weights": "_weights",
-    # IntegratedDensity and Truncated
-    "_parent": "_law",
-    "_mass_below": "_below",
-    "_mass_above": "_above",
-    "_knots": "_knots",
-    "_mass": "_mass",
-    "_in_upper_half": "_upper",
-    "_log_unit": "_shift",
-    "_uses_parent_ppf": "_invertible",
-    # Adapters
-    "source": "_source",
-    "_shapes": "_shapes",
-    "_new_style": "_new_style",
-    "_rounded": "_rounded",
-}
-_ATTRIBUTE_OF_KEY = {key: attribute for attribute, key in _KEY_OF_ATTRIBUTE.items()}
 
 # A user's distribution has survived pickling if it has the same quantiles at these probabilities.
 _TEST_PROBABILITIES = (0.03, 0.4, 0.9)
@@ -135,12 +93,12 @@ def to_state(instance: object) -> State:
     """Return a marginal or a standard form as plain data.
 
     A `KeyError` means that a class lacks its line in `_CLASS_OF_TAG`, or an attribute its line in
-    `_KEY_OF_ATTRIBUTE`.
+    `KEY_OF_ATTRIBUTE`.
     """
     fields: State = {}
     parts: State = {}
     for attribute, value in vars(instance).items():
-        key = _KEY_OF_ATTRIBUTE[attribute]
+        key = KEY_OF_ATTRIBUTE[attribute]
         if isinstance(value, StandardForm | Marginal):
             parts[key] = to_state(value)
         else:
@@ -170,12 +128,6 @@ def from_state(state: State) -> Any:
     if isinstance(instance, adapters.Adapter) and isinstance(instance.source, bytes):
         instance.source = _first_that_opens(instance, state)
     return instance
-
-
-def restore_attributes(instance: object, values: State) -> None:
-    """Set attributes from a mapping that has either their stored keys or their present names."""
-    for key, value in values.items():
-        vars(instance)[_ATTRIBUTE_OF_KEY.get(key, key)] = value
 
 
 def _first_that_opens(adapter: adapters.Adapter, state: State) -> Any:

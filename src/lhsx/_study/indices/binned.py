@@ -8,7 +8,8 @@ That serves where there are too many inputs to fit a surrogate, and for a surrog
 import numpy as np
 import scipy
 
-from lhsx._study.indices.regression import TINY, Effects, normalise_columns
+from lhsx._study.diagnostics import TINY, normalise_columns
+from lhsx._study.intervals.indices import Effects, score_interval
 from lhsx._utils.types import Floats, Integers, Mask
 
 # There are about this many times n**(1/3) bins. Fewer would smooth an effect away, and more would
@@ -47,7 +48,7 @@ def binned_first_order(x: Floats, y: Floats, unordered: Mask, confidence: float)
         f_statistic = explained / df_between / (np.maximum(1 - explained, TINY) / df_within)
         p_values[i] = scipy.special.fdtrc(df_between, df_within, f_statistic)
     estimates = indices.clip(0, 1)
-    low, high = _score_interval(estimates, null_variances, n, confidence)
+    low, high = score_interval(estimates, null_variances, n, confidence)
     return Effects(estimates, low, high, p_values, indices.sum(axis=0).clip(0, 1))
 
 
@@ -60,18 +61,3 @@ def _assign_bins(column: Floats, max_bins: int) -> tuple[Integers, Integers]:
         # Ties can leave a bin empty, so the bins are numbered again.
         _, bins, counts = np.unique(bin_of_value[bins], return_inverse=True, return_counts=True)
     return bins, counts
-
-
-def _score_interval(
-    estimates: Floats, null_variances: Floats, n: int, confidence: float
-) -> tuple[Floats, Floats]:
-    """Return the ends of the range of true indices S that are consistent with the estimates.
-
-    An estimate s is taken to be normal, with the variance (1 - s)**2 (4 S / n + v), where v is its
-    variance for an input without effect. The ends are the two roots S of
-    (s - S)**2 = z**2 * variance, where z is the normal critical value.
-    """
-    scale = np.square(scipy.special.ndtri((1 + confidence) / 2) * (1 - estimates))
-    centre = estimates + 2 * scale / n
-    half_width = np.sqrt(scale * (4 * estimates / n + 4 * scale / n**2 + null_variances))
-    return (centre - half_width).clip(0, 1), (centre + half_width).clip(0, 1)

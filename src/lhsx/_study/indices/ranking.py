@@ -10,8 +10,9 @@ from lhsx._results.sensitivity import Sensitivity
 from lhsx._study.diagnostics import design_notes
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.indices.binned import MIN_ROWS
-from lhsx._study.indices.regression import Effects, linear_effects
+from lhsx._study.indices.regression import linear_effects
 from lhsx._study.indices.variance_based import sobol_effects
+from lhsx._study.intervals.indices import Effects
 from lhsx._table.names import describe_order
 from lhsx._utils import checks
 from lhsx._utils.job import Job

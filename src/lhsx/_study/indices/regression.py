@@ -5,15 +5,12 @@ correlations need no further regressions: an input whose slope has the statistic
 df = n - d - 1 degrees of freedom, has the partial correlation t / sqrt(t**2 + df).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy
 
+from lhsx._study.diagnostics import normalise_columns
+from lhsx._study.intervals.indices import Effects, fisher_interval, slope_interval
 from lhsx._utils.types import Floats, Names
-
-# A floor for divisors, so that 0 / 0 gives 0.
-TINY = 1e-300
 
 # These tolerances tell rounding error from data, for columns of unit length.
 # An input is collinear if less than this of its length is orthogonal to the earlier inputs.
@@ -24,16 +21,6 @@ _COLLINEAR_COEFFICIENT = 1e-5
 _ZERO_SLOPE = 1e-13
 # The residual sum of squares of an exact fit is raised to the square of that.
 _MIN_RESIDUAL_SQUARES = 1e-26
-
-
-class Effects(NamedTuple):
-    """The effects of d inputs on k outputs. Each array is (d, k), except `r_squared`: (k,)."""
-
-    coefficients: Floats
-    low: Floats
-    high: Floats
-    p_values: Floats
-    r_squared: Floats
 
 
 def linear_effects(x: Floats, y: Floats, names: Names, partial: bool, confidence: float) -> Effects:
@@ -60,24 +47,12 @@ def linear_effects(x: Floats, y: Floats, names: Names, partial: bool, confidence
     scaled_errors = np.sqrt(np.outer(variance_inflation, residual_squares))
     p_values = 2 * scipy.special.stdtr(df, -np.abs(slopes) / scaled_errors * df**0.5)
 
-    upper_probability = (1 + confidence) / 2
     if partial:
-        # Fisher's z, the artanh of the partial correlation, is nearly normal.
         z = np.arcsinh(slopes / scaled_errors)
-        half_width = scipy.special.ndtri(upper_probability) / (df - 1) ** 0.5
-        low, high = np.tanh(z - half_width), np.tanh(z + half_width)
-        return Effects(np.tanh(z), low, high, p_values, r_squared)
-    half_width = scipy.special.stdtrit(df, upper_probability) * scaled_errors / df**0.5
-    return Effects(slopes, slopes - half_width, slopes + half_width, p_values, r_squared)
-
-
-def normalise_columns(table: Floats) -> Floats:
-    """Return the columns of an (n, d) table with mean 0 and length 1. A constant becomes zeros."""
-    # Shifted and scaled first, so that a constant is exactly 0 and squares cannot overflow.
-    centred = table - table[0]
-    centred /= np.maximum(np.abs(centred).max(axis=0), TINY)
-    centred -= centred.mean(axis=0)
-    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=0), TINY))
+        return Effects(np.tanh(z), *fisher_interval(z, df, confidence), p_values, r_squared)
+    return Effects(
+        slopes, *slope_interval(slopes, scaled_errors, df, confidence), p_values, r_squared
+    )
 
 
 def _require_full_rank(r: Floats, names: Names) -> None:

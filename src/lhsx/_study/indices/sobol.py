@@ -1,73 +1,23 @@
-"""Sobol' indices of a surrogate, with intervals that allow for what it leaves unexplained.
+"""Sobol' indices of a surrogate.
 
 The surrogate's own indices come from two large samples A and B, and from A with one column of B at
 a time. The total index is Jansen's estimator. The first-order one is Saltelli's, or Jansen's where
 the index is large, since each is exact at its own end of the range. A fit to logarithms also gets a
 control variate.
-
-Let u be the fraction of the variance that the fit does not predict. The part of the model that an
-index measures differs from the fit's by some of that residual. So the index's square root is taken
-to be uncertain by a multiple of sqrt(u / n), and all of u could belong to any one input. A fit can
-also be good at the runs and extrapolate poorly, which `FitError` measures separately.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from lhsx._study.indices.regression import TINY, Effects
+from lhsx._study.diagnostics import TINY
+from lhsx._study.intervals.indices import FitIndices
 from lhsx._study.surrogate.basis import Points
 from lhsx._study.surrogate.model import Surrogate
 from lhsx._utils.types import Floats
 
-# The standard error of an index's square root is this many times sqrt(u / n). With 1, it would be
-# that of a single regression coefficient.
-_ROOT_ERROR = 3.0
-# The root of the unexplained share of variance is at least of order 1 / n, for what n runs cannot
-# have seen. This is divided by n**2 for a floor on that share, and by n for its root's error.
-_UNSEEN_VARIANCE = 0.3
-# A fit that does not extrapolate gives the mean a squared error of up to this many times u / n.
-_USUAL_MEAN_ERROR = 2.0
 # This only keeps the control variate's fourth powers from overflowing.
 _MAX_LOG_FACTOR = 20.0
-
-
-class FitIndices(NamedTuple):
-    """The (d, k) indices of a surrogate, from one large sample."""
-
-    indices: Floats
-    # (k,): the fraction of the variance that the sample's most extreme row holds.
-    largest_share: Floats
-
-
-class FitError(NamedTuple):
-    """How far a surrogate may be from each of k outputs, as fractions of their variances."""
-
-    # What it does not predict in runs that it has not seen.
-    unexplained: Floats
-    # What it may have wrong beyond the runs, such as in a tail.
-    extrapolated: Floats
-    # As `Surrogate.jump_height`.
-    jump: float
-
-    @classmethod
-    def of(
-        cls, surrogate: Surrogate, y: Floats, sample: Sequence[Points], is_independent: bool
-    ) -> "FitError":
-        """Return the errors of a fit to the outputs `y`, given a large sample of the inputs."""
-        scale = np.ptp(y, axis=0)
-        variance = (y / scale).var(axis=0)
-        unexplained = np.square(surrogate.left_out_residuals / scale).mean(axis=0) / variance
-        average = surrogate.average([sample], is_independent)
-        # An error of e sds over 1 / n of the probability gives the mean the error e / n, and has
-        # the variance e**2 / n. The residuals alone give the mean the squared error u / n.
-        from_mean = len(y) * (average.errors / scale) ** 2 / variance
-        # A fit that has about the variance of the runs cannot have invented much beyond them.
-        change = (average.predictions[0] / scale).var(axis=0) / variance - 1
-        extrapolated = np.minimum(from_mean - _USUAL_MEAN_ERROR * unexplained, change**2).clip(0, 1)
-        return cls(unexplained, extrapolated, surrogate.jump_height)
 
 
 def independent_indices(
@@ -169,44 +119,3 @@ def dependent_first_order(surrogate: Surrogate, points: Sequence[Points]) -> Fit
         unexplained = np.square(y - features @ coefficients).sum(axis=0) / sum_of_squares
         indices.append(1 - unexplained * (m - 1) / (m - rank))
     return FitIndices(np.clip(indices, 0, 1), squares.max(axis=0) / sum_of_squares)
-
-
-def index_intervals(
-    samples: Sequence[FitIndices],
-    error: FitError,
-    n: int,
-    total: bool,
-    residual_shares: Floats,
-    variance_error: Floats,
-    confidence: float,
-) -> Effects:
-    """Return the model's indices with their intervals, given the surrogate's from two `samples`.
-
-    Parameters
-    ----------
-    residual_shares : (d, k)
-        The most of the unexplained variance that can belong to each index.
-    variance_error : (k,)
-        The relative standard error of the output's variance, where the marginals are only those of
-        the runs; else 0.
-    """
-    fitted = np.mean([sample.indices for sample in samples], axis=0)
-    u = np.clip(error.unexplained, _UNSEEN_VARIANCE / n**2, 1.0)
-    explained = (1 - u) * fitted
-    z = scipy.special.ndtri((1 + confidence) / 2)
-    root_error = _ROOT_ERROR * np.sqrt(u / n) + _UNSEEN_VARIANCE * (1 + error.jump) / n
-    root_margin = z * root_error + np.sqrt(error.extrapolated)
-    # These shift variance between an input and the others, so they vanish at 0 and at 1.
-    tail = np.max([sample.largest_share for sample in samples], axis=0)
-    spread = np.sqrt(fitted * (1 - fitted))
-    margin = np.ptp([sample.indices for sample in samples], axis=0)
-    margin += z * spread * np.hypot(tail, variance_error)
-
-    low = np.maximum(np.sqrt(explained) - root_margin, 0.0) ** 2 - margin
-    high = (np.sqrt(explained) + root_margin) ** 2 + u * residual_shares + margin
-    # What is unexplained is mostly interaction, which adds to total indices alone.
-    estimates = fitted if total else explained
-    p_values = 2 * scipy.special.ndtr(-np.sqrt(explained) / root_error)
-    low, high = np.clip(low, 0.0, estimates), np.clip(high, estimates, 1.0)
-    r_squared = 1 - error.unexplained.clip(0, 1) if total else estimates.sum(axis=0).clip(0, 1)
-    return Effects(estimates, low, high, p_values, r_squared)

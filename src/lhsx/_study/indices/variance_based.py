@@ -4,17 +4,12 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from lhsx._study.diagnostics import list_outputs
+from lhsx._study.diagnostics import list_outputs, normalise_columns
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
 from lhsx._study.indices.binned import binned_first_order
-from lhsx._study.indices.regression import Effects, normalise_columns
-from lhsx._study.indices.sobol import (
-    FitError,
-    dependent_first_order,
-    independent_indices,
-    index_intervals,
-)
+from lhsx._study.indices.sobol import dependent_first_order, independent_indices
+from lhsx._study.intervals.indices import Effects, FitError, index_intervals
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed

@@ -20,7 +20,15 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from lhsx._study.intervals.replicates import OutputSummary, is_dominant, missed_events, sign_limits
+from lhsx._study.intervals.classical import (
+    Interval,
+    OutputSummary,
+    clopper_pearson,
+    is_dominant,
+    missed_events,
+    quantile_upper_limit,
+    sign_limits,
+)
 from lhsx._utils.types import Floats
 
 # A surrogate has its full weight if it leaves at most the first of these fractions of the variance
@@ -57,20 +65,8 @@ _UNSEEN_FRACTION = 0.12
 # Beyond the outermost run, the surrogate's error is taken to be this fraction of the distance.
 _EXTRAPOLATION_ERROR = 0.25
 _BOOTSTRAP_RESAMPLES = 100
-# A quantile's interval can end beyond the outermost run. It then follows an exponential tail whose
-# scale is this many times what so many outermost runs show.
-_TAIL_SAFETY = 2.0
-_TAIL_RUNS = 5
 # An output is discrete near a quantile if this many of the runs there are tied.
 _TIED_FRACTION = 0.5
-
-
-class Interval(NamedTuple):
-    """An estimate, and the two ends of its confidence interval."""
-
-    estimate: float
-    low: float
-    high: float
 
 
 class OutputFit(NamedTuple):
@@ -201,7 +197,7 @@ class OutputStatistics:
     def probability(self, threshold: float) -> Interval:
         """Return the probability that the output exceeds `threshold`, with its interval."""
         count = int(np.count_nonzero(self._y > threshold))
-        plain = _clopper_pearson(count, self._n, self._confidence)
+        plain = clopper_pearson(count, self._n, self._confidence)
         # A poor fit has too little spread, which no shift of the threshold makes up for.
         if self._fit is None or self.has_poor_fit:
             return plain
@@ -231,7 +227,7 @@ class OutputStatistics:
         least, greatest = self._ascending[[0, -1]].tolist()
         steps = self._missed_steps()
         if self._summary.is_indicator[0]:
-            interval = _clopper_pearson(int(self._y.sum()), self._n, self._confidence)
+            interval = clopper_pearson(int(self._y.sum()), self._n, self._confidence)
             return interval, max(self._sd / math.sqrt(self._n), 1 / self._n)
         error = self._sd / math.sqrt(self._n)
         if least == greatest:
@@ -253,8 +249,8 @@ class OutputStatistics:
         """Return Hazen's quantile, between the order statistics that the binomial law gives."""
         alpha = (1 - self._confidence) / 2
         estimate = float(_hazen_quantile(self._ascending, p))
-        low = -_upper_limit(-self._ascending[::-1], 1 - p, alpha)
-        high = _upper_limit(self._ascending, p, alpha)
+        low = -quantile_upper_limit(-self._ascending[::-1], 1 - p, alpha)
+        high = quantile_upper_limit(self._ascending, p, alpha)
         return self._with_sign(Interval(estimate, min(low, estimate), max(high, estimate)))
 
     def _has_ties(self, interval: Interval) -> bool:
@@ -344,23 +340,3 @@ def _rms(values: Floats) -> float:
     # Scaled first, so that the squares cannot overflow.
     size = float(np.abs(values).max())
     return size * math.sqrt(np.mean((values / size) ** 2)) if size else 0.0
-
-
-def _clopper_pearson(count: int, n: int, confidence: float) -> Interval:
-    alpha = (1 - confidence) / 2
-    low = scipy.special.betaincinv(count, n - count + 1, alpha) if count else 0.0
-    high = scipy.special.betaincinv(count + 1, n - count, 1 - alpha) if count < n else 1.0
-    return Interval(count / n, float(low), float(high))
-
-
-def _upper_limit(ascending: Floats, p: float, alpha: float) -> float:
-    """Return a value that lies below the p-quantile with a chance of at most `alpha`."""
-    n = len(ascending)
-    rank = int(np.searchsorted(scipy.special.bdtr(np.arange(n + 1), n, p), 1 - alpha))
-    if rank < n:
-        return float(ascending[rank])
-    count = min(_TAIL_RUNS, n - 1)
-    scale = float(np.mean(ascending[n - count :] - ascending[n - count - 1]))
-    # The largest run has at most this many runs' worth of probability above it.
-    above = -math.log(alpha)
-    return float(ascending[-1]) + _TAIL_SAFETY * scale * max(math.log(above / (n * (1 - p))), 0.0)

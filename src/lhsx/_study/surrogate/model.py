@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._study.indices.regression import normalise_columns
+from lhsx._study.diagnostics import normalise_columns
 from lhsx._study.surrogate.basis import Basis, Points
 from lhsx._study.surrogate.gaussian_process import Kernel, Posterior
 from lhsx._study.surrogate.knots import find_knot
