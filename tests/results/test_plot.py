@@ -65,3 +65,20 @@ def test_a_missing_extra_says_what_to_install(module, call, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"pip install {module.partition('.')[0]}"):
         call()
+
+
+@pytest.mark.parametrize(
+    ("k", "quantiles", "panels"), [(1, [], 1), (3, [0.1, 0.9], 6), (9, [0.5], 1)]
+)
+def test_an_estimate_draws_its_statistics(k, quantiles, panels):
+    result = lhsx.estimate(np.exp, 50, [(0, 1)] * k, quantiles=quantiles, rng=1)
+    figure = result.plot()
+    assert len(figure.axes) == panels
+    means = figure.axes[0].lines[0].get_ydata()
+    assert_array_equal(means, result.mean if k == 9 else [result.mean[0]] * 2)
+
+
+def test_an_extension_draws_all_its_rows():
+    grown = lhsx.extend(lhsx.lhs(10, 2, rng=1), 30, rng=1)
+    points = [one for axes in grown.plot([0, 1]).axes for one in axes.collections]
+    assert any(np.array_equal(one.get_offsets(), grown.values) for one in points)

@@ -137,7 +137,7 @@ def build_parser() -> argparse.ArgumentParser:
     sensitivity.add_argument(
         "--method", choices=get_args(SensitivityMethod), default=argparse.SUPPRESS
     )
-    _add_library_options(sensitivity, "confidence")
+    _add_library_options(sensitivity, "confidence progress")
 
     summarize = add_command(
         "summarize", "estimate the results' means, quantiles and probabilities", runs=_RUNS_HELP

@@ -81,8 +81,8 @@ class Joint(VersionedPickle):
     >>> from scipy import stats
     >>> inputs = lhsx.Joint({"load": stats.lognorm(0.4), "span": (4, 6)}, corr=0.6)
     >>> s = lhsx.sample(200, inputs, rng=1)
-    >>> s.converged
-    True
+    >>> s.joint is inputs, s.converged
+    (True, True)
 
     A plain table can be analysed with its correlations:
 

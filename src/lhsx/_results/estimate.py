@@ -4,18 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lhsx._results.rendering import Section, as_html, as_text, format_interval, quantile_name
-from lhsx._utils.serialization import State, VersionedPickle
-from lhsx._utils.types import Floats
+from lhsx._results.base import AnalysisResult, statistics_frame, statistics_table
+from lhsx._results.rendering import Section, format_interval, quantile_name
+from lhsx._results.summary_plots import plot_estimates
+from lhsx._table.names import default_output_names
+from lhsx._utils.serialization import State
+from lhsx._utils.types import Floats, Names
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 _MAX_OUTPUTS_PRINTED = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(VersionedPickle):
+class Estimate(AnalysisResult):
     """A model's estimated mean and quantiles with their intervals, as `estimate` returns them.
 
     The mean and its error are numbers for a model with one output, and arrays of shape (k,) for a
@@ -40,8 +48,12 @@ class Estimate(VersionedPickle):
         The q quantiles that were requested, in that order.
     quantile_interval : tuple of ndarray
         The low and high ends of their intervals, each with the shape of `quantiles`.
+    output_names : tuple
+        "y" for one output, or "y0", "y1", ...
     notes : tuple of str
         The reasons, if there are any, why an interval may not cover.
+    joint : Joint or None
+        The distribution of the inputs, if it is known.
 
     Examples
     --------
@@ -66,6 +78,49 @@ class Estimate(VersionedPickle):
     notes: tuple[str, ...] = ()
     _quantile_probabilities: tuple[float, ...] = ()
 
+    @property
+    def output_names(self) -> Names:
+        """The names of the outputs: "y" for one, or "y0", "y1", ..."""
+        return default_output_names(self.replicates)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Return the statistics and their intervals as a DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns are "estimate", "low" and "high", as for a `Summary`. It has a row for each
+            statistic or, with k outputs, for each output and statistic.
+        """
+        names = self.output_names if np.ndim(self.mean) else None
+        frame: pandas.DataFrame = statistics_frame(self._table, self._statistic_names, names)
+        return frame
+
+    def plot(self) -> Figure:
+        """Plot the estimates with their intervals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            For each of a few outputs, the replicates' means against the interval of their mean,
+            and any quantiles. For more, a curve of each statistic along the outputs.
+        """
+        figure: Figure = plot_estimates(
+            self.output_names, self._statistic_names, self._table, self.replicates, self.confidence
+        )
+        return figure
+
+    @property
+    def _statistic_names(self) -> list[str]:
+        names = ["mean", *map(quantile_name, self._quantile_probabilities)]
+        return names + [f"quantile {i}" for i in range(len(names), len(self.quantiles) + 1)]
+
+    @property
+    def _table(self) -> Floats:
+        """The estimates and the ends of their intervals, as (k, statistics, 3)."""
+        parts = (self.mean, self.interval), (self.quantiles, self.quantile_interval)
+        return statistics_table(len(self.output_names), *parts)
+
     def _attributes_of_0_1(self, state: State) -> State:
         # Release 0.1 had no quantiles. The constructor supplies their defaults.
         return vars(Estimate(**state))
@@ -80,33 +135,15 @@ class Estimate(VersionedPickle):
         parts.append(f"replicates={len(self.replicates)}")
         return f"Estimate({', '.join(parts)})"
 
-    def __str__(self) -> str:
-        return as_text(self._sections())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sections())
-
     def _sections(self) -> Iterator[Section]:
         """Yield the printed form: a table with a row for each output and statistic, and notes."""
-        statistics = ["mean", *map(quantile_name, self._quantile_probabilities)]
-        statistics += [f"quantile {i}" for i in range(len(statistics), len(self.quantiles) + 1)]
-        errors = np.atleast_1d(self.standard_error)
-        # (3, statistics, outputs): the estimates, and the two ends of their intervals.
-        numbers = np.concatenate(
-            [
-                np.reshape([self.mean, *self.interval], (3, 1, len(errors))),
-                np.reshape(
-                    [self.quantiles, *self.quantile_interval], (3, len(self.quantiles), len(errors))
-                ),
-            ],
-            axis=1,
-        )
+        statistics, errors = self._statistic_names, np.atleast_1d(self.standard_error)
         table = [["output", "statistic", "estimate", "low", "high", "standard error"]]
-        for output in range(min(len(errors), _MAX_OUTPUTS_PRINTED)):
-            name = f"y{output}" if np.ndim(self.mean) else "y"
+        shown = self.output_names[:_MAX_OUTPUTS_PRINTED]
+        for name, numbers, error in zip(shown, self._table, errors, strict=False):
             for i, statistic in enumerate(statistics):
-                error = f"{errors[output]:.2g}" if i == 0 else ""
-                table.append([name, statistic, *format_interval(*numbers[:, i, output]), error])
+                error_cell = f"{error:.2g}" if i == 0 else ""
+                table.append([str(name), statistic, *format_interval(*numbers[i]), error_cell])
         yield Section(
             f"Estimates from {len(self.replicates)} replicates, "
             f"with {100 * self.confidence:g}% intervals.",

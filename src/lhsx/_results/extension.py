@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from lhsx._joint.joint import Joint
+from lhsx._results.report import Report
 from lhsx._results.sample import Sample
 from lhsx._table.table import Table
 from lhsx._utils.serialization import VersionedPickle
-from lhsx._utils.types import Floats
+from lhsx._utils.types import Floats, Names
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Extension(VersionedPickle):
     """A design made of earlier runs and new ones, as `extend` returns it.
+
+    It can be used as its `sample` can: `len` counts all its rows, and ``extension[name]`` gives a
+    column.
 
     Attributes
     ----------
@@ -24,6 +34,8 @@ class Extension(VersionedPickle):
         The complete design, with its names, correlations and report.
     values : ndarray, shape (n, d)
         Its rows: first the kept ones, and then the new ones. `numpy.asarray` gives the same array.
+    names, joint
+        Those of `sample`.
     new : ndarray
         The rows that are still to be run.
     kept, dropped : ndarray of int
@@ -72,6 +84,61 @@ class Extension(VersionedPickle):
     def optimal(self) -> bool:
         """Whether it is proved that no more rows can be kept."""
         return len(self.kept) == self.upper_bound
+
+    @property
+    def names(self) -> Names:
+        """The variables' names."""
+        return self.sample.names
+
+    @property
+    def joint(self) -> Joint | None:
+        """The distribution that the rows were drawn from, or None if it is not known."""
+        return self.sample.joint
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Return a copy of all the rows as a pandas table.
+
+        Returns
+        -------
+        DataFrame
+            As from `Sample.to_pandas`. The rows from ``len(kept)`` on are the new ones.
+        """
+        return self.sample.to_pandas()
+
+    def report(self) -> Report:
+        """Compare what the whole design achieved with what was requested, as `inspect` does.
+
+        Returns
+        -------
+        Report
+        """
+        return self.sample.report()
+
+    def plot(self, variables: Iterable[Hashable] | None = None) -> Figure:
+        """Plot the whole design, as `Sample.plot` does.
+
+        Parameters
+        ----------
+        variables : iterable of names or positions, optional
+            The variables to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self.sample.plot(variables)
+
+    def __getitem__(self, name: Hashable) -> NDArray[Any]:
+        return self.sample[name]
+
+    # As for a `Sample`, Python's fallback iteration would mislead.
+    __iter__ = None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.sample
+
+    def __len__(self) -> int:
+        return len(self.sample)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return self.sample.__array__(dtype, copy)

@@ -32,18 +32,16 @@ def inspect_table(data: Any, marginals: Any, dependence: Dependence, job: Job) -
 
     if not is_whole:
         joint = _with_target(joint, earlier, check_dependence(dependence, joint.variables))
-    elif joint is earlier.declared:
-        joint = earlier.joint
-    elif joint.given is not None:
-        joint = condition_for_analysis(DesignSpec(len(values), joint), values).joint
-    return build_report(
-        values,
-        joint if has_marginals else replace(joint, variables=None),
-        sample is not None and sample._lost_marginals,
-        earlier.options.per_stratum,
-        sample._report_notes if sample else [],
-        job,
+    spec = DesignSpec(
+        len(values), joint if has_marginals else replace(joint, variables=None), earlier.options
     )
+    if joint is earlier.declared or (marginals is None and not dependence and has_marginals):
+        spec = earlier
+    elif joint.given is not None:
+        spec = condition_for_analysis(spec, values)
+    if sample is None:
+        return build_report(values, spec, False, [], job)
+    return build_report(values, spec, sample._lost_marginals, sample._report_notes, job)
 
 
 def _with_target(

@@ -13,7 +13,7 @@ from lhsx._design.lattice import choose_points, points_of_0_2
 from lhsx._design.options import DesignOptions
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
-from lhsx._joint.joint import read_joint
+from lhsx._joint.joint import Joint, read_joint
 from lhsx._joint.marginals.serialization import restored_variables, variables_state
 from lhsx._joint.marginals.strata import Layout, fill_probabilities_at, values_at
 from lhsx._joint.marginals.variables import Variables
@@ -56,6 +56,8 @@ class LazySample(VersionedPickle):
     ----------
     names : tuple
         The variables' names, or "x0", "x1", ...
+    joint : Joint
+        The distribution that the rows are drawn from.
     shape : tuple of int
         The numbers of rows and of variables.
 
@@ -111,6 +113,11 @@ class LazySample(VersionedPickle):
     def names(self) -> Names:
         """The variables' names, or "x0", "x1", ..."""
         return self._variables.names
+
+    @property
+    def joint(self) -> Joint:
+        """The distribution that the rows are drawn from."""
+        return Joint._of(self._joint)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS, MAX_OPTIMIZED_VARIABLES
+from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.moments import mean_and_sd
 from lhsx._joint.marginals.probability_transform import is_stratified
@@ -16,19 +17,14 @@ from lhsx._utils.types import Floats, Mask
 
 
 def build_report(
-    values: Floats,
-    joint: JointDistribution,
-    lost_marginals: bool,
-    per_stratum: int,
-    notes: Sequence[str],
-    job: Job,
+    values: Floats, spec: DesignSpec, lost_marginals: bool, notes: Sequence[str], job: Job
 ) -> Report:
-    """Measure the (n, d) `values` against the marginals and the target of `joint`.
+    """Measure the (n, d) `values` against the marginals and the target of `spec`.
 
     Without marginals, those of the unit cube are assumed if all the values lie in it, unless the
-    sample has `lost_marginals` of its own. `per_stratum` is the number of values that each stratum
-    should hold, and `notes` are repeated in the report's text.
+    sample has `lost_marginals` of its own. `notes` are repeated in the report's text.
     """
+    joint, per_stratum = spec.joint, spec.options.per_stratum
     variables, target = joint.variables or unit_cube(joint.names), joint.target
     marginals_known = joint.variables is not None or bool(
         not lost_marginals and values.min() >= 0 and values.max() <= 1
@@ -53,6 +49,7 @@ def build_report(
         corr=correlation_matrix(values, joint.measure, job),
         target=target.matrix.copy() if target else None,
         requested=target.requested.copy() if target else None,
+        _distribution=spec.declared,
         _per_stratum=per_stratum,
         _unit_cube_assumed=joint.variables is None,
         _unit=_unit_cube_points(values, variables) if marginals_known else None,

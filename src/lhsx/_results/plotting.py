@@ -262,7 +262,7 @@ def _draw_residuals(subfigure: Any, sample: PlottableSample, columns: Sequence[i
 
 
 def plot_sensitivity(
-    coefficients: Floats, low: Floats, high: Floats, names: Names, outputs: Names, title: str
+    coefficients: Floats, low: Floats, high: Floats, names: Names, output_names: Names, title: str
 ) -> Any:
     """Return a tornado chart for one output, a heat map for a few, or curves for many.
 
@@ -273,15 +273,15 @@ def plot_sensitivity(
     ranked = np.argsort(-np.abs(coefficients).max(axis=1), kind="stable")[:_MAX_INPUTS]
     coefficients, low, high = coefficients[ranked], low[ranked], high[ranked]
     labels = [axis_label(names[i]) for i in ranked]
-    as_curves = len(outputs) > _MAX_HEAT_MAP_OUTPUTS
+    as_curves = len(output_names) > _MAX_HEAT_MAP_OUTPUTS
     height = 4 if as_curves else 1.2 + 0.3 * len(ranked)
     with pyplot.rc_context(STYLE):
         figure = pyplot.figure(figsize=(7, height), layout="constrained")
         axes = figure.add_subplot()
         if as_curves:
-            _draw_curves(axes, coefficients, low, high, labels, outputs, title)
-        elif len(outputs) > 1:
-            _draw_heat_map(axes, coefficients, labels, outputs, title)
+            _draw_curves(axes, coefficients, low, high, labels, output_names, title)
+        elif len(output_names) > 1:
+            _draw_heat_map(axes, coefficients, labels, output_names, title)
         else:
             _draw_tornado(axes, coefficients[:, 0], low[:, 0], high[:, 0], labels, title)
     return figure
@@ -301,7 +301,7 @@ def _draw_tornado(
 
 
 def _draw_heat_map(
-    axes: Any, coefficients: Floats, labels: list[str], outputs: Names, title: str
+    axes: Any, coefficients: Floats, labels: list[str], output_names: Names, title: str
 ) -> None:
     """Draw the coefficients with a row for each input and a column for each output."""
     colour_limit = np.abs(coefficients).max() or 1.0
@@ -309,7 +309,9 @@ def _draw_heat_map(
         coefficients, _DIVERGING_COLOURS, vmin=-colour_limit, vmax=colour_limit, aspect="auto"
     )
     axes.figure.colorbar(image, label=title)
-    axes.set_xticks(range(len(outputs)), map(axis_label, outputs), rotation=30, ha="right")
+    axes.set_xticks(
+        range(len(output_names)), map(axis_label, output_names), rotation=30, ha="right"
+    )
     axes.set_yticks(range(len(labels)), labels)
 
 
@@ -319,11 +321,11 @@ def _draw_curves(
     low: Floats,
     high: Floats,
     labels: list[str],
-    outputs: Names,
+    output_names: Names,
     title: str,
 ) -> None:
     """Draw each input's coefficient along the outputs, with its interval as a band."""
-    x, order = series_axis(axes, outputs)
+    x, order = series_axis(axes, output_names)
     for i, label in enumerate(labels[:_MAX_CURVES]):
         axes.plot(x, coefficients[i, order], label=label)
         axes.fill_between(x, low[i, order], high[i, order], alpha=0.2)
@@ -332,25 +334,27 @@ def _draw_curves(
     axes.figure.legend(loc="outside right upper", frameon=False)
 
 
-def series_axis(axes: Any, outputs: Names) -> tuple[Any, Integers]:
+def series_axis(axes: Any, output_names: Names) -> tuple[Any, Integers]:
     """Return the outputs' ascending places on the x axis and their order, and set any ticks."""
-    x = _series_positions(outputs)
+    x = _series_positions(output_names)
     if x is None:
-        x = np.arange(len(outputs))
+        x = np.arange(len(output_names))
         ticks = x[:: math.ceil(len(x) / _MAX_SERIES_TICKS)]
-        axes.set_xticks(ticks, [axis_label(outputs[i]) for i in ticks], rotation=30, ha="right")
+        axes.set_xticks(
+            ticks, [axis_label(output_names[i]) for i in ticks], rotation=30, ha="right"
+        )
     order = x.argsort(kind="stable")
     return x[order], order
 
 
-def _series_positions(outputs: Names) -> Any:
+def _series_positions(output_names: Names) -> Any:
     """Return the times or places that name the outputs, as 4.0, "4" or "t=4" do; else None."""
-    if all(isinstance(name, datetime.date | np.datetime64) for name in outputs):
-        return np.array(outputs)
-    if all(map(is_number, outputs)):
-        return np.array(outputs, dtype=np.float64)
-    matches = [match for name in outputs if (match := _NUMBERED_NAME.fullmatch(str(name)))]
-    if len(matches) == len(outputs) and len({(match[1], match[3]) for match in matches}) == 1:
+    if all(isinstance(name, datetime.date | np.datetime64) for name in output_names):
+        return np.array(output_names)
+    if all(map(is_number, output_names)):
+        return np.array(output_names, dtype=np.float64)
+    matches = [match for name in output_names if (match := _NUMBERED_NAME.fullmatch(str(name)))]
+    if len(matches) == len(output_names) and len({(match[1], match[3]) for match in matches}) == 1:
         return np.array([float(match[2]) for match in matches])
     return None
 

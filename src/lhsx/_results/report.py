@@ -5,17 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lhsx._design.space_filling.criteria import SpaceFillingCriteria, space_filling_criteria
-from lhsx._results.rendering import Section, as_html, as_text
+from lhsx._results.base import AnalysisResult
+from lhsx._results.rendering import Section, as_text
 from lhsx._utils import checks
 from lhsx._utils.caching import cached
-from lhsx._utils.serialization import VersionedPickle
+from lhsx._utils.checks import optional_module
 from lhsx._utils.types import Count, Floats, Measure, Names
+
+if TYPE_CHECKING:
+    import pandas
 
 _DEFAULT_MAX_ROWS = 20
 # The value of n * n * d at which the space-filling criteria take about half a second. Beyond it,
@@ -27,7 +31,7 @@ _MAX_FIXED_SIZE = 1e12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report(VersionedPickle):
+class Report(AnalysisResult):
     """A comparison of a sample with the marginals and correlations that it should have.
 
     `inspect` and `Sample.report` return one. `str` gives it as text, and a notebook shows it as
@@ -64,6 +68,8 @@ class Report(VersionedPickle):
     min_distance, discrepancy, maxpro : float or None
         The space-filling criteria of the rows' probabilities, computed on first use. They are None
         without marginals, and beyond the sizes that `optimize` takes.
+    joint : Joint or None
+        The distribution of the inputs, if it is known.
 
     Examples
     --------
@@ -161,15 +167,33 @@ class Report(VersionedPickle):
         limit = None if max_rows is None else checks.integer("max_rows", max_rows)
         return as_text(_sections(self, limit))
 
-    def __str__(self) -> str:
-        return self.to_text()
+    def to_pandas(self) -> pandas.DataFrame:
+        """Return each variable's moments and stratification as a DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has a row for each variable, and the columns "mean", "requested_mean", "sd",
+            "requested_sd" and "latin". Without marginals, it has only "mean" and "sd".
+        """
+        pd = optional_module("pandas", "pandas", "to_pandas()")
+        columns = {name: one for name, one in self._by_variable.items() if one is not None}
+        index = pd.Index(self.names, name="variable", tupleize_cols=False)
+        frame: pandas.DataFrame = pd.DataFrame(columns, index)
+        return frame
 
     def __repr__(self) -> str:
         shape = f"n={self.n}, d={len(self.names)}"
         return f"Report({shape}, is_latin={self.is_latin}, error={self.error:.2g})"
 
-    def _repr_html_(self) -> str:
-        return as_html(_sections(self, _DEFAULT_MAX_ROWS))
+    def _sections(self) -> Iterator[Section]:
+        return _sections(self, _DEFAULT_MAX_ROWS)
+
+    @property
+    def _by_variable(self) -> dict[str, Any]:
+        """The (d,) arrays, or None, by their headings in a DataFrame or a file."""
+        names = ("mean", "requested_mean", "sd", "requested_sd", "latin")
+        return {name: getattr(self, name) for name in names}
 
     @property
     def _target_or_identity(self) -> Floats:

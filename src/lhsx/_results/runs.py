@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from lhsx._joint.joint import Joint
 from lhsx._results.sample import Sample
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import plot_convergence
@@ -36,6 +37,10 @@ class Runs(VersionedPickle):
         "y0", "y1", ... for a sequence.
     failed : dict
         The message of each failed run, by the number of its row.
+    n_failed : int
+        How many runs failed.
+    joint : Joint or None
+        That of `inputs`.
     summary : Summary or None
         After `run_until`, the statistics of all the runs. It is None after `run`, and if too few
         runs finished for the statistics.
@@ -64,6 +69,16 @@ class Runs(VersionedPickle):
     _history: tuple[tuple[int, Floats], ...] = ()
     # The arguments `rtol` and `atol`.
     _tolerance: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def joint(self) -> Joint | None:
+        """The distribution that the rows were drawn from, or None if it is not known."""
+        return self.inputs.joint
+
+    @property
+    def n_failed(self) -> int:
+        """How many runs failed."""
+        return len(self.failed)
 
     def to_pandas(self) -> pandas.DataFrame:
         """Return the inputs and the outputs side by side.
@@ -103,7 +118,7 @@ class Runs(VersionedPickle):
             )
         summary = self.summary
         figure: Figure = plot_convergence(
-            summary.outputs,
+            summary.output_names,
             summary._statistic_names,
             self._history,
             Tolerance(*self._tolerance),

@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from lhsx._design.pipeline import Design
 from lhsx._design.serialization import spec_from_state, spec_to_state
 from lhsx._design.spec import UNSPECIFIED, DesignSpec
+from lhsx._joint.joint import Joint, public_joint
 from lhsx._joint.marginals.base import with_labels
 from lhsx._joint.marginals.serialization import restored_variables, variables_state
 from lhsx._joint.marginals.variables import Variables
@@ -58,6 +59,9 @@ class Sample(VersionedPickle):
         The largest absolute difference between `corr` and `target`, free pairs aside.
     converged : bool
         Whether every pair that has a target is within `tol` of it.
+    joint : Joint or None
+        The distribution that the rows were drawn from, as it was declared. It is None if that is
+        not known, as for `dirichlet`, or once pickling has left out a `where` or a `given`.
 
     Examples
     --------
@@ -135,6 +139,11 @@ class Sample(VersionedPickle):
             _row_index=self._row_index,
         )
 
+    @property
+    def joint(self) -> Joint | None:
+        """The distribution that the rows were drawn from, or None if it is not known."""
+        return public_joint(self._spec.declared)
+
     @cached
     def target(self) -> Floats:
         """The (d, d) target after any repair; the identity if none was given."""
@@ -209,11 +218,8 @@ class Sample(VersionedPickle):
         >>> lhsx.sample(50, [(0, 1), (2, 3)], corr=0.5).report().is_latin
         True
         """
-        joint = replace(self._spec.joint, names=self.names, measure=self.measure)
-        per_stratum = self._spec.options.per_stratum
-        return build_report(
-            self.values, joint, self._lost_marginals, per_stratum, self._report_notes, Job()
-        )
+        spec = self._spec.with_joint(names=self.names, measure=self.measure)
+        return build_report(self.values, spec, self._lost_marginals, self._report_notes, Job())
 
     def plot(self, variables: Iterable[Hashable] | None = None) -> Figure:
         """Plot the marginals, scatter plots of some pairs, and a heat map of ``corr - target``.

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from lhsx._results.base import AnalysisResult
 from lhsx._results.plotting import plot_sensitivity
-from lhsx._results.rendering import Section, as_html, as_text
+from lhsx._results.rendering import Section
 from lhsx._utils.checks import optional_module
-from lhsx._utils.serialization import VersionedPickle
-from lhsx._utils.types import Floats, Mask, SensitivityMethod
+from lhsx._utils.types import Floats, Mask, Names, SensitivityMethod
 
 if TYPE_CHECKING:
     import pandas
@@ -34,7 +34,7 @@ _LOW_R_SQUARED = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(VersionedPickle):
+class Sensitivity(AnalysisResult):
     """The effects of d inputs on one output or on k, as `sensitivity` returns them.
 
     `str` gives a ranked table, and a notebook shows it as HTML.
@@ -53,18 +53,21 @@ class Sensitivity(VersionedPickle):
         for "total" it is what the surrogate predicts in runs that were left out of its fit.
     names : tuple
         The names of the inputs.
-    outputs : tuple
-        The names of the outputs.
+    output_names, outputs : tuple
+        The names of the outputs. Prefer the first, since `outputs` is their values in `Runs`.
     method : str
         The method that was used.
     confidence : float
         The confidence level of the intervals.
     rows : ndarray of int
         The numbers of the rows that were used.
-    failed : int
-        How many rows were left out, because an output was NaN.
+    n_failed, failed : int
+        How many rows were left out, because an output was NaN. Prefer the first, since `failed` has
+        their messages in `Runs`.
     notes : tuple of str
         What to know before trusting the figures, such as that some inputs are correlated.
+    joint : Joint or None
+        The distribution of the inputs, if it is known.
 
     Examples
     --------
@@ -89,6 +92,16 @@ class Sensitivity(VersionedPickle):
     failed: int
     notes: tuple[str, ...]
 
+    @property
+    def output_names(self) -> Names:
+        """The names of the outputs."""
+        return self.outputs
+
+    @property
+    def n_failed(self) -> int:
+        """How many runs failed."""
+        return self.failed
+
     def to_pandas(self) -> pandas.DataFrame:
         """Return the coefficients, their intervals and their p-values as a DataFrame.
 
@@ -101,7 +114,9 @@ class Sensitivity(VersionedPickle):
         pd = optional_module("pandas", "pandas", "to_pandas()")
         index = pd.Index(self.names, name="input", tupleize_cols=False)
         if self.coefficients.ndim == 2:
-            index = pd.MultiIndex.from_product([self.outputs, index], names=["output", "input"])
+            index = pd.MultiIndex.from_product(
+                [self.output_names, index], names=["output", "input"]
+            )
         columns = {heading: table.T.ravel() for heading, table in self._tables.items()}
         frame: pandas.DataFrame = pd.DataFrame(columns, index)
         return frame
@@ -117,19 +132,13 @@ class Sensitivity(VersionedPickle):
         """
         coefficients, low, high, _ = self._tables.values()
         figure: Figure = plot_sensitivity(
-            coefficients, low, high, self.names, self.outputs, _TITLES[self.method]
+            coefficients, low, high, self.names, self.output_names, _TITLES[self.method]
         )
         return figure
 
-    def __str__(self) -> str:
-        return as_text(self._sections())
-
     def __repr__(self) -> str:
-        sizes = f"inputs={len(self.names)}, outputs={len(self.outputs)}, rows={len(self.rows)}"
+        sizes = f"inputs={len(self.names)}, outputs={len(self.output_names)}, rows={len(self.rows)}"
         return f"Sensitivity(method={self.method!r}, {sizes})"
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sections())
 
     @property
     def _tables(self) -> dict[str, Floats]:
@@ -155,22 +164,24 @@ class Sensitivity(VersionedPickle):
             f"{_TITLES[self.method]}, from {len(self.rows):,} rows, "
             f"with {100 * self.confidence:g}% intervals."
         )
-        if self.failed:
-            heading += f" {self.failed:,} failed runs were left out."
+        if self.n_failed:
+            heading += f" {self.n_failed:,} failed runs were left out."
         yield Section(heading)
 
         is_constant = self._is_constant
-        for output, name in enumerate(self.outputs[:_MAX_OUTPUTS_PRINTED]):
+        for output, name in enumerate(self.output_names[:_MAX_OUTPUTS_PRINTED]):
             if is_constant[output]:
                 yield Section(f"{name}: constant, so no input has an effect.")
             else:
                 yield self._ranking_section(output)
-        if len(self.outputs) > _MAX_OUTPUTS_PRINTED:
-            yield Section(f"... and {len(self.outputs) - _MAX_OUTPUTS_PRINTED:,} more outputs.")
+        if len(self.output_names) > _MAX_OUTPUTS_PRINTED:
+            yield Section(
+                f"... and {len(self.output_names) - _MAX_OUTPUTS_PRINTED:,} more outputs."
+            )
 
         r_squared = np.where(is_constant, 1.0, self.r_squared)
         if r_squared.min() < _LOW_R_SQUARED:
-            least_explained = self.outputs[int(r_squared.argmin())]
+            least_explained = self.output_names[int(r_squared.argmin())]
             if self.method == "variance":
                 advice = "the rest is interactions"
             elif self.method == "total":
@@ -189,5 +200,5 @@ class Sensitivity(VersionedPickle):
         for i in shown:
             numbers = [f"{column[i]:z.3f}" for column in (coefficients, low, high)]
             table.append([str(self.names[i]), *numbers, f"{p_values[i]:.2g}"])
-        summary = f"{self.outputs[output]}: R^2 = {np.atleast_1d(self.r_squared)[output]:.3f}."
+        summary = f"{self.output_names[output]}: R^2 = {np.atleast_1d(self.r_squared)[output]:.3f}."
         return Section(summary, table, rows_left_out=len(self.names) - len(shown))

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lhsx._results.base import AnalysisResult, statistics_frame, statistics_table
 from lhsx._results.rendering import (
     Section,
-    as_html,
-    as_text,
     exceedance_name,
     format_interval,
     quantile_name,
 )
 from lhsx._results.summary_plots import MAX_PANELS, plot_distributions, plot_fan
-from lhsx._utils.checks import optional_module
-from lhsx._utils.serialization import VersionedPickle
-from lhsx._utils.types import Floats
+from lhsx._utils.types import Floats, Names
 
 if TYPE_CHECKING:
     import pandas
@@ -29,7 +26,7 @@ _MAX_OUTPUTS_PRINTED = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Summary(VersionedPickle):
+class Summary(AnalysisResult):
     """The statistics of a model's outputs with their intervals, as `summarize` returns them.
 
     If the outputs were one vector, `mean` and the like are numbers. If they were a table or a
@@ -53,12 +50,15 @@ class Summary(VersionedPickle):
     q_squared : float or ndarray
         The fraction of the variance that the surrogate predicts in runs that it has not seen. It
         is 0 if none was fitted.
-    outputs : tuple
-        The names of the outputs.
-    failed : int
-        How many rows were left out, because an output was NaN.
+    output_names, outputs : tuple
+        The names of the outputs. Prefer the first, since `outputs` is their values in `Runs`.
+    n_failed, failed : int
+        How many rows were left out, because an output was NaN. Prefer the first, since `failed` has
+        their messages in `Runs`.
     notes : tuple of str
         What to know before trusting the figures, such as that a fit was poor.
+    joint : Joint or None
+        The distribution of the inputs, if it is known.
 
     Examples
     --------
@@ -92,6 +92,16 @@ class Summary(VersionedPickle):
     # (3, k, probabilities): those quantiles, and the two ends of their intervals.
     _plotted_quantiles: Floats
 
+    @property
+    def output_names(self) -> Names:
+        """The names of the outputs."""
+        return self.outputs
+
+    @property
+    def n_failed(self) -> int:
+        """How many runs failed."""
+        return self.failed
+
     def to_pandas(self) -> pandas.DataFrame:
         """Return the statistics and their intervals as a DataFrame.
 
@@ -101,12 +111,8 @@ class Summary(VersionedPickle):
             Its columns are "estimate", "low" and "high". It has a row for each statistic or, with a
             table of outputs, for each output and statistic. The sd is only in `sd`.
         """
-        pd = optional_module("pandas", "pandas", "to_pandas()")
-        index = pd.Index(self._statistic_names, name="statistic")
-        if np.ndim(self.mean):
-            index = pd.MultiIndex.from_product([self.outputs, index], names=["output", "statistic"])
-        rows = self._table.reshape(-1, 3)
-        frame: pandas.DataFrame = pd.DataFrame(rows, index, ["estimate", "low", "high"])
+        names = self.output_names if np.ndim(self.mean) else None
+        frame: pandas.DataFrame = statistics_frame(self._table, self._statistic_names, names)
         return frame
 
     def plot(self) -> Figure:
@@ -119,26 +125,20 @@ class Summary(VersionedPickle):
             quantiles and thresholds that were requested. For more, a fan chart along the outputs.
         """
         curves = self._plotted_probabilities, self._plotted_quantiles
-        if len(self.outputs) > MAX_PANELS:
+        if len(self.output_names) > MAX_PANELS:
             figure: Figure = plot_fan(
-                self.outputs, *curves, self._quantile_probabilities, self._table
+                self.output_names, *curves, self._quantile_probabilities, self._table
             )
         else:
             marks = self._quantile_probabilities, self._thresholds, self._table
-            figure = plot_distributions(self.outputs, *curves, *marks, self.confidence)
+            figure = plot_distributions(self.output_names, *curves, *marks, self.confidence)
         return figure
-
-    def __str__(self) -> str:
-        return as_text(self._sections())
 
     def __repr__(self) -> str:
         if np.ndim(self.mean):
-            return f"Summary(outputs={len(self.outputs)}, runs={self._runs})"
+            return f"Summary(outputs={len(self.output_names)}, runs={self._runs})"
         error = f"standard_error={self.standard_error:.2g}"
         return f"Summary(mean={self.mean:.6g}, {error}, method={self.method!r}, runs={self._runs})"
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sections())
 
     @property
     def _statistic_names(self) -> list[str]:
@@ -148,22 +148,21 @@ class Summary(VersionedPickle):
     @property
     def _table(self) -> Floats:
         """The estimates and the ends of their intervals, as (k, statistics, 3)."""
-        k = len(self.outputs)
-        parts: list[Any] = [
-            [self.mean, *self.interval],
-            [self.quantiles, *self.quantile_interval],
-            [self.probabilities, *self.probability_interval],
-        ]
-        return np.hstack([np.reshape(part, (3, np.size(part[0]) // k, k)) for part in parts]).T
+        return statistics_table(
+            len(self.output_names),
+            (self.mean, self.interval),
+            (self.quantiles, self.quantile_interval),
+            (self.probabilities, self.probability_interval),
+        )
 
     def _sections(self) -> Iterator[Section]:
         """Yield the printed form: a heading, a table for each output, and any notes."""
         heading = f"Estimates from {self._runs:,} runs, with {100 * self.confidence:g}% intervals."
-        if self.failed:
-            heading += f" Failed runs left out: {self.failed:,}."
+        if self.n_failed:
+            heading += f" Failed runs left out: {self.n_failed:,}."
         yield Section(heading)
         columns = map(np.atleast_1d, (self.method, self.q_squared, self.sd))
-        shown = self.outputs[:_MAX_OUTPUTS_PRINTED]
+        shown = self.output_names[:_MAX_OUTPUTS_PRINTED]
         for name, table, method, q_squared, sd in zip(shown, self._table, *columns, strict=False):
             rows = [["statistic", "estimate", "low", "high"]]
             for statistic, numbers in zip(self._statistic_names, table, strict=True):
@@ -172,7 +171,7 @@ class Summary(VersionedPickle):
             how = "corrected by a surrogate" if method == "surrogate" else "plain statistics"
             quality = f", Q^2 = {q_squared:.4f}" if q_squared else ""
             yield Section(f"{name}: {how}{quality}.", rows)
-        if len(self.outputs) > len(shown):
-            yield Section(f"... and {len(self.outputs) - len(shown):,} more outputs.")
+        if len(self.output_names) > len(shown):
+            yield Section(f"... and {len(self.output_names) - len(shown):,} more outputs.")
         for note in self.notes:
             yield Section(f"Note: {note}.")

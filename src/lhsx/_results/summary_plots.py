@@ -1,4 +1,4 @@
-"""The matplotlib figures of a `Summary` and of `Runs`. The numbers were chosen for their looks.
+"""The matplotlib figures of a `Summary`, an `Estimate` and `Runs`, with numbers chosen by eye.
 
 Throughout, `curves` is (3, k, len(probabilities)): each output's quantiles, and the low and high
 ends of their intervals.
@@ -32,7 +32,7 @@ _ABOVE_LEFT = {"xytext": (-6, 4), "ha": "right"}
 
 
 def plot_distributions(
-    outputs: Names,
+    output_names: Names,
     probabilities: Floats,
     curves: Floats,
     marked_probabilities: Floats,
@@ -43,8 +43,8 @@ def plot_distributions(
     """Return a figure of each output's CDF, with its band and the statistics in `table` marked."""
     pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
     with pyplot.rc_context(STYLE):
-        figure = _figure_with_panels(pyplot, len(outputs))
-        for k, (name, axes) in enumerate(zip(outputs, figure.axes, strict=True)):
+        figure = _figure_with_panels(pyplot, len(output_names))
+        for k, (name, axes) in enumerate(zip(output_names, figure.axes, strict=True)):
             # Each quantile is estimated alone, so neighbours can cross.
             estimate, low, high = np.sort(curves[:, k])
             band = f"{100 * confidence:g}% intervals"
@@ -80,7 +80,7 @@ def _mark(
 
 
 def plot_fan(
-    outputs: Names,
+    output_names: Names,
     probabilities: Floats,
     curves: Floats,
     marked_probabilities: Floats,
@@ -91,7 +91,7 @@ def plot_fan(
     with pyplot.rc_context(STYLE):
         figure = pyplot.figure(figsize=(7, 4), layout="constrained")
         axes = figure.add_subplot()
-        x, order = series_axis(axes, outputs)
+        x, order = series_axis(axes, output_names)
         quantiles = np.sort(curves[0, order])
         for i in range(len(probabilities) // 2):
             label = f"P{100 * probabilities[i]:.3g} to P{100 * probabilities[-1 - i]:.3g}"
@@ -112,7 +112,7 @@ def plot_fan(
 
 
 def plot_convergence(
-    outputs: Names,
+    output_names: Names,
     statistics: Sequence[str],
     history: Sequence[tuple[int, Floats]],
     tolerance: Tolerance,
@@ -132,9 +132,64 @@ def plot_convergence(
             sides = np.abs([estimate - low, high - estimate])
             label = f"{100 * confidence:g}% interval"
             axes.errorbar(sizes, estimate, sides, fmt="o-", color=DARK_BLUE, capsize=3, label=label)
-            title = f"{statistics[statistic]} of {axis_label(outputs[output])}"
+            title = f"{statistics[statistic]} of {axis_label(output_names[output])}"
             axes.set(xscale="log", xlabel="Model runs", title=title)
             axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
             axes.minorticks_off()
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", frameon=False)
+    return figure
+
+
+def plot_estimates(
+    output_names: Names,
+    statistics: Sequence[str],
+    table: Floats,
+    replicates: Floats,
+    confidence: float,
+) -> Any:
+    """Return a figure of the (k, statistics, 3) `table`, whose means come from `replicates`."""
+    pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
+    band = f"{100 * confidence:g}% interval"
+    panels_per_output = min(len(statistics), 2)
+    with pyplot.rc_context(STYLE):
+        if not 0 < len(output_names) * panels_per_output <= MAX_PANELS:
+            figure = pyplot.figure(figsize=(7, 4), layout="constrained")
+            axes = figure.add_subplot(xlabel="Output", ylabel=f"Estimate, with its {band}")
+            x, order = series_axis(axes, output_names)
+            for statistic, (estimate, low, high) in zip(
+                statistics, table[order].transpose(1, 2, 0), strict=True
+            ):
+                (line,) = axes.plot(x, estimate, label=statistic, linewidth=1)
+                axes.fill_between(x, low, high, color=line.get_color(), alpha=0.3, lw=0)
+            figure.legend(loc="outside right upper", frameon=False)
+            return figure
+
+        figure = _figure_with_panels(pyplot, len(output_names) * panels_per_output)
+        by_output = replicates.reshape(len(replicates), -1).T
+        for name, axes, (mean, *_), means in zip(
+            output_names, figure.axes, table, by_output, strict=False
+        ):
+            axes.axhspan(*mean[1:], color=LIGHT_BLUE, alpha=0.5, lw=0, label=band)
+            axes.axhline(mean[0], color=DARK_BLUE, linewidth=1, label="mean")
+            axes.plot(means, "o", color=DARK_ORANGE, markersize=3, label="a replicate's mean")
+            axes.set(xlabel="Replicate", title=f"Mean of {axis_label(name)}")
+            axes.locator_params(axis="x", integer=True)
+        for name, axes, rows in zip(
+            output_names, figure.axes[len(output_names) :], table, strict=False
+        ):
+            estimate, low, high = rows[1:].T
+            sides = np.abs([estimate - low, high - estimate])
+            axes.errorbar(
+                range(len(estimate)),
+                estimate,
+                sides,
+                fmt="o",
+                color=DARK_BLUE,
+                markersize=3,
+                capsize=3,
+            )
+            axes.set_xticks(range(len(estimate)), statistics[1:])
+            axes.set(xlim=(-0.5, len(estimate) - 0.5), title=f"Quantiles of {axis_label(name)}")
+        entries = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -190,6 +190,7 @@ def _combine(
         quantiles=quantiles[0],
         quantile_interval=(quantiles[1], quantiles[2]),
         notes=tuple(notes),
+        _distribution=designs.spec.declared,
         _quantile_probabilities=tuple(probabilities.tolist()),
     )
 

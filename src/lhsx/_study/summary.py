@@ -120,6 +120,7 @@ def summarize_runs(
         outputs=runs.output_names,
         failed=int((~runs.finished).sum()),
         notes=tuple(notes),
+        _distribution=runs.spec.declared,
         _runs=len(y),
         _quantile_probabilities=probabilities,
         _thresholds=thresholds,

@@ -51,10 +51,8 @@ def run_inspect(args: Namespace, options: dict[str, Any]) -> None:
     print_message(report.to_text(None) if args.all else report)
 
     if needs_table(args):
-        statistics = ["mean", "requested_mean", "sd", "requested_sd", "latin"]
-        columns = [
-            _statistic_cells(getattr(report, name), len(variables.columns)) for name in statistics
-        ]
+        statistics = report._by_variable
+        columns = [_statistic_cells(one, len(report.names)) for one in statistics.values()]
         header = ["variable", *statistics]
         write_table(args.output, header, [list(map(str, report.names)), *columns], header)
 

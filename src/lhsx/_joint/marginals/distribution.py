@@ -85,7 +85,10 @@ class Distribution(VersionedPickle):
         >>> print(distributions.empirical([3, 1, 4, 1]).cdf([1, 3.5]))
         [0.5  0.75]
         """
-        standard = self._marginal.to_standard_form(np.array(x, dtype=np.float64, ndmin=1))
+        values = np.array(x, dtype=np.float64, ndmin=1)
+        if self._marginal.constant:
+            return np.heaviside(values - self.ppf(0.5), 1.0).reshape(np.shape(x))[()]
+        standard = self._marginal.to_standard_form(values)
         with np.errstate(all="ignore"):
             return self._marginal.standard_form.cdf(standard).reshape(np.shape(x))[()]
 

@@ -67,6 +67,7 @@ def rank_inputs(
         rows=np.flatnonzero(runs.finished),
         failed=int((~runs.finished).sum()),
         notes=tuple(notes),
+        _distribution=runs.spec.declared,
     )
 
 

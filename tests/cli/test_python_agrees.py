@@ -1,0 +1,83 @@
+"""Python and the command line give the same answers for the same study and table."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import lhsx
+
+VARIABLES = """
+[variables]
+a = {distribution = "normal", mean = 1, sd = 2}
+"wet  load" = {distribution = "uniform", low = 0, high = 2}
+on = {distribution = "categorical", values = ["true", "false"], weights = [1, 2]}
+soil = {distribution = "categorical", values = ["sand", "clay"]}
+"""
+DEPENDENCES = {
+    "independent": "",
+    "corr": '[correlation]\npairs = [["a", "wet  load", 0.5]]',
+    "given": '[[given]]\ncoefficients = {a = 1, "wet  load" = 1}\nhigh = 3',
+}
+
+
+@pytest.mark.parametrize("dependence", DEPENDENCES.values(), ids=DEPENDENCES)
+def test_a_study_from_sampling_to_indices(shell, dependence):
+    shell.write("s.toml", VARIABLES + dependence)
+    joint = pickle.loads(pickle.dumps(lhsx.Joint.from_file(Path("s.toml"))))
+    sample = lhsx.sample(60, joint, rng=5)
+    written = shell.run("sample s.toml -n 60 --seed 5")[1:]
+    assert_array_equal([float(row[0]) for row in written], sample["a"])
+
+    # As a spreadsheet would save it and pandas read it, with other spaces, capitals and booleans.
+    table = sample.to_pandas().rename(columns={"wet  load": "wet load"})
+    table["on"], table["soil"] = table["on"] == "true", table["soil"].str.upper()
+    table["y"] = np.sin(sample["a"]) * sample["wet  load"] + table["on"]
+    table.loc[7, "y"] = np.nan
+    table.insert(0, "run", range(60))
+    table.to_csv("t.csv", index=False)
+    results = {
+        "summarize t.csv --quantiles 0.9": lhsx.summarize(
+            table, table[["y"]], joint, quantiles=[0.9]
+        ),
+        "summarize t.csv --quantiles 0.9 --exclude soil": lhsx.summarize(
+            table, table[["y"]], joint, quantiles=[0.9], exclude="soil"
+        ),
+        "sensitivity t.csv": lhsx.sensitivity(table, table[["y"]], marginals=joint),
+        "sensitivity t.csv --method total": lhsx.sensitivity(
+            table, table[["y"]], marginals=joint, method="total"
+        ),
+    }
+    for command, result in results.items():
+        rows = shell.run(f"{command} --study s.toml")[1:]
+        assert_array_equal([list(map(float, row[2:])) for row in rows], result.to_pandas())
+    means = [row[2] for row in shell.run("inspect t.csv --study s.toml")[1:3]]
+    assert_array_equal(list(map(float, means)), lhsx.inspect(table, joint).requested_mean[:2])
+    extended = shell.run("extend s.toml t.csv -n 120 --seed 1")[1:]
+    assert_array_equal(
+        [float(row[0]) for row in extended], lhsx.extend(table, 120, joint, rng=1)["a"]
+    )
+
+
+def test_a_guess_is_a_warning_and_nothing_is_printed(tmp_path, capsys):
+    (tmp_path / "s.toml").write_bytes("variables.'größe' = 3".encode("cp1252"))
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert lhsx.Joint.from_file(tmp_path / "s.toml").names == ("größe",)
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (None, "s.toml: cannot be read"),
+        ("variables.a = {distribution = 'normal'}", "s.toml, variable 'a': the key 'mean'"),
+        (VARIABLES + "[correlation]\ncopula_df = 3", "s.toml: copula_df cannot be combined"),
+    ],
+)
+def test_errors_name_the_file(tmp_path, text, message):
+    if text:
+        (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        lhsx.Joint.from_file(tmp_path / "s.toml")
