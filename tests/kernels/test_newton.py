@@ -9,6 +9,7 @@ from scipy import special, stats
 import lhsx
 from lhsx._design.correlation import newton
 from lhsx._design.correlation.copula_start import start_from_copula
+from lhsx._design.correlation.tail_bias import trimmed_kurtoses
 from lhsx._design.options import DesignOptions
 from lhsx._design.problem import pose_problem
 from lhsx._design.sources import StratifiedValues
@@ -17,8 +18,9 @@ from lhsx._joint import factors
 from lhsx._joint.joint import read_joint
 from lhsx._joint.marginals.moments import pearson_bounds, surely_attainable
 from lhsx._joint.marginals.variables import parse_variables
-from lhsx._kernels import _strata, _tail_bias
+from lhsx._kernels import _strata
 from lhsx._linalg import products
+from lhsx._linalg.correlations import SortedColumns
 from lhsx._utils.job import Job
 
 
@@ -116,9 +118,7 @@ def test_the_principal_factor_is_a_factor_that_begins_with_that_component(matrix
 def test_trimmed_kurtosis_matches_scipy(unit):
     values = np.sort(np.random.default_rng(0).lognormal(size=(3, 200)))
     values[2] = 5.0
-    scale = np.r_[1 / np.sqrt(200 * values[:2].var(axis=1)), 0.0] / unit
-    kurtosis = np.empty(3)
-    _tail_bias.trimmed_kurtoses(values * unit, scale, 1000, 99.0, kurtosis)
+    kurtosis = trimmed_kurtoses(SortedColumns.of(values * unit, "pearson", Job()))
     assert_allclose(kurtosis, [*stats.kurtosis(values[:2, 1:-1], axis=1, fisher=False), 0])
 
 

@@ -31,9 +31,6 @@ cdef extern from "quantiles.h" nogil:
     void normal_tail(double *x, Py_ssize_t count, double sign)
     double normal_far_tail(double x)
 
-cdef extern from "seeding.h" nogil:
-    void default_rng_words(uint64_t seed, uint64_t *out)
-
 cdef extern from "feistel.h" nogil:
     enum:
         FEISTEL_ROUNDS, FEISTEL_BLOCK
@@ -57,13 +54,6 @@ def uses_avx2():
 
 
 # Seeds
-
-def first_words(uint64_t seed):
-    """The same as `numpy.random.default_rng(seed).bit_generator.random_raw(2)`."""
-    cdef uint64_t[2] words
-    default_rng_words(seed, words)
-    return words[0], words[1]
-
 
 def substream(uint64_t seed, uint64_t label):
     """Return the seed of an independent stream, a different one for each label."""

@@ -11,7 +11,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from lhsx._kernels._strata import first_words, substream
+from lhsx._kernels._strata import substream
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Seed
 
@@ -43,10 +43,6 @@ def draw_seed(rng: Seed) -> int:
     """Return a 64-bit seed drawn from the user's `rng`, which advances if it is a generator."""
     if rng is None:
         return int.from_bytes(os.urandom(8))
-    if type(rng) is int and 0 <= rng < 2**64:
-        # The same seed as below. Building a NumPy generator would double the time of `lhs(100, 5)`,
-        # which would then miss its bar in `bench/sampling.py`.
-        return substream(*first_words(rng))
     try:
         bit_generator = np.random.default_rng(rng).bit_generator
     except (TypeError, ValueError) as error:

@@ -5,14 +5,14 @@ would thin the tail of every sum. They stay as the copula drew them while the ot
 work. A row's leverage is taken to be its squared length in the standardised columns.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from lhsx._joint.repair.linalg import is_semidefinite
-from lhsx._kernels import _leverage
 from lhsx._linalg.products import FIXED_POINT_SCALE, fixed_point_gram
-from lhsx._utils.job import Job
+from lhsx._utils.job import Job, column_blocks
 from lhsx._utils.ranks import order_of
 from lhsx._utils.types import Floats, Mask, Order
 
@@ -34,6 +34,8 @@ _UNFROZEN_FRACTIONS = (0.0, 0.001, 0.003, 0.01, 0.03)
 _MAX_CHANGE_IN_OTHER_ROWS = 0.25
 # The most of the target's variance that the frozen rows may hold, in any direction.
 _MAX_FROZEN_VARIANCE = 0.95
+# This only prevents a division by zero.
+_MIN_VARIANCE = 1e-9
 
 
 class FreezeSchedule(NamedTuple):
@@ -65,26 +67,33 @@ def freeze_schedule(
     d, n = z.shape
     is_wide = d >= _MIN_VARIABLES_IF_WIDE
     count = round(n * (_HIGH_LEVERAGE_FRACTION_IF_WIDE if is_wide else _HIGH_LEVERAGE_FRACTION))
-    negated_leverages = np.empty((1, n))
-    _leverage.negated_leverages(z, negated_leverages[0])
-    highest = order_of(negated_leverages, Job())[0, :count]
+    highest = order_of(-_leverages(z)[None], Job())[0, :count]
 
     for unfrozen in sorted({round(fraction * n) for fraction in _UNFROZEN_FRACTIONS}):
         if unfrozen < count and _can_compensate(z, length, highest[unfrozen:], residual, target):
-            masks = np.zeros((2, n), dtype=bool)
+            first, second = np.zeros((2, n), dtype=bool)
             outer_ranks = round(_OUTER_RANK_FRACTION * n / (2 * d))
-            _leverage.mark_frozen_rows(order, outer_ranks, highest, unfrozen, masks)
-            return FreezeSchedule(masks[0], masks[1])
+            first[order[:, :outer_ranks]] = first[order[:, n - outer_ranks :]] = True
+            first[highest] = second[highest] = np.arange(count) >= unfrozen
+            return FreezeSchedule(first, second)
     return FreezeSchedule.of_no_rows(n)
+
+
+def _leverages(z: Floats) -> Floats:
+    """Return the squared length of each row, with no copy of the (d, n) columns `z`."""
+    d, n = z.shape
+    # `einsum` would be shorter, but it rounds differently on different processors.
+    return np.concatenate([np.square(z[:, rows]).sum(axis=0) for rows in column_blocks(n, d)])
 
 
 def _can_compensate(
     z: Floats, length: float, rows: Order, residual: Floats, target: Floats
 ) -> bool:
     """Return whether the other rows can remove `residual` while these are frozen."""
-    frozen = np.empty((len(z), len(rows)))
-    _leverage.take_as_integers(z, rows, FIXED_POINT_SCALE / length, frozen)
-    frozen_gram = fixed_point_gram(frozen)
-    if _leverage.change_in_other_rows(frozen_gram, residual) > _MAX_CHANGE_IN_OTHER_ROWS:
+    frozen_gram = fixed_point_gram(np.rint(z[:, rows] * (FIXED_POINT_SCALE / length), order="C"))
+    # How far the other rows' own correlations must move.
+    other_variances = np.maximum(1 - frozen_gram.diagonal(), _MIN_VARIANCE)
+    squared_changes = np.square(np.tril(residual, -1)) / np.outer(other_variances, other_variances)
+    if math.sqrt(2 * squared_changes.sum()) / len(z) > _MAX_CHANGE_IN_OTHER_ROWS:
         return False
     return is_semidefinite(_MAX_FROZEN_VARIANCE * target - frozen_gram)

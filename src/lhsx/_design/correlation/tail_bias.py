@@ -14,7 +14,7 @@ import numpy as np
 from lhsx._design.problem import CorrelationProblem, independent_event_pairs
 from lhsx._design.verification import find_unattainable_pair
 from lhsx._joint.nataf import StepFunctions, solve_nataf
-from lhsx._kernels._tail_bias import summarise_strong_pairs, trimmed_kurtoses
+from lhsx._linalg.correlations import SortedColumns
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.types import Floats
 
@@ -28,6 +28,8 @@ _MAX_EXPLAINED_ODDS = 10.0
 _MIN_ROWS = 8
 # It is taken from at most this many of a column's quantiles, which bounds the work.
 _MAX_QUANTILES = 1000
+# A standardised column whose variance, squared, is under this differs only by rounding errors.
+_MIN_SQUARED_VARIANCE = 1e-60
 
 
 def warn_of_tail_bias(problem: CorrelationProblem) -> list[str]:
@@ -60,8 +62,7 @@ def _predict_bias(problem: CorrelationProblem) -> float:
     assert spec.joint.target
     if spec.n < _MIN_ROWS:
         return 0.0
-    kurtosis = np.empty(problem.d)
-    trimmed_kurtoses(columns.ascending, columns.scale, _MAX_QUANTILES, _MAX_KURTOSIS, kurtosis)
+    kurtosis = trimmed_kurtoses(columns)
     if independent_event_pairs(spec, columns) is not None:
         # Independent events are left to meet without bias, so they count as constants do.
         kurtosis[
@@ -86,6 +87,21 @@ def _predict_bias(problem: CorrelationProblem) -> float:
     return total
 
 
+def trimmed_kurtoses(columns: SortedColumns) -> Floats:
+    """Return each column's kurtosis without its two extremes, which vary too much by seed.
+
+    It is 0 for a constant, and at most `_MAX_KURTOSIS`.
+    """
+    ascending, n = columns.ascending, columns.ascending.shape[1]
+    count = min(n, _MAX_QUANTILES)
+    ranks = ((np.arange(1, count - 1) + 0.5) * (n / count)).astype(np.int64)
+    # Halved, so that the differences cannot overflow.
+    z = (ascending[:, ranks] / 2 - ascending[:, n // 2, None] / 2) * columns.scale[:, None]
+    squares = np.square(z - z.mean(axis=1, keepdims=True))
+    squared_variance = np.maximum(squares.mean(axis=1) ** 2, _MIN_SQUARED_VARIANCE)
+    return np.asarray(np.minimum(np.square(squares).mean(axis=1) / squared_variance, _MAX_KURTOSIS))
+
+
 def _bias_from_many_variables(kurtosis: list[float], n: int) -> float:
     """Return the bias from removing every pair's chance correlation. It shows most in sums."""
     mean_kurtosis = sum(kurtosis) / len(kurtosis)
@@ -96,7 +112,19 @@ def _bias_from_many_variables(kurtosis: list[float], n: int) -> float:
 
 def _bias_from_strong_targets(kurtosis: Floats, latent: Floats, weights: Floats, n: int) -> float:
     """Return the bias from meeting strong correlations exactly. It shows most in ratios."""
-    strongest, mean_kurtosis, partners = summarise_strong_pairs(kurtosis, latent, weights)
+    # The variance that one score explains in another, for the pairs that have weight, vary, and are
+    # not comonotone.
+    explained, varies = np.square(latent), kurtosis > 0
+    explained *= (weights > 0) & (explained < 1) & varies & varies[:, None]
+    # Means weighted to the strongest pairs stand in for maxima, which vary with a column's
+    # extremes.
+    squares = np.square(explained)
+    column_weights, sum_of_cubes = squares.sum(axis=1), np.vdot(squares, explained)
+    if not sum_of_cubes:
+        return 0.0
+    strongest = sum_of_cubes / column_weights.sum()
+    mean_kurtosis = column_weights @ kurtosis / column_weights.sum()
+    partners = column_weights @ explained.sum(axis=1) / sum_of_cubes
     excess = max(mean_kurtosis - _NORMAL_KURTOSIS, 0.0)
     odds = min(strongest / (1 - strongest), _MAX_EXPLAINED_ODDS)
     return float(48 * excess**2.39 * odds**1.03 * partners**0.56 / n**1.87)
