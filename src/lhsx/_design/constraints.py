@@ -63,7 +63,6 @@ def satisfy_constraint(problem: OrderingProblem, order: Order) -> tuple[Order, l
 
     search = FeasibilitySearch(problem, problem.values(order))
     before = correlations(search.values)
-    problem.job.stage(0.5, steps=0)
     search.make_feasible()
     order = order_of_values(search.values, spec.joint.groups)
 

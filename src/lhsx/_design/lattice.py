@@ -47,7 +47,6 @@ _POINTS_PER_COLUMN_FOR_MIRROR_IMAGES = 50
 
 def lattice_values(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> Floats:
     """Return the source's values as (d, n) columns, paired by a lattice."""
-    job.stage(1.0, steps=3)
     return _write_by_rank(spec, source.n, source.rank_writer(job), seed, job, is_start=False)
 
 
@@ -58,7 +57,6 @@ def lattice_order(problem: OrderingProblem) -> Order:
         out[:] = ranks
 
     job = problem.job
-    job.stage(0.1, steps=3)
     ranks = _write_by_rank(problem.spec, problem.n, write_ranks, problem.seed, job, is_start=True)
     return order_of(ranks, job)
 

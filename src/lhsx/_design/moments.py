@@ -70,7 +70,6 @@ def check_moments_size(spec: DesignSpec) -> None:
 def match_moments(problem: CorrelationProblem, order: Order) -> Order:
     """Return an order whose mixed moments are nearer to those of independent columns."""
     n, job = problem.n, problem.job
-    job.stage(0.95, steps=0)
     varying = np.flatnonzero(problem.columns.scale)
     d = len(varying)
     if d < 2:

@@ -7,7 +7,7 @@
 
 The functions of these phases read an immutable problem, and return an order: for each column, its
 rows from the smallest value to the largest. They may overwrite the order that they are given, and
-nothing else.
+nothing else. Only this module divides the progress among them, by rough guesses of their times.
 """
 
 import contextlib
@@ -54,6 +54,8 @@ class CorrelationMethod(NamedTuple):
     # Returns an order for the target, given a lattice's order to start from or else None. That is
     # the whole method, except for "auto", which `_refine` continues.
     start: Callable[[CorrelationProblem, Order | None], Order]
+    # The arguments of `Job.stage` for it.
+    stage: tuple[float, int]
     # Whether a large residual gives a warning. With `where`, it always does.
     warns_of_residuals: bool = True
     # Raises if the method cannot take this many rows, before any work is done.
@@ -62,10 +64,12 @@ class CorrelationMethod(NamedTuple):
 
 # To add a method, write its function, and name it here and in `Method` in `_utils/types.py`.
 CORRELATION_METHODS: dict[Method, CorrelationMethod] = {
-    "auto": CorrelationMethod(start_from_copula),
-    "single-switch": CorrelationMethod(single_switch, check_size=check_single_switch_size),
-    "iman-conover": CorrelationMethod(iman_conover, warns_of_residuals=False),
-    "florian": CorrelationMethod(florian),
+    "auto": CorrelationMethod(start_from_copula, (0.3, 4)),
+    "single-switch": CorrelationMethod(
+        single_switch, (0.95, 0), check_size=check_single_switch_size
+    ),
+    "iman-conover": CorrelationMethod(iman_conover, (0.8, 4), warns_of_residuals=False),
+    "florian": CorrelationMethod(florian, (0.9, 0)),
 }
 
 
@@ -114,12 +118,14 @@ def _run_phases(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> 
         problem = OrderingProblem(spec, source, np.sort(values), seed, job)
         order = values.argsort(kind="stable").astype(np.int32)
     else:
+        job.stage(0.15)
         problem = pose_problem(spec, source, seed, job)
         order = _start(problem)
 
     problem, order, meets_target, notes = _refine(problem, order)
     skip_check = meets_target or not CORRELATION_METHODS[spec.options.method].warns_of_residuals
     if spec.joint.where is not None:
+        job.stage(0.5, steps=0)
         order, constraint_notes = satisfy_constraint(problem, order)
         notes += constraint_notes
         skip_check = False
@@ -157,6 +163,7 @@ def _can_pair_directly(spec: DesignSpec) -> bool:
 
 def _pair_directly(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> Floats:
     if spec.options.pairing == "lattice":
+        job.stage(1.0, steps=3)
         return lattice_values(spec, source, seed, job)
     # Points other than random ones take a pass to make and another to shuffle.
     passes = 2 if spec.joint.variables and spec.options.points != "random" else 1
@@ -169,6 +176,7 @@ def _start(problem: OrderingProblem) -> Order:
     spec = problem.spec
     order = None
     if spec.options.pairing == "lattice":
+        problem.job.stage(0.1, steps=3)
         order = lattice_order(problem)
     elif spec.options.strength == 2:
         order = orthogonal_array_order(problem)
@@ -176,7 +184,12 @@ def _start(problem: OrderingProblem) -> Order:
     if spec.joint.like is not None:
         order = order_like_reference(problem, spec.joint.like)
     elif isinstance(problem, CorrelationProblem):
-        order = CORRELATION_METHODS[spec.options.method].start(problem, order)
+        method = CORRELATION_METHODS[spec.options.method]
+        fraction, steps = method.stage
+        # Beside a search for moments or for space, the start takes no time.
+        is_brief = spec.options.moments > 2 or spec.options.optimize
+        problem.job.stage(0.01 if is_brief else fraction, steps)
+        order = method.start(problem, order)
     else:
         if order is None:
             order = random_order(problem.d, problem.n, problem.seed, problem.job)
@@ -197,8 +210,10 @@ def _refine(
     meets_target = False
     if isinstance(problem, CorrelationProblem) and spec.options.method == "auto":
         if spec.options.moments > 2:
+            problem.job.stage(0.95, steps=0)
             order = match_moments(problem, order)
         problem = with_rounded_joint_events(problem, order)
+        problem.job.stage(0.05 if spec.options.optimize else 0.9, steps=0)
         order, meets_target = refine_correlation(problem, order)
 
     categories = unordered_columns(spec)
@@ -207,6 +222,7 @@ def _refine(
 
     notes: list[str] = []
     if spec.options.optimize:
+        problem.job.stage(0.9 if categories else 0.99, steps=0)
         order, notes = fill_space(problem, order, excluded=categories)
     if categories:
         order = balance_categories(problem, order, categories)
@@ -249,6 +265,7 @@ def verify(problem: OrderingProblem, order: Order, skip_check: bool, notes: list
     if skip_check and not may_be_series:
         notes += warn_of_unattainable_target(problem.spec)
         return Design(columns, problem.spec, None, notes)
+    problem.job.stage(1.0, steps=3)
     correlations, warnings = warn_of_residuals(problem, order, columns)
     if may_be_series:
         warnings += warn_of_series_bias(problem, order, correlations)

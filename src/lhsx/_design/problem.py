@@ -160,7 +160,6 @@ class CorrelationProblem(OrderingProblem):
 
 def pose_problem(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> OrderingProblem:
     """Draw the source's sorted values. Return a `CorrelationProblem` if there is a target."""
-    job.stage(0.15)
     ascending = source.ascending(job)
     if spec.joint.target is None:
         return OrderingProblem(spec, source, ascending, seed, job)

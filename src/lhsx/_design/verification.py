@@ -50,7 +50,6 @@ def warn_of_residuals(
     Return its correlations, and the texts of the warnings.
     """
     spec, columns, job = problem.spec, problem.design_columns, problem.job
-    job.stage(1.0, steps=3)
     if problem.source.fixed_rows is not None:
         achieved = correlation_matrix(design.T, spec.joint.measure, job)
     elif spec.joint.measure == "pearson":

@@ -63,6 +63,7 @@ def make_conditional_design(
     if isinstance(problem, CorrelationProblem):
         problem = with_rounded_joint_events(problem, order)
         held = ~np.isin(np.arange(problem.d), accepted.columns)
+        job.stage(0.9, steps=0)
         refiner = SwapRefiner(problem, order, held, search.veto)
         refiner.descend_in_stages(refiner.freeze_schedule())
         order = refiner.escape() if spec.joint.target else refiner.current_order()

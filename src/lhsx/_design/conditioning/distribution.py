@@ -46,6 +46,7 @@ def condition(
     """
     assert spec.joint.variables
     warn_of_unattainable_target(spec)
+    job.stage(0.6, steps=0)
     accepted = accept_rows(spec, seed, job)
     earlier = _usable_rows(spec, earlier_rows)
     is_affected = _affected_columns(spec, accepted.used_columns)

@@ -57,7 +57,6 @@ def accept_rows(spec: DesignSpec, seed: int, job: Job) -> AcceptedRows:
     # the variables that are not drawn after that.
     trial = _draw(spec, np.arange(len(spec.joint.names)), _MIN_BATCH_ROWS, seed, Job())
     constraint.is_feasible(trial)
-    job.stage(0.6, steps=0)
     with Job(job.workers) as unreported:
         while True:
             columns = _columns_to_draw(spec, constraint.used_columns)

@@ -49,7 +49,6 @@ def start_from_copula(problem: CorrelationProblem, pairing: Order | None) -> Ord
     columns keep the order that they have.
     """
     spec, groups = problem.spec, problem.groups
-    problem.job.stage(0.3 if spec.options.moments == 2 else 0.01, steps=4)
     latent = problem.latent
     if df := spec.joint.copula_df:
         latent = t_latent(

@@ -28,7 +28,6 @@ def florian(problem: CorrelationProblem, pairing: Order | None) -> Order:
     centred_ranks = np.arange(n, dtype=np.float64) - (n - 1) / 2
     scores = pair_scores(problem, np.tile(centred_ranks, (len(target), 1)), pairing)
 
-    job.stage(0.9, steps=0)
     passes = math.ceil(_MAX_PASSES * spec.options.effort)
     checksums_seen = set()
     correlations = score_correlations(scores, job)

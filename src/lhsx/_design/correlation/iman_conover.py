@@ -16,7 +16,6 @@ def iman_conover(problem: CorrelationProblem, pairing: Order | None) -> Order:
     groups, job = problem.groups, problem.job
     # A Spearman target rho needs scores with correlation 2 sin(pi rho / 6), up to 0.018 from rho.
     target = problem.latent if problem.spec.joint.measure == "spearman" else problem.target.matrix
-    job.stage(0.8, steps=4)
     ascending = np.tile(van_der_waerden_scores(problem.n), (len(groups.representatives), 1))
     scores = pair_scores(problem, ascending, pairing)
     factor = correlation_factor(groups.submatrix(target))

@@ -119,7 +119,7 @@ def newton_refine(problem: CorrelationProblem, start: Order) -> NewtonResult:
         for step in range(_MAX_STEPS):
             poor_steps += search.step(tol) > _POOR_STEP
             max_residual = search.max_residual
-            job.report(step / (step + 3))
+            job.report(0.5 * step / (step + 3))  # Swaps may follow.
             if max_residual <= tol or poor_steps == _MAX_POOR_STEPS or job.seconds_left < 0:
                 break
         search.write_order()

@@ -80,7 +80,6 @@ def move_rare_events(problem: CorrelationProblem, order: Order, chosen: Mask) ->
         derive_seed(problem.seed, Stream.SEARCH, 2),
     )
 
-    job.stage(0.8, steps=0)
     sweeps = math.ceil(_MAX_SWEEPS * problem.spec.options.effort)
     fewest_off, idle_sweeps = math.inf, 0
     for sweep in range(sweeps):

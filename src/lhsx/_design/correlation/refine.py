@@ -51,12 +51,10 @@ def refine_correlation(problem: CorrelationProblem, order: Order) -> tuple[Order
 
 def _refine_by_newton_and_swaps(problem: CorrelationProblem, start: Order) -> tuple[Order, bool]:
     for _ in range(_NEWTON_ATTEMPTS):
-        problem.job.stage(0.6, steps=0)
         order, schedule, residual, is_met = newton_refine(problem, start)
         if is_met:
             return order, True
 
-        problem.job.stage(0.6, steps=0)
         search = SwapRefiner(problem, order, residual=residual)
         if not search.has_outlying_pair(_OUTLIER_RATIO_TO_SKIP_SWAPS):
             search.descend_in_stages(schedule)
@@ -73,7 +71,6 @@ def _refine_by_newton_and_swaps(problem: CorrelationProblem, start: Order) -> tu
 
 
 def _refine_by_swaps_alone(problem: CorrelationProblem, start: Order) -> tuple[Order, bool]:
-    problem.job.stage(0.85, steps=0)
     search = SwapRefiner(problem, start)
     schedule = search.freeze_schedule()
     if schedule.has_rows:

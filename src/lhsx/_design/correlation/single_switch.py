@@ -31,7 +31,6 @@ def single_switch(problem: CorrelationProblem, pairing: Order | None) -> Order:
     problem.columns.write_standardised(order, z.T, job)
     z = np.ascontiguousarray(z[:, groups.representatives])
     order = order[groups.representatives]
-    job.stage(0.95, steps=0)
     switch_columns(z, order, groups.submatrix(problem.target.matrix), problem.tol, job)
     return groups.expand(order)
 

@@ -1,6 +1,6 @@
 """Block-parallel simulated annealing, for large designs: threads anneal blocks of rows at once.
 
-This module sets the budget and the schedule. _kernels/_block_annealing.pyx makes the swaps, and
+This module sets the budget. _kernels/_block_annealing.pyx makes the swaps, and
 explains rounds, blocks and their members. The budget is counted in visits: a visit is one value's
 part in one round, as that of a member of a block.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._design.space_filling.cooling import geometric, stages
+from lhsx._design.space_filling.cooling import SCHEDULES, Schedule, geometric, stages
 from lhsx._design.space_filling.problem import MIN_WINDOW, CorrelationConstraint, FillingProblem
 from lhsx._kernels._block_annealing import BLOCKS_PER_ROUND, MAX_BLOCK_SIZE, BlockAnnealer
 from lhsx._utils.job import Job, split_range
@@ -25,55 +25,24 @@ class RoundSettings(NamedTuple):
     # The members of a full block; at most MAX_BLOCK_SIZE.
     block_size: float
     proposals_per_member: float
-    # The fraction of uphill proposals that the temperature adapts to accept.
+    # These two are as in `Schedule`.
     acceptance_rate: float
-    # Under maximin, pairs repel up to 1 + this times the mean squared distance from a row to its
-    # nearest neighbour.
     cutoff_margin: float
 
 
 _ROUND_DTYPE = np.dtype([(name, np.float64) for name in RoundSettings._fields])
 
 
-class _Schedule(NamedTuple):
-    """The settings of a run. A pair holds the first and the last value of one that falls."""
-
-    # As `FillingProblem.window` takes it.
-    relative_window: tuple[float, float]
-    acceptance_rate: tuple[float, float]
-    block_size: int
-    proposals_per_member: int
-    # Only maximin uses it.
-    cutoff_margin: tuple[float, float] = (1.0, 1.0)
-
-
-# At 400 x 5, one schedule for all (window 0.5 to 0.03, acceptance 0.25 to 0.02, blocks of 64, 10
-# proposals) loses 0.7 +- 0.3% for the discrepancy, and nothing measurable for the other two.
-_SCHEDULES = {
-    "maximin": _Schedule(
-        relative_window=(0.6, 0.03),
-        acceptance_rate=(0.2, 0.015),
-        block_size=48,
-        proposals_per_member=10,
-        cutoff_margin=(0.65, 0.06),
-    ),
-    "discrepancy": _Schedule(
-        relative_window=(0.4, 0.03),
-        acceptance_rate=(0.3, 0.04),
-        block_size=64,
-        proposals_per_member=12,
-    ),
-    "maxpro": _Schedule(
-        relative_window=(1.0, 0.03),
-        acceptance_rate=(0.25, 0.02),
-        block_size=48,
-        proposals_per_member=10,
-    ),
-}
+# The members of a full block, and the proposals for each. `large` in bench/filling.py judges them.
+_BLOCK_SIZE = {"maximin": 48, "discrepancy": 64, "maxpro": 48}
+_PROPOSALS_PER_MEMBER = {"maximin": 10, "discrepancy": 12, "maxpro": 10}
+# The window falls to this, as `FillingProblem.window` takes it.
+_LAST_RELATIVE_WINDOW = 0.03
 # These replace the schedule's for a start that is already good, which wide swaps would only undo.
-# Without them, the discrepancy loses 5.6 +- 0.2% at 1024 x 5. Rounding 0.12 and 0.33 to 0.1 and 0.3
-# gains 1.4 +- 0.1% there, but loses 0.5 +- 0.1% at 500 x 10.
-_REFINING_RELATIVE_WINDOW = (0.12, 0.005)
+# Without them, the discrepancy loses 5.6 +- 0.2% at 1024 x 5. With those of serial.py it gains
+# 2.3 +- 0.1% there, but loses 0.9 +- 0.1% at 500 x 10.
+_REFINING_RELATIVE_WINDOW = 0.12
+_LAST_REFINING_WINDOW = 0.005
 _REFINING_ACCEPTANCE_RATE = (0.33, 0.05)
 # The members of a block in the round that calibrates the run: few, because it is dear for each.
 _CALIBRATION_BLOCK_SIZE = 8
@@ -213,21 +182,16 @@ def anneal_in_blocks(
     """
     state = BlockAnnealingState(problem, start, constraint, seed, job)
     initial_score = state.score()
-    schedule = _SCHEDULES[problem.criterion]
-    if refine:
-        schedule = schedule._replace(
-            relative_window=_REFINING_RELATIVE_WINDOW, acceptance_rate=_REFINING_ACCEPTANCE_RATE
-        )
+    first, last = _first_and_last_rounds(problem, refine, constrained=constraint is not None)
 
     # The two blocks at the ends of a column count as one.
-    visits_per_round = min(schedule.block_size * (BLOCKS_PER_ROUND - 1), problem.n_free)
+    visits_per_round = min(_BLOCK_SIZE[problem.criterion] * (BLOCKS_PER_ROUND - 1), problem.n_free)
     n_rounds = math.ceil(effort * _visit_budget(problem, refine) / visits_per_round)
     rounds_per_stage = _WORK_PER_STAGE // (visits_per_round * _visit_cost(problem))
     if constraint is not None:
         rounds_per_stage = min(rounds_per_stage, n_rounds // _MIN_CONSTRAINED_STAGES)
     rounds_per_stage = max(rounds_per_stage, 1)
     n_stages = math.ceil(n_rounds / rounds_per_stage)
-    first, last = _first_and_last_rounds(problem, schedule, constrained=constraint is not None)
 
     state.run([_calibration_round(problem, first.acceptance_rate)])
     for stage in stages(n_stages, problem.n, constraint, job, _INITIAL_PENALTY_SCALE):
@@ -271,19 +235,24 @@ def _calibration_round(problem: FillingProblem, acceptance_rate: float) -> Round
 
 
 def _first_and_last_rounds(
-    problem: FillingProblem, schedule: _Schedule, constrained: bool
+    problem: FillingProblem, refine: bool, constrained: bool
 ) -> tuple[RoundSettings, RoundSettings]:
     """Return the settings between which those of the run's rounds fall geometrically."""
+    schedule = SCHEDULES[problem.criterion]
+    if refine:
+        schedule = Schedule(
+            _REFINING_RELATIVE_WINDOW, _REFINING_ACCEPTANCE_RATE, schedule.cutoff_margin
+        )
     first = RoundSettings(
-        window=problem.window(schedule.relative_window[0]),
-        block_size=schedule.block_size,
-        proposals_per_member=schedule.proposals_per_member,
+        window=problem.window(schedule.relative_window),
+        block_size=_BLOCK_SIZE[problem.criterion],
+        proposals_per_member=_PROPOSALS_PER_MEMBER[problem.criterion],
         acceptance_rate=schedule.acceptance_rate[0],
         cutoff_margin=schedule.cutoff_margin[0],
     )
-    last_window = problem.window(schedule.relative_window[1])
+    last_window = problem.window(_LAST_REFINING_WINDOW if refine else _LAST_RELATIVE_WINDOW)
     if constrained:
-        proposals = schedule.proposals_per_member * _CONSTRAINED_PROPOSAL_FACTOR
+        proposals = first.proposals_per_member * _CONSTRAINED_PROPOSAL_FACTOR
         first = first._replace(proposals_per_member=proposals)
         # Only swaps between neighbouring ranks are fine enough to end on a target.
         last_window = MIN_WINDOW

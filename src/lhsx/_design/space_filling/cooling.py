@@ -1,4 +1,4 @@
-"""The stages of an annealing run, and how the correlation penalty hardens over them.
+"""The schedule and the stages of an annealing run, which both annealers follow.
 
 A run is cut into stages, each one call of a kernel, so that it can report progress and stop on
 time. Its settings fall geometrically from the first stage to the last.
@@ -38,6 +38,26 @@ _MIN_CORRECTION = 0.1
 _OVERTIME_FRACTION = 0.25
 
 _Setting = TypeVar("_Setting", float, Floats)
+
+
+class Schedule(NamedTuple):
+    """The settings of a run. A pair holds the first and the last value of one that falls."""
+
+    # The most ranks that a swap spans at first, as `FillingProblem.window` takes it.
+    relative_window: float
+    # The fraction of uphill proposals that the temperature adapts to accept.
+    acceptance_rate: tuple[float, float]
+    # Under maximin, pairs repel up to 1 + this times a squared distance between near neighbours.
+    cutoff_margin: tuple[float, float] = (1.0, 1.0)
+
+
+# At 200 x 5 and effort 0.1, one schedule for all (window 0.5, acceptance 0.25 to 0.01) loses
+# 1.4 +- 0.3% for the discrepancy and for MaxPro.
+SCHEDULES = {
+    "maximin": Schedule(0.4, (0.2, 0.01), (0.8, 0.07)),
+    "discrepancy": Schedule(0.7, (0.3, 0.02)),
+    "maxpro": Schedule(1.0, (0.25, 0.02)),
+}
 
 
 class Stage(NamedTuple):

@@ -30,9 +30,6 @@ _MIN_ROWS_PER_COLUMN_FOR_BLOCKS = 25
 # sizes, where it becomes too slow.
 _CONSTRAINED_SIZE_FACTOR = 3
 
-# The annealing's part of the time that the call has left, for the progress report.
-_PROGRESS_FRACTION = 0.99
-
 
 def optimize_order(
     problem: FillingProblem,
@@ -91,7 +88,6 @@ def optimize_order(
         if not restarted and problem.n_free < _CONSTRAINED_SIZE_FACTOR * min_rows:
             use_blocks = False
 
-    job.stage(_PROGRESS_FRACTION, steps=0)
     anneal = anneal_in_blocks if use_blocks else anneal_serially
     refine = refine_only or restarted
     return anneal(problem, start, constraint, effort=effort, seed=seed, job=job, refine=refine)

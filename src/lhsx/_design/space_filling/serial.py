@@ -1,50 +1,24 @@
 """Serial simulated annealing: one chain of swaps, each evaluated exactly against all the rows.
 
-This module sets the budget and the schedule; _kernels/_serial_annealing.pyx makes the swaps.
+This module sets the budget; _kernels/_serial_annealing.pyx makes the swaps.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._design.space_filling.cooling import geometric, stages
+from lhsx._design.space_filling.cooling import SCHEDULES, Schedule, geometric, stages
 from lhsx._design.space_filling.problem import MIN_WINDOW, CorrelationConstraint, FillingProblem
 from lhsx._kernels._serial_annealing import SerialAnnealer
 from lhsx._utils.job import Job, column_blocks
 from lhsx._utils.limits import require_memory
 from lhsx._utils.types import Order
 
-
-class _Schedule(NamedTuple):
-    """The settings of a run, which `SerialAnnealer.run` describes.
-
-    A pair holds the first and the last value of a setting that falls geometrically.
-    """
-
-    # The first window, as `FillingProblem.window` takes it.
-    relative_window: float
-    acceptance_rate: tuple[float, float]
-    # Only maximin uses these two.
-    cutoff_margin: tuple[float, float] = (1.0, 1.0)
-    critical_fraction: float = 0.0
-
-
-# At 200 x 5 and effort 0.1, one schedule for all (window 0.5, acceptance 0.25 to 0.01) loses
-# 1.4 +- 0.3% for the discrepancy and for MaxPro, though maximin gains 0.3 +- 0.1%. Ignoring the
-# critical rows loses 0.4 +- 0.1% for maximin.
-_SCHEDULES = {
-    "maximin": _Schedule(
-        relative_window=0.4,
-        acceptance_rate=(0.2, 0.01),
-        cutoff_margin=(0.8, 0.07),
-        critical_fraction=0.2,
-    ),
-    "discrepancy": _Schedule(relative_window=0.7, acceptance_rate=(0.3, 0.02)),
-    "maxpro": _Schedule(relative_window=1.0, acceptance_rate=(0.25, 0.01)),
-}
+# Under maximin, this fraction of the proposals moves a row of the closest pairs. At 200 x 5 and
+# effort 0.1, ignoring those rows loses 0.4 +- 0.1%.
+_CRITICAL_FRACTION = 0.2
 # These replace the schedule's for a start that is already good, which wide swaps would only undo.
-# The tests of categorical variables in tests/ordering/test_structures.py judge them.
+# With those of block_parallel.py, 60 x 3 beside a categorical variable loses 0.3 +- 0.1%.
 _REFINING_RELATIVE_WINDOW = 0.1
 _REFINING_ACCEPTANCE_RATE = (0.25, 0.07)
 # A short run has no time to come down to neighbouring ranks, so the window shrinks only by the
@@ -107,10 +81,10 @@ def anneal_serially(
     annealer, best_order = create_annealer(problem, order, constraint, seed, job)
     # This is infinite if the start is outside the tolerance.
     initial_score = annealer.best_score
-    schedule = _SCHEDULES[problem.criterion]
+    schedule = SCHEDULES[problem.criterion]
     if refine:
-        schedule = schedule._replace(
-            relative_window=_REFINING_RELATIVE_WINDOW, acceptance_rate=_REFINING_ACCEPTANCE_RATE
+        schedule = Schedule(
+            _REFINING_RELATIVE_WINDOW, _REFINING_ACCEPTANCE_RATE, schedule.cutoff_margin
         )
 
     proposals = effort * _proposal_budget(problem, constrained=constraint is not None)
@@ -131,7 +105,7 @@ def anneal_serially(
             window=geometric(first_window, last_window, fraction),
             acceptance_rate=geometric(*schedule.acceptance_rate, fraction),
             cutoff_margin=geometric(*schedule.cutoff_margin, fraction),
-            critical_fraction=schedule.critical_fraction,
+            critical_fraction=_CRITICAL_FRACTION if problem.criterion == "maximin" else 0.0,
             penalty_scale=stage.penalty_scale,
         )
     annealer.evaluate()
