@@ -1,5 +1,7 @@
 """Test that a table means the same at any size, whichever reader takes it."""
 
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -12,6 +14,22 @@ ROWS = 400
 HEADER = ["run", "level", "x", "count", "y", "remark"]
 VARIABLES = {"level": ("1", "2", "3"), "x": None}
 ODD_CELLS = [
+    *[
+        "inf",
+        "-nan",
+        "nan(1)",
+        "1_0",
+        "0x10",
+        "\u0663",
+        "+4",
+        " 5 ",
+        ".",
+        ",",
+        "1e",
+        '""',
+        "1D3",
+        "5.",
+    ],
     *["", "NA", "n/a", "failed", "1", "007", "1,234", "1.234", "3,5", "2.5", "1.234.567", "1e999"],
     *["0.12345678901234567890123", '"2"', '"a,b"', '"a', "a\tb", "größe", "'=1", "# 1", "Total"],
 ]
@@ -31,11 +49,13 @@ def random_table(rng):
     lines = [delimiter.join(row) for row in [HEADER, *cells]]
     if rng.random() < 0.3:
         lines.insert(rng.integers(100, ROWS + 2), rng.choice(ODD_LINES))
-    return (rng.choice(["\n", "\r\n"]).join(lines) + "\n").encode(rng.choice(["utf-8", "cp1252"]))
+    return (rng.choice(["\n", "\r\n"]).join(lines) + "\n").encode(
+        rng.choice(["utf-8", "cp1252"]), "replace"
+    )
 
 
 def read(variables):
-    """Return what was read, or None for an error; and whether the kernel took part."""
+    """Return what was read, or None for an error; and whether the fast path was taken."""
     try:
         runs = runs_fast_path.read_runs(InputFile("t.csv"), variables)
     except FileError:
@@ -48,21 +68,25 @@ def read(variables):
 
 @pytest.mark.filterwarnings("ignore:t.csv")
 @pytest.mark.parametrize("variables", [{}, VARIABLES], ids=["alone", "with a study"])
-def test_both_readers_agree(shell, monkeypatch, variables):
+@pytest.mark.parametrize("has_arrow", [True, False], ids=["pyarrow", "Python"])
+def test_both_readers_agree(shell, monkeypatch, variables, has_arrow):
+    if not has_arrow:
+        monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
+    monkeypatch.setattr(runs_fast_path, "_BLOCK_BYTES", 4000)
     n_fast = 0
-    for seed in range(250):
+    for seed in range(125 * has_arrow, 125 * has_arrow + 125):
         shell.write("t.csv", random_table(np.random.default_rng(seed)))
         monkeypatch.setattr(runs_fast_path, "_HEAD_BYTES", 10**9)
         general, _ = read(variables)
         monkeypatch.setattr(runs_fast_path, "_HEAD_BYTES", 3000)
-        fast, used_kernel = read(variables)
-        n_fast += used_kernel
+        fast, was_fast = read(variables)
+        n_fast += was_fast
         assert (fast is None) == (general is None), seed
         if fast:
             assert fast[:2] == general[:2], seed
             for new, old in zip(fast[2], general[2], strict=True):
                 assert_array_equal(new, old, strict=True)
-    assert n_fast > 100
+    assert n_fast > 50
 
 
 def test_labels_that_are_numerals_beside_many_results(shell):

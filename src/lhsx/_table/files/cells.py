@@ -9,7 +9,23 @@ DECIMAL_MARK_NAMES = {".": "point", ",": "comma"}
 # A spreadsheet evaluates text that starts with one of these signs, unless an apostrophe comes
 # first. Text that already has apostrophes there matches too, so that escaping can be undone.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "*", "-", "--", "\u2013", "\u2014"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "-nan",
+    "+nan",
+    "null",
+    "none",
+    ".",
+    "*",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+}
 # White space, with the zero-width characters that `str.strip` leaves.
 _PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
 # A typeset minus sign, an en dash, and Fortran's exponent letter.

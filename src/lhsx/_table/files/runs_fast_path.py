@@ -1,10 +1,10 @@
 """These functions read a table of runs quickly, however long it is.
 
 A long file is cut into a head and a tail. The general reader, `runs_file`, finds the layout from
-the head, and the kernel `_float_parser` parses the tail. The head and any lines that the kernel
-rejects are converted by the general reader, which also reports their errors.
+the head, and `plain_lines` converts the tail. The head and any lines that it rejects are converted
+by the general reader, which also reports their errors.
 
-The result must not depend on the file's size. The kernel has to be told which columns are numeric,
+The result must not depend on the file's size. The tail needs to know which columns are numeric,
 and the decimal mark, and the head can only suggest those. So both are checked on the whole file,
 and in any doubt the general reader starts again. `tests/cli/test_long_tables.py` compares the two.
 
@@ -13,18 +13,17 @@ and in any doubt the general reader starts again. `tests/cli/test_long_tables.py
 
 import copy
 import dataclasses
-import functools
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lhsx._kernels import _float_parser
 from lhsx._table.files.cell_grid import CellGrid, find_mark_evidence
-from lhsx._table.files.cells import Row, clean_cell
+from lhsx._table.files.cells import Row
 from lhsx._table.files.delimited import is_horizontal_rule, split_lines
 from lhsx._table.files.input_file import InputFile, is_parquet
+from lhsx._table.files.plain_lines import LineFormat, convert_lines
 from lhsx._table.files.runs_file import (
     FileColumn,
     Layout,
@@ -40,16 +39,16 @@ from lhsx._table.files.runs_file import (
 )
 from lhsx._table.files.runs_parquet import read_parquet_runs
 from lhsx._table.files.summary_rows import without_summary_rows
-from lhsx._utils.job import split_range
+from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory
-from lhsx._utils.types import Floats, Integers, Mask
+from lhsx._utils.types import Integers, Mask
 
 # These round numbers only bound work. The head has at least this many bytes,
 _HEAD_BYTES = 2**16
 # and at least this many lines, so that a wide table's head still holds some runs.
 _HEAD_LINES = 20
-# The kernel returns after this many lines, for Ctrl-C and progress.
-_LINES_PER_CALL = 2**14
+# The tail is converted in blocks of about this many bytes, which bounds their memory as text.
+_BLOCK_BYTES = 2**22
 
 
 def read_runs(
@@ -60,7 +59,7 @@ def read_runs(
 ) -> RunsFile:
     """Read a table of runs, without any rows of totals. See `parse_runs`.
 
-    A caller that `needs_cells`, to copy every row as it is, would gain nothing from the kernel.
+    A caller that `needs_cells`, to copy every row as it is, would gain nothing from the fast path.
     """
     data = file.read_bytes()
     runs = None
@@ -86,7 +85,7 @@ def _find_tail(data: bytearray) -> int | None:
     # Workbooks, UTF-16 and UTF-32 all have zero bytes.
     has_zero_byte = data.find(0, 0, start) >= 0
     ends_inside_quotes = data.count(b'"', 0, start) % 2 == 1
-    # The kernel does not take a lone carriage return for the end of a line.
+    # The lines of the tail are found by their line feeds.
     has_lone_return = b"\r" in data and data.count(b"\r") > data.count(b"\r\n")
     if start == len(data) or has_zero_byte or ends_inside_quotes or has_lone_return:
         return None
@@ -100,7 +99,11 @@ def _read_head_and_tail(head: Layout, data: bytearray, tail_start: int) -> RunsF
     mark = _only_decimal_mark(head.grid, head.rows, numeric)
     if not head.rows or head.grid.margin or mark is None or not head.grid.delimiter.isascii():
         return None
-    tail = _parse_tail(head, data, tail_start, numeric, mark)
+    is_numeric = [position in numeric for position in range(width)]
+    encoding = head.grid.file.encoding or "ascii"
+    tail = _convert_tail(
+        head, data, tail_start, LineFormat(head.grid.delimiter, mark, encoding, is_numeric)
+    )
     rows = _LazyRows(head, data, tail.starts, data.count(b"\n", 0, tail_start))
 
     # By their index among the head's runs and the tail's lines, the rows for the general reader.
@@ -119,17 +122,14 @@ def _read_head_and_tail(head: Layout, data: bytearray, tail_start: int) -> RunsF
         return None
 
     columns = []
-    numbers, spans = iter(tail.values), iter(tail.spans)
     for position, name in enumerate(head.header.cells[:width]):
         cells = [row.cells[position] for row in general.values()]
-        n_texts = 0
+        values, n_texts = tail.columns[position], 0
         if position in numeric:
-            values = next(numbers)
             values[list(general)], n_texts = convert_numbers(cells, mark, is_strict=True)
             if n_texts != convert_numbers(cells, mark, is_strict=False)[1]:
                 return None
         else:
-            values = _read_texts(head, data, next(spans), tail.is_rejected)
             values[list(general)] = cells
         columns.append(FileColumn(name, position, _without(values, blank), n_texts, mark))
     if not all(_has_its_kind(head, column) for column in columns):
@@ -191,82 +191,44 @@ class _LazyRows(Sequence[Row]):
         return None
 
 
-# The kernel's part
-
-
 class _Tail(NamedTuple):
-    """The outputs of the kernel. Only `values` leaves room for the head's runs, before its own."""
+    """The lines of the tail. Only `columns` leave room for the head's runs, before their own."""
 
-    values: Floats
-    spans: Integers
+    columns: list[NDArray[Any]]
+    # The offset of each line, and whether it is left to the general reader.
     starts: Integers
     is_rejected: Mask
 
 
-def _parse_tail(
-    head: Layout, data: bytearray, tail_start: int, numeric: list[int], decimal_mark: str
-) -> _Tail:
-    description = f"reading {head.grid.file.name}"
-    n_head, width = len(head.rows), head.header.length
-    n_text = width - len(numeric)
-    n_tail = data.count(b"\n", tail_start)
-    if not data.endswith(b"\n"):
-        n_tail += 1
-    require_memory((len(numeric) + 3 * n_text + 2) * (n_head + n_tail), description)
-    tail = _Tail(
-        values=np.empty((len(numeric), n_head + n_tail)),
-        spans=np.empty((n_text, n_tail, 2), dtype=np.int64),
-        starts=np.empty(n_tail, dtype=np.int64),
-        is_rejected=np.empty(n_tail, dtype=bool),
-    )
-    is_numeric = np.isin(np.arange(width), numeric)
-    targets = np.where(is_numeric, is_numeric.cumsum() - 1, -(~is_numeric).cumsum())
-    blocks = split_range(n_tail, _LINES_PER_CALL)
-    offset = tail_start
-    for block in head.grid.file.listener.track(blocks, len(blocks), description):
-        offset = _float_parser.parse_lines(
-            data,
-            offset,
-            ord(head.grid.delimiter[0]),
-            ord(decimal_mark),
-            targets.astype(np.int32),
-            *_powers_of_ten(),
-            tail.values[:, n_head:][:, block],
-            tail.spans[:, block],
-            tail.starts[block],
-            tail.is_rejected[block].view(np.uint8),
-        )
-    return tail
+def _convert_tail(head: Layout, data: bytearray, tail_start: int, form: LineFormat) -> _Tail:
+    description, n_head = f"reading {head.grid.file.name}", len(head.rows)
+    edges = [tail_start]
+    while edges[-1] < len(data):
+        edges.append(data.find(b"\n", edges[-1] + _BLOCK_BYTES) + 1 or len(data))
+    blocks, codes = range(len(edges) - 1), np.frombuffer(data, np.uint8)
 
+    def find_starts(block: int) -> Integers:
+        # A block follows a line feed too.
+        first = edges[block]
+        return first + np.flatnonzero(codes[first - 1 : edges[block + 1] - 1] == ord("\n"))
 
-def _read_texts(head: Layout, data: bytearray, spans: Integers, is_rejected: Mask) -> NDArray[Any]:
-    """Return a column's cells. Those of the head's runs and of rejected lines are left unset."""
-    encoding = head.grid.file.encoding or "ascii"
-    view = memoryview(data).toreadonly()
-    # Labels repeat, so each is cleaned once, and then shared.
-    cleaned = functools.cache(clean_cell)
-    cells = np.empty(len(head.rows) + len(spans), dtype=object)
-    cells[len(head.rows) + np.flatnonzero(~is_rejected)] = [
-        cleaned(str(view[start:stop], encoding))
-        for start, stop in zip(*spans[~is_rejected].T.tolist(), strict=True)
-    ]
-    return cells
+    def convert(block: int) -> None:
+        text = bytes(memoryview(data)[edges[block] : edges[block + 1]])
+        lines = slice(*starts.searchsorted(edges[block : block + 2]))
+        parts, is_rejected[lines] = convert_lines(text, lines.stop - lines.start, form)
+        for column, part in zip(columns, parts, strict=True):
+            column[n_head:][lines] = part
 
-
-@functools.cache
-def _powers_of_ten() -> tuple[NDArray[np.uint64], NDArray[np.int32]]:
-    """Return the kernel's `power_significands` and `power_exponents`, by exact arithmetic."""
-    max_exponent = _float_parser.MAX_DECIMAL_EXPONENT
-    # A factor of ten takes under 4 bits, so even the least power keeps over 128 in fixed point.
-    fraction_bits = 5 * max_exponent
-    significands: list[int] = []
-    exponents = []
-    for q in range(-max_exponent, max_exponent + 1):
-        fixed_point = (10 ** max(q, 0) << fraction_bits) // 10 ** max(-q, 0)
-        n_bits = fixed_point.bit_length()
-        significands.extend(divmod(fixed_point >> (n_bits - 128), 2**64))
-        exponents.append(n_bits - 64 - fraction_bits)
-    return np.array(significands, dtype=np.uint64), np.array(exponents, dtype=np.int32)
+    with Job(workers=-1) as job:
+        starts = np.concatenate(job.map(find_starts, blocks))
+        require_memory((len(form.is_numeric) + 2) * (n_head + len(starts)), description)
+        columns = [
+            np.empty(n_head + len(starts), float if one else object) for one in form.is_numeric
+        ]
+        is_rejected = np.empty(len(starts), dtype=bool)
+        list(head.grid.file.listener.track(job.stream(convert, blocks), len(blocks), description))
+    # The general reader decides what a comment means.
+    return _Tail(columns, starts, is_rejected | np.isin(codes[starts], list(b"#%")))
 
 
 def _without(values: NDArray[Any], indices: list[int]) -> NDArray[Any]:
