@@ -1,4 +1,4 @@
-"""These functions convert many plain lines of a table at once, by pyarrow if it is installed.
+"""These functions convert many plain lines of a table at once, by pyarrow or else by NumPy.
 
 A plain line has a cell for each column, and each cell is a number, a missing value or simple text.
 Any other line is rejected, and left to the general reader. Numbers are correctly rounded.
@@ -89,9 +89,12 @@ def _split_by_python(
     lines = text.decode(form.encoding).replace("\r", "").split("\n")[:n_lines]
     width = len(form.is_numeric)
     is_whole = np.array([line.count(delimiter) + 1 == width for line in lines])
-    cells = delimiter.join(itertools.compress(lines, is_whole)).split(delimiter) * bool(
-        is_whole.any()
-    )
+    lines = list(itertools.compress(lines, is_whole))
+    # NumPy is twice as quick, but takes only numbers, and would skip a blank line.
+    if all(form.is_numeric) and width > 1 and lines:
+        with contextlib.suppress(ValueError):
+            return list(np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2).T), is_whole
+    cells = delimiter.join(lines).split(delimiter) if lines else []
     return [
         _numbers_by_python(cells[i::width]) if is_numeric else cells[i::width]
         for i, is_numeric in enumerate(form.is_numeric)
