@@ -102,3 +102,12 @@ def test_bad_input():
         design[2**40]
     with pytest.raises(TypeError, match="slice or an integer"):
         design["a"]
+
+
+@pytest.mark.parametrize(("n", "d"), [(100, 3), (1000, 30), (64, 30), (10**12, 4)])
+def test_a_stored_lattice_needs_no_search(monkeypatch, n, d):
+    design = lhsx.LazySample(n, [(0, 1)] * d, pairing="lattice", rng=1)
+    stored, rows = pickle.dumps(design), design[:64]
+    monkeypatch.delattr("lhsx._design.lattice.generating_vector")
+    monkeypatch.delattr("lhsx._design.lattice.digit_masks")
+    assert_array_equal(pickle.loads(stored)[:64], rows)

@@ -193,11 +193,11 @@ def test_lazy_slices_are_computed_alone_at_the_largest_size():
     assert_allclose(correlation(rows), np.eye(6), atol=0.03)
 
 
-def test_a_stored_lazy_lattice_is_marked_so_that_version_0_2_refuses_it():
+def test_a_stored_lazy_lattice_is_marked_so_that_earlier_versions_refuse_it():
     def stored_format(pairing):
         return lhsx.LazySample(1000, [(0, 1)] * 6, pairing=pairing).__getstate__()["format"]
 
-    assert (stored_format("random"), stored_format("lattice")) == (1, 2)
+    assert (stored_format("random"), stored_format("lattice")) == (1, 3)
 
 
 def test_doubling_keeps_every_row_and_the_advantage():

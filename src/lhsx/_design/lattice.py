@@ -5,12 +5,15 @@ shifted at random and folded by the tent transformation `1 - |2 x - 1|`, which l
 each stratum. The vector is built component by component (Sloan and Reztsov 2002). Where one
 lattice cannot serve all the columns, `sobol_net.py` takes its place.
 
-`bench/model_runs.py` judges the constants. A stored `LazySample` must keep its rows, so a change to
-any of them needs a new stored format.
+`bench/model_runs.py` judges the constants. A `LazySample` stores its generating vectors, so the
+search may change. Those of 0.2 and 0.3 did not, and `tests/releases/` fails if they then lack a
+copy of this search.
 """
 
 import functools
 import math
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +26,7 @@ from lhsx._utils.job import Job
 from lhsx._utils.permutations import random_order
 from lhsx._utils.primes import is_prime
 from lhsx._utils.ranks import order_of
+from lhsx._utils.serialization import State
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Integers, Order
 
@@ -85,7 +89,7 @@ def _write_by_rank(
 
 def choose_points(n: int, d: int, seed: int, is_start: bool = False) -> "FoldedLattice | SobolNet":
     """Return the n points that pair d columns. `is_start` says that a search will move them."""
-    lattice = FoldedLattice(n, d, seed, _size_of_first_lattice(n, d, is_start))
+    lattice = FoldedLattice.search(n, d, seed, _size_of_first_lattice(n, d, is_start))
     # Columns of different blocks meet at random, so an interaction between them keeps its error.
     if lattice.block_size < d and (masks := digit_masks(n, d)) is not None:
         return SobolNet(n, masks, seed)
@@ -95,12 +99,12 @@ def choose_points(n: int, d: int, seed: int, is_start: bool = False) -> "FoldedL
 def points_of_0_2(n: int, d: int, seed: int) -> "FoldedLattice":
     """Return the points that version 0.2 chose, which a `LazySample` that it stored keeps."""
     if n % 2 or d <= 4:
-        return FoldedLattice(n, d, seed, n)
+        return FoldedLattice.search(n, d, seed, n)
     if n < 80 * d:
-        return FoldedLattice(n, d, seed, n - 1)
+        return FoldedLattice.search(n, d, seed, n - 1)
     # The two primes nearest to a half that add up to n.
     sizes = (size for size in range(n // 2 | 1, n, 2) if is_prime(size) and is_prime(n - size))
-    return FoldedLattice(n, d, seed, next(sizes))
+    return FoldedLattice.search(n, d, seed, next(sizes))
 
 
 class FoldedLattice:
@@ -111,13 +115,32 @@ class FoldedLattice:
     1998). The points from `first_size` on form a second lattice, which is merged with the first.
     """
 
-    def __init__(self, n: int, d: int, seed: int, first_size: int) -> None:
+    def __init__(
+        self,
+        n: int,
+        d: int,
+        seed: int,
+        first_size: int,
+        first_vector: Sequence[int],
+        second_vector: Sequence[int],
+    ) -> None:
         self._n, self._seed, self._first_size = n, seed, first_size
-        second_size = n - self._first_size
-        self._first_vector = generating_vector(self._first_size, d)
-        self._second_vector = generating_vector(second_size, d) if second_size > 1 else (0,) * d
-        blocks = math.ceil(d / min(len(self._first_vector), len(self._second_vector)))
+        self._first_vector, self._second_vector = first_vector, second_vector
+        blocks = math.ceil(d / min(len(first_vector), len(second_vector)))
         self.block_size = math.ceil(d / blocks)
+
+    @classmethod
+    def search(cls, n: int, d: int, seed: int, first_size: int) -> Self:
+        """Return the lattice with the best generating vectors that can be found."""
+        second = generating_vector(n - first_size, d) if n - first_size > 1 else (0,) * d
+        return cls(n, d, seed, first_size, generating_vector(first_size, d), second)
+
+    def to_state(self) -> State:
+        """Return what the search has found, as plain data."""
+        return {
+            "first size": self._first_size,
+            "vectors": (self._first_vector, self._second_vector),
+        }
 
     def strata(self, column: int, points: Integers) -> Integers:
         """Return the stratum that each of these points has in a column."""

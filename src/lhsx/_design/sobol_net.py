@@ -7,8 +7,8 @@ kernel does so at random, from the third digit on. The second digit's scramble i
 the wrong one can give two columns a correlation of 0.375. Choosing the later ones too gained a
 tenth on monotone models, but left more pairs far worse than by SciPy's scrambling on others.
 
-`bench/model_runs.py` judges the constants. A stored `LazySample` must keep its rows, so a change to
-any of them needs a new stored format.
+`bench/model_runs.py` judges the constants. A `LazySample` stores its masks, except for those of
+0.3, as `lattice.py` explains.
 """
 
 import functools
@@ -18,6 +18,7 @@ import numpy as np
 import scipy
 
 from lhsx._kernels import _lattice
+from lhsx._utils.serialization import State
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Integers
 
@@ -41,6 +42,10 @@ class SobolNet:
     def __init__(self, n: int, masks: Integers, seed: int) -> None:
         self._n, self._masks, self._seed = n, masks, seed
         self.block_size = len(masks)
+
+    def to_state(self) -> State:
+        """Return what the search has found, as plain data."""
+        return {"masks": self._masks}
 
     def strata(self, column: int, points: Integers) -> Integers:
         """Return the stratum that each of these points has in a column."""

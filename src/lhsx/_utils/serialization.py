@@ -6,7 +6,7 @@ from typing import Any, Self
 
 # A release refuses a state of a later format than its own. States have format 1, unless `_state`
 # names a later one because an earlier release would misread it.
-_LATEST_FORMAT = 2
+_LATEST_FORMAT = 3
 
 State = dict[str, Any]
 
