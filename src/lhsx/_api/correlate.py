@@ -91,8 +91,13 @@ def correlate(
     dependence = Dependence(
         corr=corr, measure=measure, weights=weights, repair=repair, copula_df=copula_df
     )
-    source = as_sample(data) or Sample._from_table(read_table("data", data))
-    values = Table.of_array("data", np.asarray(source)).finite_numbers()
+    source = as_sample(data)
+    if source is None:
+        source = Sample._from_table(read_table("data", data))
+        values = source.values
+    else:
+        # A user can construct a sample of any values.
+        values = Table.of_array("data", np.asarray(source)).finite_numbers()
     with Job(workers, progress) as job:
         design = reorder(
             values,

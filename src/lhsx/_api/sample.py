@@ -250,7 +250,7 @@ def sample(
         where=where,
         given=given,
     )
-    spec = DesignSpec.checked(n, read_joint(marginals, dependence), options)
+    spec = DesignSpec.checked(n, read_joint(marginals, dependence, n), options)
     with Job(workers, progress) as job:
         return Sample._from_design(draw_design(spec, draw_seed(rng), job))
 

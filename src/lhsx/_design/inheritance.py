@@ -61,7 +61,9 @@ def inherit_spec(
     refuse_conflicts(in_use, inherited=[*inherited, *old])
 
     if dependence is not None:
-        joint = joint.with_dependence(Dependence(measure=earlier.joint.measure) | dependence | old)
+        joint = joint.with_dependence(
+            Dependence(measure=earlier.joint.measure) | dependence | old, n=n
+        )
     if "weights" in old and earlier.joint.target and joint.target:
         # Inherited weights may do no more than mark the free pairs.
         target = replace(joint.target, has_own_weights=earlier.joint.target.has_own_weights)

@@ -57,7 +57,7 @@ def reorder(
         _require_text_is_held(categories, held, names)
 
     variables = earlier.joint.variables and replace(earlier.joint.variables, groups=None)
-    joint = JointDistribution(names, constant, variables).with_dependence(dependence, held)
+    joint = JointDistribution(names, constant, variables).with_dependence(dependence, held, n)
     joint = replace(joint, unrecorded=_lost_constraints(earlier.joint))
     points, per_stratum = earlier.options.points, earlier.options.per_stratum
     options = replace(options, points=points, per_stratum=per_stratum, held=held and held.mask)

@@ -6,11 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from lhsx._design.options import DesignOptions
-from lhsx._joint.distribution import JointDistribution, Unrecorded
+from lhsx._joint.distribution import JointDistribution, Unrecorded, require_memory_for_target
 from lhsx._joint.target import ComonotoneGroups
 from lhsx._utils import checks
 from lhsx._utils.conflicts import refuse_conflicts
-from lhsx._utils.limits import require_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class DesignSpec:
         """Return the specification, or raise if its parts cannot be combined."""
         spec, in_use = cls(n, joint, options), options.in_use
         if options.moments > 2 and joint.target is None:
-            zero = joint.with_dependence({"corr": 0.0}).target
+            zero = joint.with_dependence({"corr": 0.0}, n=n).target
             spec = spec.with_joint(target=zero)
         elif options.moments > 2 and not _is_zero_target(joint):
             in_use["a non-zero corr"] = "a non-zero corr"
@@ -39,9 +38,7 @@ class DesignSpec:
         checks.multiple(n, "per_stratum", options.per_stratum)
         checks.multiple(n, "slices", options.slices)
         if spec.joint.target is not None:
-            d = len(joint.names)
-            # The multiples are the peaks in `bench/sampling.py` and `bench/shapes.py`.
-            require_memory(3.5 * n * d + 12 * d * d, f"a correlated sample of n={n} by d={d}")
+            require_memory_for_target(n, len(joint.names))
         return spec
 
     @property

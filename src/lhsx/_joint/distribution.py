@@ -72,10 +72,13 @@ class JointDistribution:
         """Return the distribution in which these variables are independent, apart from groups."""
         return cls(variables.names, variables.constant, variables)
 
-    def with_dependence(self, arguments: Dependence, held: HeldColumns | None = None) -> Self:
+    def with_dependence(
+        self, arguments: Dependence, held: HeldColumns | None = None, n: int = 0
+    ) -> Self:
         """Return these marginals with the dependence that `check_dependence` has passed.
 
-        Pairs of `held` columns get the correlations that they have already.
+        Pairs of `held` columns get the correlations that they have already. If n rows are to be
+        drawn, a request that is too large for them is refused before any work.
         """
         refuse_conflicts({name: name for name in arguments})
         fields: dict[str, Any] = dict(arguments)
@@ -84,9 +87,7 @@ class JointDistribution:
         if "like" in fields:
             corr, fields["measure"] = _spearman_matrix(fields["like"], self.constant), "spearman"
         if corr is not None:
-            d = len(self.names)
-            # The multiple is the peak in `bench/shapes.py`.
-            require_memory(12 * d * d, f"a target correlation for d={d}")
+            require_memory_for_target(n, len(self.names))
             groups = ComonotoneGroups.declared_by(self.variables) if self.variables else None
             fields["target"] = read_target(
                 corr, self.names, self.constant, weights, repair, held, groups
@@ -192,6 +193,13 @@ class JointDistribution:
         if function is None:
             return None
         return on_other_variables(argument, function, names, lambda rows, i: rows[names[i]])
+
+
+def require_memory_for_target(n: int, d: int) -> None:
+    """Raise unless there is memory for a target of d variables, and for n rows ordered to it."""
+    subject = f"a correlated sample of n={n} by d={d}" if n else f"a target for d={d}"
+    # The multiples are the peaks in `bench/sampling.py` and `bench/shapes.py`.
+    require_memory(3.5 * n * d + 12 * d * d, subject)
 
 
 def _spearman_matrix(reference: Floats, constant: Mask) -> Floats:

@@ -285,12 +285,17 @@ def whole_joint(marginals: Any, dependence: Dependence) -> JointDistribution | N
     return marginals._distribution
 
 
-def read_joint(marginals: Any, dependence: Dependence) -> JointDistribution:
-    """Return the distribution that the argument `marginals` and the options beside it describe."""
+def read_joint(marginals: Any, dependence: Dependence, n: int = 0) -> JointDistribution:
+    """Return the distribution that the argument `marginals` and the options beside it describe.
+
+    `n` is as in `JointDistribution.with_dependence`.
+    """
     if joint := whole_joint(marginals, dependence):
         return joint
     variables = parse_variables(marginals)
-    return JointDistribution.of(variables).with_dependence(check_dependence(dependence, variables))
+    return JointDistribution.of(variables).with_dependence(
+        check_dependence(dependence, variables), n=n
+    )
 
 
 def match_joint(

@@ -50,7 +50,7 @@ class Table:
         columns = tuple(map(Column, default_names(array.shape[1]), array.T))
         return cls(argument, columns, named=False, array=array)
 
-    @property
+    @cached
     def names(self) -> Names:
         """The columns' names."""
         return tuple(column.name for column in self.columns)
