@@ -13,6 +13,7 @@ import harness
 
 SUITES = [
     "model_runs",
+    "claims",
     "intervals",
     "summaries",
     "running",

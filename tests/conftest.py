@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import os
 import signal
@@ -13,6 +14,11 @@ from lhsx._cli.main import main
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # Or each full collection of garbage would go through all the libraries that the tests import.
+    gc.freeze()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Seeded results stay the same within a minor version, and on every instruction set."""
 
+import functools
 import hashlib
 import json
 import os
@@ -56,6 +57,7 @@ def digest(call):
     return hashlib.sha256(np.asarray(call(), "<f8").tobytes()).hexdigest()[:16]
 
 
+@functools.cache
 def digests(calls=PORTABLE | ON_LINUX | LOCAL):
     return {name: digest(call) for name, call in calls.items()}
 

@@ -29,6 +29,9 @@ mixed = {"cost": cost, "span": (4, 6), "gravity": 9.81}
 s = pilot(mixed, "median", np.random.default_rng(1))
 assert_type(lhsx.correlate(s, {("cost", "span"): 0.5}).corr, Floats)
 assert_type(lhsx.extend(s, 40, corr=np.eye(3)).sample.report().error, float)
+joint = lhsx.Joint(mixed, corr=0.5)
+assert_type(pilot(joint, "random", 1).joint, lhsx.Joint | None)
+assert_type(lhsx.Joint(joint.marginals).rvs(5), Floats)
 assert_type(lhsx.lhs(np.int64(5), 2), Floats)
 assert_type(lhsx.nearest_correlation([[1, 2], [2, 1]]).matrix, Floats)
 assert_type(passed_on(tol=0.1).mean, float | Floats)
@@ -53,6 +56,10 @@ lhsx.nearest_correlation(np.eye(2)).matrix.iloc  # type: ignore[attr-defined]
 def test_right_calls_pass_and_wrong_ones_are_caught(tmp_path):
     pytest.importorskip("mypy")
     (tmp_path / "program.py").write_text(PROGRAM)
+    # No type of theirs is checked here, and reading them would take most of the time.
+    skipped = ",".join(f"{name}.*" for name in ("scipy", "pandas", "matplotlib", "dask"))
+    settings = "follow_imports = skip\nfollow_imports_for_stubs = True"
+    (tmp_path / "mypy.ini").write_text(f"[mypy]\n[mypy-{skipped}]\n{settings}\n")
     command = [sys.executable, "-m", "mypy", "--strict", "program.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout

@@ -46,23 +46,6 @@ def test_the_interval_of_an_input_without_effect_covers_zero(method):
     assert 0.91 <= covered / 400 <= 0.99
 
 
-def test_a_first_order_index_without_effect_is_near_zero_and_covers_it():
-    for seed in range(10):
-        x = lhsx.lhs(200, 4, rng=seed)
-        low, high = lhsx.sensitivity(x, np.exp(2 * x[:, 0]) * x[:, 1], method="variance").interval
-        assert low[3] == 0 < high[3] < 0.01
-
-
-def test_ishigami():
-    """The first-order indices of the Ishigami function are known in closed form."""
-    s = lhsx.sample(4000, [(-np.pi, np.pi)] * 3, rng=0)
-    y = np.sin(s[0]) * (1 + 0.1 * s[2] ** 4) + 7 * np.sin(s[1]) ** 2
-    assert_allclose(
-        lhsx.sensitivity(s, y, method="variance").coefficients, [0.314, 0.442, 0], atol=0.04
-    )
-    assert 'method="variance"' in str(lhsx.sensitivity(s, y))
-
-
 def test_designs_without_random_pairing_are_noted():
     assert "can be too narrow" in str(lhsx.sensitivity(lhsx.correlate(X, 0.7), Y))
     assert "wider than they need to be" in str(

@@ -1,6 +1,5 @@
 """Tests of `estimate`: the coverage of its intervals, executors, failures and warnings."""
 
-import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,23 +15,6 @@ CUBE = [(0.0, 1.0)] * 3
 
 def near_additive(x):
     return np.exp(x).sum(axis=1) + 0.2 * x.prod(axis=1)
-
-
-TRUE_MEAN = 3 * (math.e - 1) + 0.2 / 8
-
-
-@pytest.mark.parametrize("confidence", [0.95, 0.6])
-def test_the_interval_has_its_nominal_coverage(confidence):
-    runs = 500
-    rng = np.random.default_rng(0)
-    intervals = [
-        lhsx.estimate(
-            near_additive, 20, CUBE, replicates=4, confidence=confidence, rng=rng
-        ).interval
-        for _ in range(runs)
-    ]
-    covered = sum(low <= TRUE_MEAN <= high for low, high in intervals)
-    assert stats.binomtest(covered, runs, confidence).pvalue > 0.005
 
 
 def test_the_interval_of_a_quantile_covers():
@@ -124,35 +106,6 @@ def test_bad_arguments(bad):
 def test_printing_shows_the_quantiles():
     result = lhsx.estimate(lambda x: x[:, 0], 100, [(0, 1)], quantiles=[0.9], rng=1)
     assert f"{result.quantiles[0]:.6g}" in str(result)
-
-
-@pytest.mark.filterwarnings("ignore:the output was constant")
-@pytest.mark.parametrize(
-    ("model", "marginals", "mean"),
-    [
-        (lambda x: x.sum(axis=1) < 0.006 ** (1 / 3), CUBE, 1e-3),
-        (lambda x: x[:, 0] < 0.9985, CUBE, 0.9985),
-        (lambda x: x[:, 0] + 5 * (x[:, 1] > 0.502), CUBE, 2.99),
-        (lambda x: x[:, 0], [stats.poisson(0.012)], 0.012),
-        (lambda x: 1 / x[:, 0], [(0.001, 1)], math.log(1000) / 0.999),
-    ],
-)
-def test_the_interval_covers_where_the_error_comes_from_rare_events(model, marginals, mean):
-    low, high = np.transpose(
-        [lhsx.estimate(model, 100, marginals, rng=k).interval for k in range(150)]
-    )
-    assert np.mean((low <= mean) & (mean <= high)) >= 0.92
-    assert ((low >= 0) & (low < high) & (high <= (1 if mean < 1 else np.inf))).all()
-
-
-def test_the_interval_of_a_quantile_of_counts_covers():
-    def covers(seed):
-        marginals = [stats.poisson(3)] * 2
-        result = lhsx.estimate(lambda x: x.sum(axis=1), 100, marginals, quantiles=[0.99], rng=seed)
-        return result.quantile_interval[0][0] <= 12 <= result.quantile_interval[1][0]
-
-    assert stats.poisson(6).ppf(0.99) == 12
-    assert np.mean(list(map(covers, range(100)))) >= 0.92
 
 
 def test_an_event_that_never_happened_gets_the_exact_upper_limit():

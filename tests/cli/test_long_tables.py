@@ -10,7 +10,7 @@ import lhsx
 from lhsx._table.files import runs_fast_path
 from lhsx._table.files.input_file import FileError, InputFile
 
-ROWS = 400
+ROWS = 100
 HEADER = ["run", "level", "x", "count", "y", "remark"]
 VARIABLES = {"level": ("1", "2", "3"), "x": None}
 ODD_CELLS = [
@@ -45,10 +45,10 @@ def random_table(rng):
     cells = np.array([list(map(str, column)) for column in columns], dtype=object).T
     for _ in range(rng.integers(3)):
         first = rng.choice([0, rng.integers(ROWS), ROWS - 1])
-        cells[first : first + rng.choice([1, 1, 60, 300]), rng.integers(6)] = rng.choice(ODD_CELLS)
+        cells[first : first + rng.choice([1, 1, 15, 75]), rng.integers(6)] = rng.choice(ODD_CELLS)
     lines = [delimiter.join(row) for row in [HEADER, *cells]]
     if rng.random() < 0.3:
-        lines.insert(rng.integers(100, ROWS + 2), rng.choice(ODD_LINES))
+        lines.insert(rng.integers(25, ROWS + 2), rng.choice(ODD_LINES))
     return (rng.choice(["\n", "\r\n"]).join(lines) + "\n").encode(
         rng.choice(["utf-8", "cp1252"]), "replace"
     )
@@ -68,25 +68,25 @@ def read(variables):
 
 @pytest.mark.filterwarnings("ignore:t.csv")
 @pytest.mark.parametrize("variables", [{}, VARIABLES], ids=["alone", "with a study"])
-@pytest.mark.parametrize("has_arrow", [True, False], ids=["pyarrow", "Python"])
-def test_both_readers_agree(shell, monkeypatch, variables, has_arrow):
-    if not has_arrow:
-        monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
-    monkeypatch.setattr(runs_fast_path, "_BLOCK_BYTES", 4000)
+def test_both_readers_agree(shell, monkeypatch, variables):
+    monkeypatch.setattr(runs_fast_path, "_BLOCK_BYTES", 1500)
     n_fast = 0
-    for seed in range(125 * has_arrow, 125 * has_arrow + 125):
+    for seed in range(250):
         shell.write("t.csv", random_table(np.random.default_rng(seed)))
         monkeypatch.setattr(runs_fast_path, "_HEAD_BYTES", 10**9)
         general, _ = read(variables)
-        monkeypatch.setattr(runs_fast_path, "_HEAD_BYTES", 3000)
-        fast, was_fast = read(variables)
+        with monkeypatch.context() as patch:
+            patch.setattr(runs_fast_path, "_HEAD_BYTES", 750)
+            if seed % 2:
+                patch.setitem(sys.modules, "pyarrow.csv", None)
+            fast, was_fast = read(variables)
         n_fast += was_fast
         assert (fast is None) == (general is None), seed
         if fast:
             assert fast[:2] == general[:2], seed
             for new, old in zip(fast[2], general[2], strict=True):
                 assert_array_equal(new, old, strict=True)
-    assert n_fast > 50
+    assert n_fast > 100
 
 
 def test_labels_that_are_numerals_beside_many_results(shell):

@@ -83,13 +83,6 @@ def test_a_thin_region_gives_up_strata_and_not_the_constraint():
     assert "outside their strata" in str(s.report())
 
 
-def test_means_are_unbiased_and_beat_rejection():
-    samples = (lhsx.sample(30, SQUARE, given=triangle, rng=seed) for seed in range(150))
-    means = [np.mean(s["a"] * s["b"]) for s in samples]
-    assert np.mean(means) == pytest.approx(1 / 12, rel=0.01)
-    assert np.std(means) < 0.25 * (1 / 90 - 1 / 144) ** 0.5 / 30**0.5
-
-
 @pytest.mark.parametrize("n", [1, 2, 5])
 def test_few_rows(n):
     with shortfall_allowed():

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MEASURES, POINTS, correlation, is_latin, same_columns, shortfall_allowed
+from helpers import POINTS, correlation, is_latin, same_columns, shortfall_allowed
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -41,15 +41,6 @@ def test_like_with_few_labelled_rows():
     reference = pd.DataFrame(np.c_[clayton(30), range(30)], columns=[*"cab"])
     s = lhsx.sample(500, dict.fromkeys("abc", (0, 1)), like=reference, rng=0)
     assert_allclose(s.corr, reference[[*"abc"]].corr("spearman"), atol=1e-3)
-
-
-@pytest.mark.parametrize("measure", MEASURES)
-def test_a_t_copula_has_its_joint_tails(measure):
-    exact = stats.multivariate_t(shape=[[1, 0.5], [0.5, 1]], df=3).rvs(10**6, random_state=0)
-    target = correlation(exact, "spearman")
-    s = lhsx.sample(100_000, UNIT, corr=target, measure=measure, copula_df=3, rng=0)
-    assert s.converged
-    assert both_low(s.values) == pytest.approx(both_low(exact), rel=0.07)
 
 
 @pytest.mark.parametrize("options", [{}, {"measure": "spearman"}, {"copula_df": 4}])

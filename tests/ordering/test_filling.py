@@ -167,23 +167,6 @@ def test_block_annealing_separates_tied_rows(criterion):
     assert len(np.unique(values, axis=0)) == 300
 
 
-@pytest.mark.parametrize(
-    ("n", "d", "options", "max_ratio"),
-    [
-        (300, 2, {}, 1),
-        (512, 4, {"effort": 1e-6}, 1),
-        (1000, 12, {"effort": 0.1}, 1),
-        (1024, 5, {"slices": 4}, 1),
-        (1024, 5, {"corr": 0}, 1),
-        pytest.param(3000, 7, {"workers": 2}, 0.7, marks=pytest.mark.slow),
-    ],
-)
-def test_large_designs_are_more_even_than_sobol_points(n, d, options, max_ratio):
-    design = lhsx.sample(n, [(0, 1)] * d, optimize="discrepancy", points="median", rng=0, **options)
-    sobol = [qmc.Sobol(d, seed=seed).random_base2(12)[:n] for seed in range(3)]
-    assert qmc.discrepancy(design.values) < max_ratio * np.mean(list(map(qmc.discrepancy, sobol)))
-
-
 @pytest.mark.parametrize(("corr", "tol"), [(0.9, 1e-3), (0.5, 0.01)])
 def test_a_strong_target_does_not_undo_the_space_filling(corr, tol):
     design = lhsx.sample(280, [(0, 1)] * 3, corr=corr, tol=tol, optimize="maximin", rng=0)

@@ -39,16 +39,6 @@ def test_spearman_matches_the_ranks():
     assert matched < plain / 10
 
 
-def test_a_sum_of_exponentials_has_the_shape_of_a_gamma():
-    samples = [
-        lhsx.sample(1000, [stats.expon()] * 10, points="mean", moments=4, rng=seed)
-        for seed in range(3)
-    ]
-    totals = np.array([s.values.sum(axis=1) for s in samples])
-    assert np.median(stats.skew(totals, axis=1)) == pytest.approx(2 / 10**0.5, rel=0.02)
-    assert np.median(stats.kurtosis(totals, axis=1, fisher=False)) == pytest.approx(3.6, rel=0.02)
-
-
 @pytest.mark.parametrize(("d", "order"), [(2, 3), (3, 4), (6, 4)])
 def test_the_count_of_mixed_moments(d, order):
     values = np.random.default_rng(0).random((5, d))

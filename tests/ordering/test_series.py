@@ -136,18 +136,6 @@ def test_extend(n):
     assert step_ratios(grown.values, target).mean() == pytest.approx(1, abs=0.07)
 
 
-def test_positions_in_the_strata_stay_uniform():
-    target, positions = banded(9, 0.999), []
-    for seed in range(200):
-        with shortfall_allowed():
-            old = series(5, target, rng=seed, effort=0.01)
-            grown = lhsx.extend(old, 15, rng=seed, effort=0.01)
-        positions.append(np.sort(NORMAL.cdf(grown.values[:, 4])) * 15 % 1)
-    assert (
-        min(stats.kstest(stratum, "uniform").pvalue for stratum in np.transpose(positions)) > 1e-3
-    )
-
-
 def test_a_strong_pair_is_met_on_its_own_scale():
     for seed in range(20):
         s = lhsx.sample(400, [NORMAL, NORMAL, (0, 1)], corr={(0, 1): 0.9995}, rng=seed)
@@ -200,42 +188,9 @@ def test_values_that_cannot_have_the_steps_warn():
     assert "'x0' and 'x1'" in bias_messages(lambda: lhsx.correlate(pair, 0.9999, rng=0))
 
 
-@pytest.mark.parametrize("others", [0, 2])
-@pytest.mark.parametrize(
-    ("n", "d", "marginal"),
-    [
-        (100, 10, stats.bernoulli(0.05)),
-        (100, 10, stats.bernoulli(0.95)),
-        (500, 30, stats.bernoulli(0.01)),
-        (200, 8, stats.poisson(0.04)),
-    ],
-)
-def test_independent_rare_events_meet_by_chance_and_do_not_warn(n, d, marginal, others):
-    usual, marginals = marginal.median(), [marginal] * d + [NORMAL] * others
-    samples = [lhsx.sample(n, marginals, corr=0, rng=seed).values[:, :d] for seed in range(60)]
-    events = np.sum(np.array(samples) != usual, axis=2)
-    pairs = (events * (events - 1) / 2).mean(axis=1)
-    truth = d * (d - 1) / 2 * (1 - marginal.pmf(usual)) ** 2
-    assert abs(pairs.mean() - truth) < 4 * stats.sem(pairs) < 0.3 * truth
-
-
 def test_extended_rare_events_do_not_warn():
     old = lhsx.sample(200, [stats.bernoulli(0.03)] * 8, corr=0, rng=0)
     assert len(lhsx.extend(old, 400, rng=0).kept) == 200
-
-
-@pytest.mark.parametrize("path", ["where", "given", "extend"])
-def test_independent_rare_events_meet_by_chance_after_later_swaps(path):
-    marginals = [NORMAL] * 2 + [stats.bernoulli(0.04)] * 10
-
-    def draw(seed):
-        if path == "extend":
-            return lhsx.extend(lhsx.sample(50, marginals, corr=0, rng=seed), 100, rng=seed)
-        return lhsx.sample(100, marginals, corr=0, rng=seed, **{path: lambda x: x[0] < x[1] + 4})
-
-    with shortfall_allowed():
-        events = np.array([draw(seed).values[:, 2:].sum(axis=1) for seed in range(60)])
-    assert np.mean(events * (events - 1) / 2) == pytest.approx(45 * 0.04**2, rel=0.15)
 
 
 @pytest.mark.parametrize("length", [3, 5, 15, 100])

@@ -249,28 +249,6 @@ def test_values_on_atoms_are_latin_and_are_kept(marginal, seed):
     assert ((edges[:-1] - 1e-15 <= values) & (values <= edges[1:] + 1e-15)).all()
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_monte_carlo_runs_on_atoms(seed):
-    marginals = [Censored()] * 2
-    old = Censored.ppf(np.random.default_rng(seed).random((9, 2)))
-    sizes_keeping_all = []
-    for n in range(1, 40):
-        grown = lhsx.extend(old, n, marginals, rng=seed)
-        assert_consistent(grown, old, n)
-        values = np.sort(grown.values.T)
-        edges = Censored.ppf(np.arange(n + 1) / n)
-        assert ((edges[:-1] <= values) & (values <= edges[1:])).all()
-        if len(grown.kept) == len(old):
-            sizes_keeping_all.append(n)
-    assert lhsx.extension_sizes(old, marginals, up_to=39).tolist() == sizes_keeping_all
-
-
-def test_doubling_does_not_overstate_a_rare_level():
-    rare = [categorical([0, 1], [97, 3])] * 100
-    counts = [lhsx.extend(lhsx.sample(10, rare, rng=s), 20, rng=s).values.sum() for s in range(40)]
-    assert np.mean(counts) / 100 == pytest.approx(20 * 0.03, abs=0.03)
-
-
 def test_an_earlier_result_passes_on_its_measure():
     first = lhsx.sample(100, [stats.lognorm(1.5)] * 2, corr=0.5, measure="spearman", rng=1)
     grown = lhsx.extend(first, 200, corr=first.target, rng=2)
@@ -294,17 +272,6 @@ def test_true_is_one_in_whichever_order_it_is_given():
     assert first.values[:, 0].mean() == 0.8
     assert first.to_pandas().corr().iloc[0, 1] == pytest.approx(0.5, abs=1e-3)
     assert len(lhsx.extend(first.to_pandas(), 400, marginals).kept) == 200
-
-
-@pytest.mark.parametrize("n", [110, 130, 150, 257])
-def test_keeping_all_rows_leaves_one_in_each_stratum_on_average(n):
-    grown = [lhsx.extend(lhsx.lhs(100, 400, rng=s), n, keep="all", rng=s) for s in range(5)]
-    values = np.hstack([extension.values for extension in grown])
-    mean_counts = np.bincount((values * n).astype(int).ravel()) / 2000
-    assert mean_counts[[0, -1]].tolist() == [1, 1]
-    assert np.abs(mean_counts - 1).max() < 0.06
-    for old, new in zip(grown[0].values[:100].T, grown[0].values[100:].T, strict=True):
-        assert not set((old * n).astype(int)) & set((new * n).astype(int))
 
 
 def test_keeping_all_rows_keeps_opposite_variables_opposite():

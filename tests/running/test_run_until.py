@@ -159,6 +159,18 @@ def test_stored_rows_hold_even_if_the_seed_no_longer_gives_them(path):
     assert_array_equal(lhsx.run_until(has_a_bug, SQUARE, **options).inputs, runs.inputs)
 
 
+CONDITIONAL_STUDY = {"marginals": SQUARE, "corr": 0.3, "given": lambda x: x["a"] < x["b"] + 0.6}
+CONDITIONAL_STUDY |= {"atol": 1, "max_runs": 50}
+
+
+@pytest.fixture(scope="module")
+def conditional_runs(tmp_path_factory):
+    """The bytes of that study's checkpoint."""
+    path = tmp_path_factory.mktemp("study") / "c.db"
+    lhsx.run_until(product, **CONDITIONAL_STUDY, checkpoint=path)
+    return path.read_bytes()
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -171,12 +183,13 @@ def test_stored_rows_hold_even_if_the_seed_no_longer_gives_them(path):
         ({"max_runs": 40}, "at least the 50 rows"),
     ],
 )
-def test_the_rows_of_another_distribution_are_not_reused(change, message, path):
-    study = {"marginals": SQUARE, "corr": 0.3, "given": lambda x: x["a"] < x["b"] + 0.6}
-    study |= {"atol": 1, "max_runs": 50, "checkpoint": path}
+def test_the_rows_of_another_distribution_are_not_reused(change, message, path, conditional_runs):
+    study = CONDITIONAL_STUDY | {"checkpoint": path}
     with pytest.raises(KeyError):  # A study without runs binds nothing.
         lhsx.run_until(has_a_bug, **study | change)
-    lhsx.run_until(product, **study)
+    with pytest.raises(KeyError):
+        lhsx.run_until(has_a_bug, **study)
+    path.write_bytes(conditional_runs)
     before = path.read_bytes()
     with pytest.raises(ValueError, match=message):
         lhsx.run_until(product, **study | change)

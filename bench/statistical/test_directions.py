@@ -41,7 +41,6 @@ def test_a_load_exceeds_a_strength_as_often_as_it_should():
     assert_true_chance([s.values[:, 0] > s.values[:, 1] for s in draws], 1e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "target", "options"),
     [
@@ -88,20 +87,17 @@ PATHS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("path", PATHS)
 def test_every_entry_point(path):
     assert_true_combinations([PATHS[path](s).values for s in range(1200)], equal(3, 0.5), 1e-3)
 
 
-@pytest.mark.slow
 def test_a_t_copula_with_t_marginals_is_a_multivariate_t():
     marginal = stats.t(8)
     draws = [lhsx.sample(300, [marginal] * 3, corr=0.5, copula_df=8, rng=s) for s in range(1200)]
     assert_true_combinations([s.values for s in draws], equal(3, 0.5), 1e-3, marginal)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "options"), [(300, {}), (5000, {}), (300, {"slices": 3}), (300, {"measure": "spearman"})]
 )
@@ -112,7 +108,6 @@ def test_ratios_and_products_of_lognormals(n, options):
     assert_true_combinations([2 * np.log(s.values) for s in draws], equal(3, latent), 0.3 / n)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0.5, -0.5, 0.9])
 def test_joint_exceedances_of_uniforms(rho):
     latent, sign = 2 * np.sin(np.pi * rho / 6), np.sign(rho)
@@ -147,7 +142,6 @@ def test_coupled_outer_points_stay_latin_and_uniform(pairing):
     assert np.corrcoef(top[:, 0], bottom[:, 2])[0, 1] < -0.2
 
 
-@pytest.mark.slow
 def test_estimate_covers_with_a_target():
     def model(x):
         return np.exp(x.sum(axis=1) / 15**0.5)
