@@ -15,7 +15,7 @@ import lhsx
         (1000, 12, {"effort": 0.1}, 1),
         (1024, 5, {"slices": 4}, 1),
         (1024, 5, {"corr": 0}, 1),
-        pytest.param(3000, 7, {"workers": 2}, 0.7, marks=pytest.mark.slow),
+        (3000, 7, {"workers": 2}, 0.7),
     ],
 )
 def test_large_designs_are_more_even_than_sobol_points(n, d, options, max_ratio):

@@ -21,7 +21,7 @@ import lhsx
 
 # The names in lhsx itself, by topic. Any others are listed under the last heading.
 TOPICS = {
-    "Drawing a design": "sample lhs correlate multivariate_normal dirichlet "
+    "Drawing a design": "Joint sample lhs correlate multivariate_normal dirichlet "
     "LatinHypercube LazySample",
     "Checking, repairing and growing": "inspect nearest_correlation extend extension_sizes",
     "Running a model": "run run_until estimate",

@@ -42,7 +42,7 @@ def estimate(
         are in the order of `marginals`, with text categories as their codes 0, 1, ...
     n : int
         The number of rows in each replicate.
-    marginals : sequence or mapping
+    marginals : Joint, sequence or mapping
         The distribution of each input, as in `sample`.
     replicates : int, default 10
         The number of independent samples, at least 2. The model is run on ``replicates * n`` rows.

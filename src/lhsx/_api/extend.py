@@ -67,8 +67,9 @@ def extend(
         marginals have names they are matched by name, and other columns are left out.
     n : int
         The rows of the whole new design.
-    marginals : sequence or mapping, optional
-        As in `sample`. By default those of an earlier result, or else the unit cube.
+    marginals : Joint, sequence or mapping, optional
+        As in `sample`. By default those of an earlier result, or else the unit cube. A `Joint`
+        brings the whole dependence, so that none is inherited.
     keep : {"latin", "all"}
         "latin" keeps as many rows as a Latin hypercube of this size can hold, and drops the others.
         "all" keeps every row that is not a duplicate and lies inside the marginals, and puts the
@@ -103,12 +104,18 @@ def extend(
     flow solves the rest if two variables remain in conflict. Otherwise annealing finds a packing, a
     linear programme bounds it, and integer programming closes small gaps.
 
-    The new rows take the strata that are left, one row each, and are ordered as by
+    Growing a Latin hypercube of correlated variables is the subject of [1]_; here the earlier runs
+    may be any. The new rows take the strata that are left, one row each, and are ordered as by
     ``method="auto"``. An earlier result's `method`, `effort` and `per_stratum` are not inherited.
 
     If you inherit a Spearman target but pass ``measure="pearson"``, or the reverse, the old target
     is still met. The result does not record it, though, so its `error` and `converged` do not
     describe that target, and a later `extend` loses it.
+
+    References
+    ----------
+    .. [1] C. J. Sallaberry, J. C. Helton and S. C. Hora, "Extension of Latin hypercube samples with
+       correlated variables", Sandia National Laboratories, SAND2006-6135, 2006.
 
     Examples
     --------

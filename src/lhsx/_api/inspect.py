@@ -25,7 +25,7 @@ def inspect(
     data : array_like, DataFrame, Sample, Extension or LazySample, shape (n, d)
         A result of this package brings its own marginals, target and measure, unless others are
         given.
-    marginals : sequence or mapping, optional
+    marginals : Joint, sequence or mapping, optional
         As in `extend`. By default the unit cube, if all of the data lie in it.
     corr, measure, progress
         As in `sample`.

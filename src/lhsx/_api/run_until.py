@@ -46,7 +46,7 @@ def run_until(
     ----------
     model : callable
         A function of one row, as in `run`.
-    marginals : sequence or mapping
+    marginals : Joint, sequence or mapping
         The distribution of each input, as in `sample`.
     max_runs : int
         The most rows that the design may have. Failed runs count, as do those of earlier calls that

@@ -100,12 +100,13 @@ def sample(
     ----------
     n : int
         The number of rows.
-    marginals : sequence or mapping
+    marginals : Joint, sequence or mapping
         One for each variable, by position or by name: a frozen or new-style SciPy distribution,
         one from `lhsx.distributions`, OpenTURNS, chaospy or torch, a `statistics.NormalDist`, any
         object with a `ppf`, a pair ``(low, high)`` for a uniform variable, or a number for a
         constant. A (d, 2) array of bounds and a SALib problem will also do. The members of a SALib
-        group share their ranks.
+        group share their ranks. A `Joint` brings the marginals with their dependence, so `corr`,
+        `measure`, `weights`, `repair`, `copula_df`, `like`, `where` and `given` must be left out.
     corr : array_like, DataFrame, mapping or float, optional
         The target correlations: a matrix (full or one triangle), a DataFrame labelled with some or
         all of the names, a mapping from pairs of names or positions, or one number for all pairs

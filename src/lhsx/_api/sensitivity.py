@@ -48,8 +48,9 @@ def sensitivity(
         - "prcc", "srrc": the same two on midranks, for effects that are monotone but not linear;
         - "variance": its first-order Sobol' index, for effects that are not monotone;
         - "total": its total Sobol' index, which includes its interactions with other inputs.
-    marginals : sequence or mapping, optional
-        As in `sample`, for the last two methods and a table from elsewhere. Without them, the
+    marginals : Joint, sequence or mapping, optional
+        As in `sample`, for the last two methods and a table from elsewhere. A `Joint` gives its
+        dependence too. Without them, the
         indices are those of the table's own values, and their intervals are wider.
     exclude : iterable of names or positions
         Columns of `inputs` to leave out. They may hold anything.

@@ -46,9 +46,9 @@ def summarize(
     outputs : array_like, Series, DataFrame or mapping, shape (n,) or (n, k), optional
         The outputs of each run, with rows matched as in `sensitivity`. A `Runs` brings its own. A
         row with any NaN is a failed run, and is left out.
-    marginals : sequence or mapping, optional
-        As in `sample`, for a table from elsewhere, whose inputs are then taken to be independent.
-        A table without them gets the plain method.
+    marginals : Joint, sequence or mapping, optional
+        As in `sample`, for a table from elsewhere. Its inputs are taken to be independent, unless
+        this is a `Joint`. A table without either gets the plain method.
     quantiles : sequence of float, optional
         The probabilities p of the quantiles to estimate. Each needs ``1 / min(p, 1 - p)`` runs.
     thresholds : sequence of float, optional

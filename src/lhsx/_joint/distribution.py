@@ -47,7 +47,7 @@ class Unrecorded(enum.Enum):
 
 @dataclass(frozen=True, eq=False)
 class JointDistribution:
-    """Marginals and their dependence, validated by `from_arguments`. Users see it as a `Joint`.
+    """Marginals and their dependence, as `read_joint` validates them. Users see it as a `Joint`.
 
     The fields that have no comment are the arguments of `Joint` with those names.
     """

@@ -16,7 +16,7 @@ from lhsx._utils.types import Floats
 
 # With very few degrees of freedom, scores and radii would leave the range of doubles.
 MAX_T_SCORE = 1e50
-# `tests/joint/test_rvs.py` judges the next two, by the correlations of plain rows.
+# `bench/statistical/test_rvs.py` judges the next two, by the correlations of plain rows.
 _QUADRATURE_NODES = 12
 _SERIES_TERMS = 16
 # Short of 1, which would make a pair comonotone.

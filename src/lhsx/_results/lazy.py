@@ -40,7 +40,8 @@ class LazySample(VersionedPickle):
     Parameters
     ----------
     n, marginals, points, pairing, rng
-        As in `sample`, though the same seed gives other values here.
+        As in `sample`, though the same seed gives other values here. A `Joint` must have no
+        dependence.
 
     Attributes
     ----------
