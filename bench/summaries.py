@@ -210,24 +210,28 @@ def index_coverage(seeds=10, n=200):
 
 def speed():
     heading("The time of summarize")
+    seeds = itertools.count()
+
+    def summarize(sample, y):
+        # With the same seed, a second call would reuse the first one's fit.
+        return lhsx.summarize(sample, y, quantiles=[0.9], rng=next(seeds))
+
     sample, y = design("wing weight", 1000, 0)
     matrix = np.random.default_rng(0).random((1000, 1000))
-    took, inverse = race(
-        lambda: lhsx.summarize(sample, y, quantiles=[0.9]), lambda: np.linalg.inv(matrix), rounds=5
-    )
+    took, inverse = race(lambda: summarize(sample, y), lambda: np.linalg.inv(matrix), rounds=5)
     ratio = took.seconds / inverse.seconds
     print(f"  1000 x 10: {took}, or {ratio:.0f} inverses (bar 60: {verdict(ratio <= 60)})")
 
     sample, y = design("wing weight", 500, 0)
     times = np.linspace(0, 6, 200)
     series = y[:, None] * np.exp(np.sin(times * (1 + sample[0][:, None])) * sample[1][:, None])
-    one = once(lambda: lhsx.summarize(sample, series[:, 100], quantiles=[0.9]))
-    many = once(lambda: lhsx.summarize(sample, series, quantiles=[0.9]))
+    one = once(lambda: summarize(sample, series[:, 100]))
+    many = once(lambda: summarize(sample, series))
     ratio = many.seconds / one.seconds
     print(f"  200 outputs: {many}, or {ratio:.1f} times one (bar 20: {verdict(ratio <= 20)})")
     for n in (10_000, 100_000):
         sample, y = design("corner peak", n, 0)
-        call = functools.partial(lhsx.summarize, sample, y, quantiles=[0.9])
+        call = functools.partial(summarize, sample, y)
         print(f"  {n:,} x 20: {once(call)}, {peak_bytes(call) / 1e6:.0f} MB")
 
 

@@ -42,6 +42,9 @@ def against_pyarrow(study, folder, n):
         path.unlink(missing_ok=True)  # or it would be read first, to see if it needs a copy
         run_quietly("sample", study, "-n", n, "-o", path)
 
+    def inspect(path):
+        run_quietly("inspect", path, "--study", study, "-o", folder / "report.csv")
+
     print(f"  sample -o, as Parquet: {once(lambda: sample(runs))}")
     table = pyarrow.parquet.read_table(runs)
     ours, theirs = race(
@@ -52,8 +55,9 @@ def against_pyarrow(study, folder, n):
     with mock.patch.dict(sys.modules, {"pyarrow.compute": None}):
         without = once(lambda: sample(folder / "without.csv"))
     print(f"  sample -o, as CSV: {ours}, or {without} without pyarrow; pyarrow alone {theirs}")
-    took = once(lambda: run_quietly("inspect", runs, "--study", study, "-o", folder / "report.csv"))
-    print(f"  inspect, of Parquet: {took}")
+    print(f"  inspect, of Parquet: {once(lambda: inspect(runs))}")
+    with mock.patch.dict(sys.modules, {"pyarrow": None, "pyarrow.csv": None}):
+        print(f"  inspect, of CSV without pyarrow: {once(lambda: inspect(folder / 'with.csv'))}")
 
 
 def main(n=10**6, d=10):

@@ -4,6 +4,7 @@ The fault that this looks for is an occasional stall, so the times are means. Ea
 processes of its own, which take turns, since BLAS reads its setting when it is loaded.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -39,7 +40,9 @@ def jobs():
 
     def analysed(function, n, d, **options):
         x = lhsx.sample(n, [skewed] * d, rng=1)
-        return partial(function, x, model(x), **options)
+        y, seeds = model(x), itertools.count()
+        # With the same seed, a second call would reuse the first one's fit.
+        return lambda: function(x, y, rng=next(seeds), **options)
 
     def repaired(order, **options):
         return partial(lhsx.nearest_correlation, uniform_entries(order), **options)
@@ -82,7 +85,7 @@ def jobs():
         "hypersphere, order 80": repaired(80, method="hypersphere"),
         "summarize, 200 x 8": analysed(lhsx.summarize, 200, 8),
         "summarize, 1000 x 10": analysed(lhsx.summarize, 1000, 10),
-        "sensitivity, total, 200 x 8": analysed(lhsx.sensitivity, 200, 8, method="total", rng=1),
+        "sensitivity, total, 200 x 8": analysed(lhsx.sensitivity, 200, 8, method="total"),
         "sensitivity, PRCC of 300 outputs": partial(lhsx.sensitivity, data, many),
         "estimate, 10 of 500 x 45": partial(
             lhsx.estimate, model, 500, [skewed] * 45, corr=banded(45), rng=1

@@ -132,10 +132,12 @@ class _ReplicateResults:
         if not self.failures:
             return
         first = min(self.failures)
-        error = ModelError(
-            f"in replicate {first}, {self.failures[first].message}; the means of the "
-            f"{len(self.means)} that finished are in this error's `finished`"
-        )
+        message = f"in replicate {first}, {self.failures[first].message}"
+        if self.means:
+            message += (
+                f"; the means of the {len(self.means)} that finished are in this error's `finished`"
+            )
+        error = ModelError(message)
         error.replicate, error.finished = first, dict(sorted(self.means.items()))
         raise error from self.failures[first].error
 
