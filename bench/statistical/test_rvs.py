@@ -1,11 +1,15 @@
 """Statistical claims that go with `tests/joint/test_rvs.py`."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import lhsx
+from lhsx._study.finished_runs import read_finished_runs
+from lhsx._study.fit import Fit
 
 N = 200_000
 MIXED = [stats.norm(1e9, 1), stats.gamma(2, scale=1e-12), stats.poisson(2), stats.bernoulli(0.3)]
@@ -23,3 +27,18 @@ def test_the_population_has_the_marginals_and_the_target(measure, copula_df):
     for column, marginal in zip(rows.T, MIXED, strict=True):
         points = marginal.ppf([0.01, 0.3, 0.7, 0.99])
         assert_allclose((column[:, None] <= points).mean(axis=0), marginal.cdf(points), atol=0.004)
+
+
+@pytest.mark.parametrize("n", [10, 50, 400])
+@pytest.mark.parametrize("copula_df", [None, 3])
+@pytest.mark.parametrize(
+    "marginal", [stats.norm(), stats.lognorm(1.5), stats.bernoulli(0.02), stats.poisson(0.3)]
+)
+def test_rows_of_a_joint_are_seldom_said_to_miss_its_target(marginal, copula_df, n):
+    joint = lhsx.Joint([marginal] * 6, corr=0.4, copula_df=copula_df)
+    alarms = 0
+    for rows in joint.rvs(200 * n, rng=n).reshape(200, n, 6):
+        runs = read_finished_runs(rows, np.arange(n), joint, ())
+        with warnings.catch_warnings(action="ignore"):
+            alarms += bool(Fit(runs, 0).target_notes)
+    assert alarms <= 1

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import lhsx
 from lhsx import distributions
 from lhsx._joint.marginals.variables import parse_variables
-from lhsx._study.surrogate.basis import Basis, Points
+from lhsx._study.surrogate.basis import Basis, InputValues
 from lhsx._study.surrogate.gaussian_process import Kernel
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -37,14 +37,14 @@ def covers(interval, value):
 @pytest.mark.parametrize("marginal", MARGINALS)
 def test_every_basis_function_has_mean_zero(marginal):
     (parsed,) = parse_variables([marginal])
-    points = Points.of(lhsx.sample(400_000, [marginal], points="median").values[:, 0], parsed)
+    points = InputValues.of(lhsx.sample(400_000, [marginal], points="median").values[:, 0], parsed)
     assert_allclose(Basis.of(parsed, 50).evaluate(points).mean(axis=1), 0, atol=3e-3)
 
 
 def test_the_gradient_and_the_left_out_residuals_against_their_definitions():
     (unit,) = parse_variables([(0, 1)])
     bases, y = [Basis.of(unit, 30)] * 2, np.c_[np.sin(5 * PRODUCT), S["a"] ** 9][:30]
-    features = [bases[0].evaluate(Points.of(x, unit)) for x in S.values[:30].T]
+    features = [bases[0].evaluate(InputValues.of(x, unit)) for x in S.values[:30].T]
     kernel = Kernel(bases, features)
     start = np.random.default_rng(0).normal(0, 0.3, len(kernel.prior_parameters()))
     numeric = optimize.approx_fprime(start, lambda t: kernel._loss_and_gradient(t, y)[0], 1e-6)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import lhsx
-from lhsx._table.files import runs_fast_path
+from lhsx._table.files import runs_reader
 from lhsx._table.files.input_file import FileError, InputFile
 
 ROWS = 100
@@ -57,7 +57,7 @@ def random_table(rng):
 def read(variables):
     """Return what was read, or None for an error; and whether the fast path was taken."""
     try:
-        runs = runs_fast_path.read_runs(InputFile("t.csv"), variables)
+        runs = runs_reader.read_runs(InputFile("t.csv"), variables)
     except FileError:
         return None, False
     columns = [column for column in runs.columns if column.name]
@@ -69,14 +69,14 @@ def read(variables):
 @pytest.mark.filterwarnings("ignore:t.csv")
 @pytest.mark.parametrize("variables", [{}, VARIABLES], ids=["alone", "with a study"])
 def test_both_readers_agree(shell, monkeypatch, variables):
-    monkeypatch.setattr(runs_fast_path, "_BLOCK_BYTES", 1500)
+    monkeypatch.setattr(runs_reader, "_BLOCK_BYTES", 1500)
     n_fast = 0
     for seed in range(250):
         shell.write("t.csv", random_table(np.random.default_rng(seed)))
-        monkeypatch.setattr(runs_fast_path, "_HEAD_BYTES", 10**9)
+        monkeypatch.setattr(runs_reader, "_HEAD_BYTES", 10**9)
         general, _ = read(variables)
         with monkeypatch.context() as patch:
-            patch.setattr(runs_fast_path, "_HEAD_BYTES", 750)
+            patch.setattr(runs_reader, "_HEAD_BYTES", 750)
             if seed % 2:
                 patch.setitem(sys.modules, "pyarrow.csv", None)
             fast, was_fast = read(variables)

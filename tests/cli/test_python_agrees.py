@@ -81,3 +81,14 @@ def test_errors_name_the_file(tmp_path, text, message):
         (tmp_path / "s.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         lhsx.Joint.from_file(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize(
+    ("last_row", "flags", "lacked"),
+    [("0.9,clai,5,3", "", "a label of 'soil'"), ("0.9,clay,5,3", "--inputs a z", "the input 'z'")],
+)
+def test_a_study_that_cannot_be_used_is_said_to_be(shell, last_row, flags, lacked):
+    shell.write("s.toml", "\n".join(VARIABLES.splitlines()[i] for i in (1, 2, 5)))
+    shell.write("t.csv", f"a,soil,z,y\n0.1,sand,7,1\n0.5,clay,4,2\n{last_row}\n")
+    shell.run(f"summarize t.csv --study s.toml --outputs y {flags}")
+    assert f"were not used, because it lacks {lacked}" in shell.log

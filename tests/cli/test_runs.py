@@ -15,7 +15,7 @@ from scipy import stats
 
 import lhsx
 from lhsx._table.files.input_file import InputFile
-from lhsx._table.files.runs_fast_path import read_runs
+from lhsx._table.files.runs_reader import read_runs
 
 UNIFORM = "{ distribution = 'uniform', low = 0, high = 1 }"
 CUBE = "[variables]\n" + "".join(f"{name} = {UNIFORM}\n" for name in "abcd")

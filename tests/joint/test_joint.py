@@ -208,3 +208,53 @@ def test_an_inherited_constraint_counts_positions_as_they_were_declared():
     grown = lhsx.extend(sample, 60, dict(reversed(cube.items())), rng=1)
     assert (grown["a"] < grown["b"]).all()
     assert not grown.outside
+
+
+@pytest.mark.parametrize("measure", ["pearson", "spearman"])
+def test_rows_that_lack_the_target_are_pointed_out(measure):
+    joint = lhsx.Joint(MARGINALS, corr={("a", "b"): 0.8}, measure=measure)
+    x = lhsx.sample(100, MARGINALS, corr=0, rng=1)
+    y, message = (
+        x["a"] + x["b"],
+        r"rank correlation of 'a' and 'b' is -?0\.\d+, and should be 0.[78]",
+    )
+    with pytest.warns(lhsx.BiasWarning, match=message) as caught:
+        assert lhsx.summarize(x.values, y, joint).notes == (str(caught[0].message),)
+    with pytest.warns(lhsx.BiasWarning, match=message) as caught:
+        ranking = lhsx.sensitivity(x, y, marginals=joint, method="variance")
+    assert str(caught[0].message) in ranking.notes
+
+
+def test_an_excluded_variable_still_counts_in_given():
+    joint = lhsx.Joint({"a": (0, 1), "b": (0, 1)}, given=lambda x: x["a"] < x["b"])
+    x = lhsx.sample(100, joint, rng=1)
+    for inputs, marginals in (x, None), ({"a": x["a"]}, joint):
+        summary = lhsx.summarize(inputs, x["a"] ** 2, marginals, exclude="b")
+        assert summary.method == "surrogate"
+        assert summary.interval[0] < 1 / 6 < summary.interval[1]
+
+
+def test_extension_sizes_are_those_of_the_conditional_marginals():
+    joint = lhsx.Joint({"a": (0, 1), "b": (0, 1)}, given=lambda x: x["a"] + x["b"] < 1)
+    x = lhsx.sample(60, joint, rng=1)
+    assert_array_equal(lhsx.extension_sizes(x, joint, up_to=130), [60, 120])
+    sizes = lhsx.extension_sizes(x.values, joint, up_to=250)
+    assert len(lhsx.extend(x.values, sizes[0], joint, rng=1).kept) == 60
+
+
+def test_no_size_keeps_rows_that_fail_where():
+    rows = lhsx.lhs(10, 2, rng=1)
+    joint = lhsx.Joint([(0, 1)] * 2, where=lambda x: x[0] < x[1] + 0.01)
+    assert not lhsx.extension_sizes(rows, joint, up_to=40).size
+
+
+def test_rvs_warns_of_a_pearson_target_without_a_variance():
+    with pytest.warns(lhsx.ConvergenceWarning, match="'x1' has no finite variance"):
+        lhsx.Joint([stats.norm(), stats.t(2)], corr=0.3).rvs(10, rng=1)
+
+
+def test_an_unknown_label_is_named():
+    joint = lhsx.Joint({"a": (0, 1), "soil": categorical(["sand", "rock"])})
+    table = {"soil": ["sand", "rock", "rok"], "a": [0.1, 0.5, 0.9]}
+    with pytest.raises(ValueError, match=r"'rok' in row 2, .* 'soil'; did you mean 'rock'"):
+        lhsx.summarize(table, [1, 2, 3], joint)

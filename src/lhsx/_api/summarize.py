@@ -75,7 +75,8 @@ def summarize(
     Warns
     -----
     BiasWarning
-        If the rows do not follow the marginals, or if which runs failed depends on an input.
+        If the rows do not follow the marginals or a `Joint`'s target, or if which runs failed
+        depends on an input.
 
     See Also
     --------

@@ -1,4 +1,4 @@
-"""Drawing Latin designs of a joint distribution. Every new design is drawn by one of these."""
+"""Drawing Latin designs of a joint distribution, in which every value is new."""
 
 from dataclasses import replace
 

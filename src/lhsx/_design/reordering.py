@@ -8,7 +8,7 @@ import numpy as np
 
 from lhsx._design.options import DesignOptions
 from lhsx._design.pipeline import Design, check_size, make_design
-from lhsx._design.sources import GivenValues
+from lhsx._design.sources import ExistingValues
 from lhsx._design.spec import UNSPECIFIED, DesignSpec
 from lhsx._joint.dependence import Dependence, check_dependence
 from lhsx._joint.distribution import JointDistribution, Unrecorded
@@ -64,7 +64,7 @@ def reorder(
     spec = DesignSpec.checked(n, joint, options)
     check_size(spec)
     design = make_design(
-        spec, GivenValues(spec, seed, ascending, original_columns=values.T), seed, job
+        spec, ExistingValues(spec, seed, ascending, original_columns=values.T), seed, job
     )
     if held is not None:
         # A sort cannot tell 0.0 from -0.0, and these columns must stay exactly as they were.

@@ -13,7 +13,6 @@ from lhsx._design.placements import (
     shuffled_columns,
 )
 from lhsx._design.spec import DesignSpec
-from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.strata import (
     Layout,
     fill_probabilities,
@@ -184,7 +183,7 @@ class StratifiedValues(ColumnSource):
         ]
 
 
-class GivenValues(ColumnSource):
+class ExistingValues(ColumnSource):
     """Values that exist already: the data of `correlate`, or the new rows' values in `extend`."""
 
     def __init__(
@@ -209,11 +208,11 @@ class GivenValues(ColumnSource):
         return self._ascending
 
     def outer_probabilities(self, count: int) -> Floats | None:
-        if self._spec.joint.variables is None:
+        if (variables := self._spec.joint.variables) is None:
             return None
-        return probabilities_of(self._ascending[:, outer_rows(self.n, count)], self._spec.joint)
+        return probabilities_of(self._ascending[:, outer_rows(self.n, count)], variables)
 
 
-def probabilities_of(columns: Floats, joint: JointDistribution) -> Floats:
+def probabilities_of(columns: Floats, variables: Variables) -> Floats:
     """Return each value's CDF or, for a discrete value, the middle of the CDF's jump."""
-    return np.array([column.middle for column in joint.to_coordinates(columns.T)])
+    return np.array([variables.probabilities(*one).middle for one in enumerate(columns)])

@@ -2,8 +2,8 @@
 
 It has two parts. The *Latin coordinates* are uniform on (0, 1), and are what a design stratifies.
 A copula and any constraint say how they depend on each other. The variables' values are a function
-of the coordinates: `to_values` is that map, and `to_coordinates` is its inverse. Each variable has
-one coordinate, which is its cumulative probability.
+of the coordinates: `to_values` is that map, and `to_coordinates` is its inverse. Both take whole
+rows. Each variable has one coordinate, which is its cumulative probability.
 """
 
 import enum
@@ -15,7 +15,6 @@ import numpy as np
 from lhsx._joint.constraints import RowConstraint, on_other_variables
 from lhsx._joint.dependence import Dependence
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
-from lhsx._joint.marginals.strata import quantiles_in_place
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.target import ComonotoneGroups, HeldColumns, Target, read_target
 from lhsx._linalg.correlations import correlation_matrix
@@ -27,22 +26,24 @@ from lhsx._utils.types import Constraint, Floats, Mask, Measure, Names
 
 
 class Unrecorded(enum.Enum):
-    """A dependence that some rows have, but that their `JointDistribution` cannot give new ones."""
+    """A dependence that some rows have, but that their `JointDistribution` cannot give new ones.
+
+    Each value names its cause in a message.
+    """
 
     # A constraint that `correlate`, or the exclusion of a variable, has left behind.
-    WHERE = enum.auto()
+    WHERE = "where"
     # The same for `given`. The marginals are still the conditional ones.
-    REORDERED_GIVEN = enum.auto()
+    REORDERED_GIVEN = "given, before the columns were reordered"
     # A function is code, which a pickled result should not hold.
-    PICKLED_WHERE = enum.auto()
-    PICKLED_GIVEN = enum.auto()
-    # From `dirichlet`.
-    SUM_OF_ONE = enum.auto()
-    # From `multivariate_normal` with a singular covariance.
-    LINEAR_RELATIONS = enum.auto()
+    PICKLED_WHERE = "where, which was lost in pickling"
+    PICKLED_GIVEN = "given, which was lost in pickling"
+    SUM_OF_ONE = "shares that sum to 1"
+    # From `multivariate_normal`.
+    LINEAR_RELATIONS = "a singular covariance"
     # From `extend`, which met an inherited target but was asked to report the other measure.
-    PEARSON_TARGET = enum.auto()
-    SPEARMAN_TARGET = enum.auto()
+    PEARSON_TARGET = "an earlier design's Pearson target"
+    SPEARMAN_TARGET = "an earlier design's Spearman target"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class JointDistribution:
     def with_dependence(
         self, arguments: Dependence, held: HeldColumns | None = None, n: int = 0
     ) -> Self:
-        """Return these marginals with the dependence that `check_dependence` has passed.
+        """Return these marginals with another dependence, which `check_dependence` has passed.
 
         Pairs of `held` columns get the correlations that they have already. If n rows are to be
         drawn, a request that is too large for them is refused before any work.
@@ -92,16 +93,16 @@ class JointDistribution:
             fields["target"] = read_target(
                 corr, self.names, self.constant, weights, repair, held, groups
             )
-        return type(self)(self.names, self.constant, self.variables, **fields)
+        return replace(self.independent(), **fields)
+
+    def independent(self) -> Self:
+        """Return these marginals without any dependence."""
+        return type(self)(self.names, self.constant, self.variables)
 
     def to_values(self, coordinates: Floats) -> Floats:
         """Return the (n, d) values at these (n, d) Latin coordinates, which lie inside (0, 1)."""
         assert self.variables
-        values = np.array(coordinates, order="F")
-        for column in range(len(self.names)):
-            with self.variables.error_context(column) as marginal:
-                quantiles_in_place(values[:, column], marginal)
-        return values
+        return np.array([self.variables.quantiles(*one) for one in enumerate(coordinates.T)]).T
 
     def to_coordinates(self, values: Floats) -> list[ProbabilityIntervals]:
         """Return for each Latin coordinate the intervals that give these (n, d) values.
@@ -109,12 +110,7 @@ class JointDistribution:
         An interval is a single point, unless its value is an atom.
         """
         assert self.variables
-        intervals = []
-        for column in range(len(self.names)):
-            with self.variables.error_context(column) as marginal:
-                own = np.ascontiguousarray(values[:, column])
-                intervals.append(ProbabilityIntervals.from_values(own, marginal))
-        return intervals
+        return [self.variables.probabilities(*one) for one in enumerate(values.T)]
 
     def constraint(self) -> RowConstraint:
         """Return `where` or `given`, one of which there must be, ready to be called."""

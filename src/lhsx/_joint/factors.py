@@ -1,17 +1,24 @@
 """Factors F of a correlation matrix C = F F', which correlate independent scores."""
 
+import math
+
 import numpy as np
 import scipy
 
 from lhsx._joint.repair.linalg import decompose
 from lhsx._joint.repair.solve import ensure_semidefinite
-from lhsx._kernels._factors import reflect_to_principal
 from lhsx._utils.types import Floats
 
 # A matrix counts as singular if a Cholesky pivot is under this: a residual variance of 1e-12.
 _MIN_PIVOT = 1e-6
 # A smaller eigenvalue counts as 0. This lies well above the eigenvalues' rounding errors.
 _MIN_EIGENVALUE = 1e-10
+# The principal component is only a direction to stratify, and need not be exact.
+_POWER_ITERATIONS = 8
+# This much of the identity is added, which keeps a vector in the null space from vanishing.
+_SHIFT = 1e-6
+# The eigenvector is rounded to multiples of one over this, so that every processor gets the same.
+_EIGENVECTOR_LEVELS = 4096
 
 
 def correlation_factor(matrix: Floats) -> Floats:
@@ -51,9 +58,18 @@ def principal_factor(matrix: Floats) -> Floats:
     Stratified scores then stratify that direction, in which a sum of the variables varies most.
     """
     factor = correlation_factor(matrix)
-    if np.count_nonzero(matrix) > len(matrix):
-        reflect_to_principal(matrix, factor, np.empty((2, len(matrix))))
-    return factor
+    if np.count_nonzero(matrix) <= len(matrix):
+        return factor
+    # An uneven start, so that no pattern of signs leaves it orthogonal to the eigenvector.
+    vector = 2.0 - np.arange(len(matrix)) / (len(matrix) - 1)
+    for _ in range(_POWER_ITERATIONS):
+        vector = vector @ matrix + _SHIFT * vector
+    # The component as a unit vector in the space of the independent scores.
+    direction = np.rint(vector / np.abs(vector).max() * _EIGENVECTOR_LEVELS) @ factor
+    direction /= math.sqrt(direction @ direction)
+    # A Householder reflection exchanges that direction with the first axis.
+    direction[0] += math.copysign(1.0, direction[0])
+    return np.asarray((factor @ direction / abs(direction[0]))[:, None] * direction - factor)
 
 
 def _try_cholesky(matrix: Floats) -> Floats | None:

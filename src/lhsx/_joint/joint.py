@@ -42,7 +42,8 @@ from lhsx._utils.types import (
 class Joint(VersionedPickle):
     """The joint distribution of a model's inputs: their marginals and their dependence.
 
-    It is checked once, never changes, and can be pickled. Every function that takes `marginals`
+    It is checked once, never changes, and can be pickled. `where` and `given` are first called when
+    rows are drawn. Every function that takes `marginals`
     takes a `Joint` in their place, with the same seeded result as for its separate arguments. None
     of its options may then be given beside it. A result that knows its distribution has it as
     `joint`.
@@ -209,7 +210,8 @@ class Joint(VersionedPickle):
         Warns
         -----
         ConvergenceWarning
-            If the copula cannot give these marginals their target to within 0.01.
+            If the copula cannot give these marginals their target to within 0.01, or if a Pearson
+            target names a variable of infinite variance.
 
         Notes
         -----
@@ -230,6 +232,8 @@ class Joint(VersionedPickle):
 
     def __repr__(self) -> str:
         options = self._distribution.options_in_use
+        if self.measure == "spearman":
+            options = [one.replace("corr", "a Spearman corr") for one in options]
         suffix = f", with {' and '.join(options)}" if options else ""
         return f"Joint(names={checks.short_repr(self.names)}{suffix})"
 
@@ -281,7 +285,9 @@ def whole_joint(marginals: Any, dependence: Dependence) -> JointDistribution | N
         return None
     for name, value in dependence.items():
         if value is not None:
-            raise checks.conflict(name, "a Joint", f"that has its own; pass {name} to Joint")
+            raise checks.conflict(
+                name, "a Joint", f"a Joint holds all the dependence, so pass {name} to Joint"
+            )
     return marginals._distribution
 
 

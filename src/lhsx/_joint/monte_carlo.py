@@ -9,6 +9,7 @@ import scipy
 
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.factors import correlation_factor
+from lhsx._joint.marginals.moments import mean_and_sd
 from lhsx._joint.nataf import JumpGrid, StepFunctions, solve_nataf
 from lhsx._joint.t_copula import MAX_T_SCORE, t_latent
 from lhsx._utils.blas_threads import one_blas_thread
@@ -126,6 +127,7 @@ def _elliptical_copula(factor: Floats, df: float | None, rng: np.random.Generato
 def _latent_factor(joint: JointDistribution) -> Floats:
     """Return a factor of the representatives' latent correlations, and warn of a missed target."""
     assert joint.target
+    _warn_of_infinite_variance(joint)
     target, steps, groups = joint.target, _step_functions(joint), joint.groups
     latent, attainable = solve_nataf(steps, target.matrix)
     if joint.copula_df is not None:
@@ -149,6 +151,21 @@ def _latent_factor(joint: JointDistribution) -> Floats:
     return factor
 
 
+def _warn_of_infinite_variance(joint: JointDistribution) -> None:
+    """Warn if a variable has a Pearson target, but no variance to define one."""
+    assert joint.target
+    assert joint.variables
+    has_target = (np.count_nonzero(joint.target.matrix, axis=0) > 1) & (joint.measure == "pearson")
+    for column in np.flatnonzero(has_target).tolist():
+        if not math.isfinite(mean_and_sd(joint.variables.marginals[column])[1]):
+            warn(
+                f"{joint.names[column]!r} has no finite variance, and so no Pearson correlation "
+                "that rows could have; use measure='spearman'",
+                ConvergenceWarning,
+            )
+            return
+
+
 def _step_functions(joint: JointDistribution) -> StepFunctions:
     """Return the marginals, or for Spearman's measure their midranks, on the grid of scores."""
     centres, grid = _score_grid()
@@ -156,10 +173,10 @@ def _step_functions(joint: JointDistribution) -> StepFunctions:
     masses = np.diff(edges)
     # Only a variable that has a target needs its far tails, which a user's ppf may not reach.
     assert joint.target
+    assert joint.variables
     levels = np.tile(centres, (len(joint.names), 1))
-    columns = np.flatnonzero(np.count_nonzero(joint.target.matrix, axis=0) > 1).tolist()
-    if columns:
-        levels[columns] = joint.select(columns).to_values(levels[columns].T).T
+    for column in np.flatnonzero(np.count_nonzero(joint.target.matrix, axis=0) > 1).tolist():
+        levels[column] = joint.variables.quantiles(column, centres)
     for level in levels:
         if joint.measure == "spearman":
             level[:] = edges[level.searchsorted(level)] + edges[level.searchsorted(level, "right")]

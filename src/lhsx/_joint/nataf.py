@@ -53,10 +53,11 @@ class StepFunctions(NamedTuple):
     @classmethod
     def of_columns(cls, columns: SortedColumns) -> Self:
         """Return the functions that a sample's sorted columns are."""
-        d, n = columns.ascending.shape
+        n = columns.ascending.shape[1]
         ranks, grid = _grid_of_ranks(n)
-        heights = np.empty((d, len(grid.probabilities)))
-        _nataf.jump_heights(columns.ascending, ranks, columns.scale, heights)
+        # The values are halved, so that their difference cannot overflow.
+        halves = 0.5 * columns.ascending[:, ranks]
+        heights = (halves[:, 1:] - halves[:, :-1]) * columns.scale[:, None] * (2 * math.sqrt(n))
         return cls(grid, heights, columns.correlation_bounds)
 
 
@@ -83,9 +84,17 @@ def solve_nataf(steps: StepFunctions, target: Floats) -> NatafSolution:
 
 
 def hermite_table(thresholds: Floats, terms: int) -> Floats:
-    """Return Hermite coefficients 1 to `terms` of a unit jump at each of these normal scores."""
-    table = np.empty((terms, len(thresholds)))
-    _nataf.hermite_table(thresholds, table)
+    """Return Hermite coefficients 1 to `terms` of a unit jump at each of these normal scores.
+
+    For a jump at t, with phi the normal density, that is c_k = phi(t) He_{k-1}(t) / sqrt(k!). The
+    recurrence of the Hermite polynomials gives
+
+        c_{k+1} = t c_k / sqrt(k + 1) - (k - 1) c_{k-1} / sqrt(k (k + 1)).
+    """
+    table = np.zeros((terms, len(thresholds)))
+    table[0] = np.exp(-0.5 * thresholds**2) / math.sqrt(2 * math.pi)
+    for k in range(1, terms):
+        table[k] = (thresholds * table[k - 1] - (k - 1) / k**0.5 * table[k - 2]) / (k + 1) ** 0.5
     return table
 
 

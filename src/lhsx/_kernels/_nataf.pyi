@@ -1,9 +1,7 @@
 """Type stubs for `_nataf.pyx`, which documents the algorithms and the arguments."""
 
-from lhsx._kernels.arrays import Floats, Integers
+from lhsx._kernels.arrays import Floats
 
-def hermite_table(thresholds: Floats, table: Floats) -> None: ...
-def jump_heights(ascending: Floats, ranks: Integers, scale: Floats, out: Floats) -> None: ...
 def correlation_bounds(
     ascending: Floats, centre: Floats, scale: Floats, i: int, j: int
 ) -> tuple[float, float]: ...

@@ -12,8 +12,7 @@ The series is truncated. What it then lacks matters only near |r| = 1, but is la
 discrete variables. It is known exactly at r = 1 and r = -1, where the columns are sorted alike and
 opposite, and a single high power of |r| stands in for it in between.
 """
-from libc.math cimport exp, fabs, pi, pow, sqrt
-from libc.stdint cimport int64_t
+from libc.math cimport fabs, pow
 
 # The power that stands in for the omitted terms, as a multiple of the number of terms kept. For two
 # Bernoulli(1/2) columns, 48 terms and r > 0.85, the correlation is off by at most 0.065 with no
@@ -35,47 +34,6 @@ cdef double MIN_LINEAR_COEFFICIENT = 1e-3
 cdef enum:
     # This only bounds the work. Bisection alone would reach the precision of a double by then.
     MAX_ITERATIONS = 60
-
-
-def hermite_table(const double[::1] thresholds, double[:, ::1] table):
-    """Write to `table[k - 1, i]` Hermite coefficient k of a unit step at `thresholds[i]` (in).
-
-    A column is a sum of such steps. For a step at t, with phi the normal density, the coefficient
-    is c_k = phi(t) He_{k-1}(t) / sqrt(k!). The recurrence of the Hermite polynomials gives
-
-        c_{k+1} = t c_k / sqrt(k + 1) - (k - 1) c_{k-1} / sqrt(k (k + 1)).
-    """
-    cdef Py_ssize_t i, k
-    cdef double first_factor, second_factor
-    with nogil:
-        for i in range(thresholds.shape[0]):
-            table[0, i] = exp(-0.5 * thresholds[i] * thresholds[i]) / sqrt(2.0 * pi)
-        for k in range(1, table.shape[0]):
-            first_factor = 1.0 / sqrt(k + 1.0)
-            second_factor = (k - 1.0) / (sqrt(k + 1.0) * sqrt(<double>k))
-            for i in range(thresholds.shape[0]):
-                table[k, i] = first_factor * thresholds[i] * table[k - 1, i]
-            if k > 1:
-                for i in range(thresholds.shape[0]):
-                    table[k, i] -= second_factor * table[k - 2, i]
-
-
-def jump_heights(
-    const double[:, ::1] ascending, const int64_t[::1] ranks, const double[::1] scale,
-    double[:, ::1] out,
-):
-    """Write to `out` how much each column rises between these `ranks`, once its variance is 1.
-
-    `ascending` has shape (d, n), and `scale` would give its columns length 1. Both are only read.
-    """
-    cdef Py_ssize_t column, k
-    cdef double half, factor = 2.0 * sqrt(<double>ascending.shape[1])
-    with nogil:
-        for column in range(ascending.shape[0]):
-            for k in range(out.shape[1]):
-                # The values are halved, so that their difference cannot overflow.
-                half = 0.5 * ascending[column, ranks[k + 1]] - 0.5 * ascending[column, ranks[k]]
-                out[column, k] = half * scale[column] * factor
 
 
 def correlation_bounds(

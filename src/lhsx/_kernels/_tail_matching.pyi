@@ -1,11 +1,6 @@
 """Type stubs for `_tail_matching.pyx`, which documents the algorithms and the arguments."""
 
-from lhsx._kernels.arrays import Floats, Mask
-
-def fold_tails(probabilities: Floats, out: Floats) -> None: ...
-def find_unknown_tails(
-    scores: Floats, expected: float, max_deviation: float, out: Mask
-) -> None: ...
+from lhsx._kernels.arrays import Floats
 
 class TailMatcher:
     def __init__(

@@ -12,7 +12,7 @@ when they are in the cache: a later column just before its turn, in `match`, and
 """
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t
 from libc.stdlib cimport qsort
 
 from lhsx._kernels._common cimport choose_instructions
@@ -23,9 +23,6 @@ cdef extern from "quantiles.h" nogil:
 
 choose_instructions()
 
-# A tail probability is kept this far from 0 and 1, so that its score is finite.
-cdef double MIN_PROBABILITY = 1e-16
-
 cdef enum:
     # The scores that are tested together for whether any is an outer one. It affects only speed.
     BLOCK = 32
@@ -35,41 +32,6 @@ cdef enum:
 ctypedef struct Move:
     double score
     double row
-
-
-def fold_tails(const double[:, ::1] probabilities, double[:, :, ::1] out):
-    """Write the probabilities beyond each column's outermost values, from each end inwards.
-
-    `probabilities` (in) has shape (d, 2 count), and ascends. `out` has shape (d, 2, count).
-    """
-    cdef Py_ssize_t column, side, k, count = out.shape[2]
-    cdef double p
-    for column in range(out.shape[0]):
-        for side in range(2):
-            for k in range(count):
-                p = probabilities[column, k]
-                if side:
-                    p = 1.0 - probabilities[column, 2 * count - 1 - k]
-                out[column, side, k] = max(min(p, 1.0 - MIN_PROBABILITY), MIN_PROBABILITY)
-
-
-def find_unknown_tails(
-    const double[:, :, ::1] scores, double expected, double max_deviation, uint8_t[:, ::1] out
-):
-    """Mark in `out`, of shape (d, 2), the tails whose values do not tell their scores.
-
-    `scores` (in) has shape (d, 2, count), and each tail is given as if it were a lower one. A tail
-    is unknown if it has NaN or ties, or if its innermost score is too far from the `expected` one.
-    """
-    cdef Py_ssize_t column, side, k, count = scores.shape[2]
-    cdef bint is_known
-    for column in range(scores.shape[0]):
-        for side in range(2):
-            is_known = fabs(scores[column, side, count - 1] - expected) < max_deviation
-            # A fit may clip the first two scores to the same value, so they are not compared.
-            for k in range(3, count):
-                is_known &= scores[column, side, k - 1] < scores[column, side, k]
-            out[column, side] = not is_known
 
 
 @cython.final

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 class Extension(VersionedPickle):
     """A design made of earlier runs and new ones, as `extend` returns it.
 
-    It can be used as its `sample` can: `len` counts all its rows, and ``extension[name]`` gives a
-    column.
+    It serves as a table, as its `sample` does: `len` counts all its rows, and ``extension[name]``
+    gives a column. The correlations, and whether they converged, are those of `sample`.
 
     Attributes
     ----------

@@ -52,7 +52,7 @@ def build_report(
         _distribution=spec.declared,
         _per_stratum=per_stratum,
         _unit_cube_assumed=joint.variables is None,
-        _unit=_unit_cube_points(values, variables) if marginals_known else None,
+        _unit=_unit_cube_points(values, joint) if marginals_known else None,
         _notes=tuple(notes),
         _counted=target.weights > 0 if target else None,
     )
@@ -102,16 +102,18 @@ def _category_frequencies(
     return frequencies
 
 
-def _unit_cube_points(values: Floats, variables: Variables) -> Floats | None:
+def _unit_cube_points(values: Floats, joint: JointDistribution) -> Floats | None:
     """Return the (d, n) probabilities of the values, leaving out the constant variables.
 
     Return None if the space-filling criteria cannot be computed: for a single row, for a design
     larger than `optimize` takes, or if a value lies outside its marginal's support.
     """
-    varies = ~variables.constant
+    joint = joint if joint.variables else JointDistribution.of(unit_cube(joint.names))
+    assert joint.variables
+    varies = ~joint.variables.constant
     if not (1 < len(values) <= MAX_OPTIMIZED_ROWS and 0 < varies.sum() <= MAX_OPTIMIZED_VARIABLES):
         return None
-    placed = JointDistribution.of(variables).to_coordinates(values)
+    placed = joint.to_coordinates(values)
     if not all(column.in_support.all() for column in placed):
         return None
     return np.array([column.middle for column in placed])[varies]

@@ -25,6 +25,7 @@ from lhsx._table.reading import read_table
 from lhsx._table.row_index import RowIndex
 from lhsx._table.table import Table
 from lhsx._utils.caching import cached
+from lhsx._utils.checks import short_repr, suggestion
 from lhsx._utils.types import Floats, Integers, Mask, Names
 
 
@@ -46,6 +47,8 @@ class FinishedRuns:
     spec: DesignSpec
     # Remarks on the columns that were left out, or perhaps should be.
     column_notes: list[str]
+    # Whether `spec` is from a `Joint` that the inputs are not known to have been drawn from.
+    has_separate_joint: bool
 
     @cached
     def finished(self) -> Mask:
@@ -114,14 +117,16 @@ def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) 
     else:
         variables = replace(variables.subset(kept), named=True)
         values, _ = match_variables(replace(table, named=True), variables, min_rows=1)
-        names, categories = variables.names, _categories_of(values, variables)
+        names, categories = variables.names, _categories_of(table, values, variables)
 
     if outputs is None and isinstance(inputs, Runs):
         y = inputs.outputs
         results = y.reshape(len(y), -1), inputs.output_names, y.ndim == 1
     else:
         results = _read_outputs(outputs, len(values), table.index, identifiers)
-    return FinishedRuns(np.asfortranarray(values), names, categories, *results, spec, notes)
+    is_separate = isinstance(marginals, Joint) and spec is not spec_of(inputs)
+    values = np.asfortranarray(values)
+    return FinishedRuns(values, names, categories, *results, spec, notes, is_separate)
 
 
 def _find_excluded(exclude: Any, names: Names) -> set[Hashable]:
@@ -194,13 +199,21 @@ def _read_outputs(
     return y, table.names if has_names else default_output_names(y), table.is_vector
 
 
-def _categories_of(values: Floats, variables: Variables) -> dict[int, Categories]:
+def _categories_of(table: Table, values: Floats, variables: Variables) -> dict[int, Categories]:
     """Return the categories of the variables that have labels, which must be all that occur."""
     categories = {}
     for i, marginal in enumerate(variables):
         if marginal.labels:
-            if not np.isin(values[:, i], np.arange(len(marginal.labels))).all():
-                raise ValueError(f"inputs has a label that {variables.names[i]!r} does not have")
+            for row in np.flatnonzero(~np.isin(values[:, i], range(len(marginal.labels))))[:1]:
+                name = variables.names[i]
+                cell = table.columns[table.find(name) or 0].cells[row]
+                hint = (
+                    suggestion(cell, marginal.labels) or f"; it has {short_repr(marginal.labels)}"
+                )
+                raise ValueError(
+                    f"inputs has {short_repr(cell)} in row {row}, which is no label of "
+                    f"{name!r}{hint}"
+                )
             categories[i] = Categories(marginal.labels, ordered=True)
     return {i: one for i, one in categories.items() if not one.are_plain_numbers}
 

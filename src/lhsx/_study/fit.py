@@ -12,8 +12,8 @@ from lhsx._design.sources import StratifiedValues
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
 from lhsx._study.finished_runs import FinishedRuns
-from lhsx._study.input_distribution import find_input_distribution
-from lhsx._study.surrogate.basis import Basis, Points
+from lhsx._study.input_distribution import find_input_distribution, note_missed_target
+from lhsx._study.surrogate.basis import Basis, InputValues
 from lhsx._study.surrogate.model import Surrogate, fit_surrogates
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
@@ -32,20 +32,28 @@ _latest: weakref.WeakKeyDictionary[JointDistribution, tuple[bytes, list[Surrogat
 class Fit:
     """The distribution of some runs' inputs, with a surrogate of each output that varies.
 
+    The surrogates are fitted when they are first asked for. The next `Fit` of the same runs, with
+    the same seed, reuses them.
+
     Attributes
     ----------
     distribution_notes : list of str
-        Why that distribution had to be estimated from the rows, if it was.
+        Why that distribution had to be estimated from the rows, if it was. It then serves for
+        indices, but is too rough for `summarize` to correct a mean with.
+    target_notes : list of str
+        A remark if the rows lack that distribution's correlations.
     is_independent : bool
         Whether the inputs are independent of each other.
     """
 
     def __init__(self, runs: FinishedRuns, seed: int) -> None:
         self._runs, self._seed = runs, seed
-        self._spec, self.distribution_notes = find_input_distribution(runs)
+        distribution = find_input_distribution(runs)
+        self._spec, self._columns, self.distribution_notes = distribution
+        self.target_notes = note_missed_target(runs, distribution)
         self.is_independent = self._spec.joint.is_independent
         assert self._spec.joint.variables
-        self._marginals = self._spec.joint.variables.marginals
+        self._marginals = [self._spec.joint.variables.marginals[i] for i in self._columns]
         self._varying = np.flatnonzero(runs.input_varies).tolist()
 
     def surrogates(self, job: Job) -> list[Surrogate]:
@@ -62,15 +70,18 @@ class Fit:
                 _latest[owner] = digest.digest(), surrogates
         return surrogates
 
-    def draw(self, count: int, n: int, seed: int, pairing: Pairing) -> list[list[Points]]:
+    def draw(self, count: int, n: int, seed: int, pairing: Pairing) -> list[list[InputValues]]:
         """Return `count` samples of the inputs, each of n rows or, with `given`, fewer."""
-        return list(map(self._points, draw_large_samples(self._spec, count, n, seed, pairing)))
+        samples = draw_large_samples(self._spec, count, n, seed, pairing)
+        return [self._points(one[self._columns]) for one in samples]
 
-    def draw_independent_pair(self, log2_n: int, seed: int) -> tuple[list[Points], list[Points]]:
+    def draw_independent_pair(
+        self, log2_n: int, seed: int
+    ) -> tuple[list[InputValues], list[InputValues]]:
         """Return two samples of the marginals, whose ranks together are scrambled Sobol' points."""
         n, d = 2**log2_n, len(self._varying)
-        marginals = DesignSpec(n, self._spec.joint.with_dependence({}))
-        ascending = self._points(StratifiedValues(marginals, seed).ascending(Job()))
+        spec = DesignSpec(n, self._spec.joint.independent().select(self._columns))
+        ascending = self._points(StratifiedValues(spec, seed).ascending(Job()))
         unit = scipy.stats.qmc.Sobol(2 * d, seed=seed).random_base2(log2_n)
         ranks = (unit.T * n).astype(np.int64)
         first, second = (
@@ -91,8 +102,9 @@ class Fit:
         fitted = fit_surrogates(bases, self._points(x.T), self._runs.y[:, outputs], rng, job.report)
         return [replace(one, outputs=outputs[one.outputs]) for one in fitted]
 
-    def _points(self, columns: Floats) -> list[Points]:
+    def _points(self, columns: Floats) -> list[InputValues]:
         """Return the varying ones of these (d, m) columns, as a surrogate takes them."""
         return [
-            Points.of(np.ascontiguousarray(columns[i]), self._marginals[i]) for i in self._varying
+            InputValues.of(np.ascontiguousarray(columns[i]), self._marginals[i])
+            for i in self._varying
         ]

@@ -141,14 +141,13 @@ def _describe(joint: JointDistribution, columns: list[int]) -> dict[str, Floats]
     """Return numbers that tell this distribution from others, under the words for what they are."""
     assert joint.variables
     quantiles = np.array([marginal.ppf(_PROBABILITIES) for marginal in joint.variables])
-    intervals = joint.to_coordinates(quantiles.T)
     description = {}
     for i, marginal in enumerate(joint.variables):
         labels = storable_labels(f"the labels of {joint.names[i]!r}", marginal.labels or ())
         (name,) = storable_labels("the variables' names", [joint.names[i]])
         with_labels = f" with the labels {labels}" if labels else ""
         description[f"the marginal of {name!r}{with_labels}"] = quantiles[i]
-        description[f"the CDF of {name!r}"] = intervals[i].upper
+        description[f"the CDF of {name!r}"] = joint.variables.probabilities(i, quantiles[i]).upper
     if joint.target is not None:
         matrix = np.where(joint.target.weights > 0, joint.target.requested, 1.0)
         description[f"the {joint.measure.title()} target"] = matrix[

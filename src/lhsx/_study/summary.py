@@ -71,6 +71,7 @@ def summarize_runs(
         return _Output.of(statistics, probabilities, thresholds, plotted)
 
     fit, corrected = Fit(runs, seed), {}
+    notes += fit.target_notes
     obstacle = _obstacle_to_fitting(runs, fit)
     if obstacle and method == "surrogate":
         raise ValueError(f"method='surrogate' cannot be used, because {obstacle}")

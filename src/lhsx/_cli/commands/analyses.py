@@ -26,6 +26,7 @@ from lhsx._joint.joint import Joint
 from lhsx._joint.study_file.study import Study
 from lhsx._study.summary import runs_to_reach
 from lhsx._table.files.csv_writer import OutputColumn
+from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_file import RunsFile
 from lhsx._table.table import Table
 
@@ -36,13 +37,13 @@ _DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
 
 def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
     """Rank the inputs in a table of runs by their effect on its results."""
-    inputs, outputs, known = _read_finished_runs(args)
-    result = sensitivity(inputs, outputs, **known, **options)
+    inputs, outputs, study_arguments = _read_finished_runs(args)
+    result = sensitivity(inputs, outputs, **study_arguments, **options)
 
     print_message(result)
     for name, values, *_ in outputs.columns:
         values = values[result.rows]
-        p10, p50, p90 = np.quantile(values, [0.1, 0.5, 0.9], method="hazen")
+        p10, p50, p90 = np.quantile(values, _DEFAULT_QUANTILES, method="hazen")
         print_message(f"{name}, over these runs: P10 {p10:.6g}, P50 {p50:.6g}, P90 {p90:.6g}")
     if args.plot:
         result.plot().savefig(args.plot)
@@ -59,11 +60,11 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
 
 def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
     """Estimate the statistics of the results in a table of runs, with their intervals."""
-    inputs, outputs, known = _read_finished_runs(args)
+    inputs, outputs, study_arguments = _read_finished_runs(args)
     n_finished = np.count_nonzero(~np.isnan(outputs.numbers()).any(axis=1))
     reached = [p for p in _DEFAULT_QUANTILES if n_finished >= runs_to_reach(p)]
     options.setdefault("quantiles", reached)
-    result = summarize(inputs, outputs, **known, **options)
+    result = summarize(inputs, outputs, **study_arguments, **options)
 
     print_message(result)
     if args.plot:
@@ -83,20 +84,24 @@ def _read_finished_runs(args: Namespace) -> tuple[Table, Table, dict[str, Any]]:
         check_destination(args.plot, input_paths(args, study))
     runs = read_some_runs(input_file(args, args.runs), study, args)
     roles = assign_roles(runs, role_flags(args), needs_results=True)
-    inputs, known = roles.input_table(), {}
+    inputs, study_arguments = roles.input_table(), {}
     if study:
         _note_runs_outside(runs, study)
-        known = _distribution_arguments(study, inputs)
-    return inputs, roles.result_table(), known
+        study_arguments = _distribution_arguments(study, inputs, runs.grid.file)
+    return inputs, roles.result_table(), study_arguments
 
 
-def _distribution_arguments(study: Study, inputs: Table) -> dict[str, Any]:
+def _distribution_arguments(study: Study, inputs: Table, file: InputFile) -> dict[str, Any]:
     """Return `marginals` and `exclude`, unless the study lacks an input or a label."""
-    names = study.variables.names
-    if not (
-        set(inputs.names) <= set(names) and all(one.ordered for one in inputs.categories.values())
-    ):
-        return {}
+    names, labels = study.variables.names, study.variables.labels_by_name
+    for name, _, categories, _ in inputs.columns:
+        if name not in names or (categories and categories.labels != labels[name]):
+            lacked = "the input" if name not in names else "a label of"
+            file.note(
+                f"the study's marginals and correlations were not used, because it lacks {lacked} "
+                f"{name!r}; intervals may be much wider without them"
+            )
+            return {}
     excluded = [name for name in names if name not in inputs.names]
     joint = study.distribution().select([names.index(name) for name in [*inputs.names, *excluded]])
     return {"marginals": Joint._of(joint), "exclude": excluded}

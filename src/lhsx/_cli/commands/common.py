@@ -16,8 +16,8 @@ from lhsx._joint.study_file.study import Study, read_study
 from lhsx._results.sample import Sample
 from lhsx._study.diagnostics import failure_code_notes
 from lhsx._table.files.input_file import InputFile
-from lhsx._table.files.runs_fast_path import read_runs
 from lhsx._table.files.runs_file import RunsFile, is_named
+from lhsx._table.files.runs_reader import read_runs
 from lhsx._utils.checks import conflict
 
 # A seed that is drawn for the user lies below this, so that it is short enough to type again.

@@ -34,8 +34,8 @@ from lhsx._results.extension import Extension
 from lhsx._table.columns import Column
 from lhsx._table.files.csv_writer import OutputColumn
 from lhsx._table.files.input_file import FileError, InputFile
-from lhsx._table.files.runs_fast_path import read_runs
 from lhsx._table.files.runs_file import RunsFile
+from lhsx._table.files.runs_reader import read_runs
 from lhsx._table.table import Table
 from lhsx._utils.types import Integers, Mask
 

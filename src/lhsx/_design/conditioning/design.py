@@ -17,7 +17,7 @@ from lhsx._design.correlation.swaps import SwapRefiner
 from lhsx._design.lattice import lattice_order
 from lhsx._design.pipeline import Design, make_design, verify
 from lhsx._design.problem import CorrelationProblem, OrderingProblem, pose_problem
-from lhsx._design.sources import ColumnSource, GivenValues
+from lhsx._design.sources import ColumnSource, ExistingValues
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.target import Target
 from lhsx._linalg.correlations import correlation_matrix
@@ -53,7 +53,7 @@ def make_conditional_design(
     outside = np.flatnonzero(~search.repair_locally())
     if len(outside):
         search.values[np.ix_(accepted.columns, outside)] = chosen[:, outside]
-        source = GivenValues(spec, seed, np.sort(search.values), fixed_rows=source.fixed_rows)
+        source = ExistingValues(spec, seed, np.sort(search.values), fixed_rows=source.fixed_rows)
         problem = pose_problem(working_spec, source, seed, job)
         notes.append(
             f"{len(outside):,} of the rows fit that region only with values outside their strata"

@@ -18,7 +18,7 @@ from lhsx._design.correlation.fisher_scale import (
 )
 from lhsx._design.correlation.sequential import sorted_scores
 from lhsx._design.problem import CorrelationProblem
-from lhsx._design.sources import GivenValues
+from lhsx._design.sources import ExistingValues
 from lhsx._design.verification import MIN_RESIDUAL_TO_WARN
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.ranks import rearrange
@@ -157,7 +157,7 @@ def _advice(problem: CorrelationProblem, is_series: bool) -> str:
         advice.append("leave out weights, so that the strong pairs count most")
     if spec.joint.measure == "pearson":
         advice.append("use measure='spearman' if the marginals are skewed")
-    if isinstance(problem.source, GivenValues) and problem.source.fixed_rows is None:
+    if isinstance(problem.source, ExistingValues) and problem.source.fixed_rows is None:
         advice.append(
             "draw the values by sample with this target, since given ones differ by chance"
         )

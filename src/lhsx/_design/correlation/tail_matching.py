@@ -15,7 +15,7 @@ from lhsx._design.correlation.tail_fit import fit_absolute_scores, upper_normal_
 from lhsx._design.problem import CorrelationProblem
 from lhsx._joint.t_copula import t_scores
 from lhsx._kernels._strata import normal_quantiles
-from lhsx._kernels._tail_matching import TailMatcher, find_unknown_tails, fold_tails
+from lhsx._kernels._tail_matching import TailMatcher
 from lhsx._linalg.products import rounded
 from lhsx._utils.job import split_range
 from lhsx._utils.streams import Stream, derive_seed
@@ -31,6 +31,8 @@ _MIN_SLOPE = 0.01
 # The score of rank k has a standard error of at most about 1 / sqrt(k). A tail that is this many of
 # those from where its rank should be does not follow its marginal.
 _MAX_STANDARD_ERRORS = 3
+# A tail probability is kept this far from 0 and 1, so that its score is finite.
+_MIN_PROBABILITY = 1e-16
 # This only bounds the work between chances for Ctrl-C.
 _WORK_PER_CALL = 2**24
 
@@ -55,15 +57,18 @@ def outer_scores(problem: CorrelationProblem, every_value: bool = False) -> Floa
     if probabilities is None:
         scores = -groups.select(fit_absolute_scores(problem.ascending, count))
     else:
-        scores = np.empty(shape)
-        fold_tails(groups.select(probabilities), scores)
+        own, scores = groups.select(probabilities), np.empty(shape)
+        scores[:, 0], scores[:, 1] = own[:, :count], 1.0 - own[:, : count - 1 : -1]
+        scores.clip(_MIN_PROBABILITY, 1.0 - _MIN_PROBABILITY, out=scores)
         normal_quantiles(scores.ravel())
 
     # Tied values do not tell their scores, and nor do values that stray far from their marginal.
     # Those tails get the scores of a stratified sample.
-    innermost, is_unknown = np.array([(count - 0.5) / n]), np.empty(shape[:2], dtype=bool)
+    innermost = np.array([(count - 0.5) / n])
     normal_quantiles(innermost)
-    find_unknown_tails(scores, innermost[0], _MAX_STANDARD_ERRORS / math.sqrt(count), is_unknown)
+    is_near = np.abs(scores[..., -1] - innermost) < _MAX_STANDARD_ERRORS / math.sqrt(count)
+    # A fit may clip the first two scores to the same value, so they are not compared.
+    is_unknown = ~(is_near & (scores[..., 2:-1] < scores[..., 3:]).all(axis=2))
     if unknown := np.count_nonzero(is_unknown):
         rng = np.random.default_rng(derive_seed(problem.seed, Stream.TAILS, 1))
         stratified = (np.arange(count) + rng.random((unknown, count))) / n

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lhsx._design.conditioning.design import make_conditional_design
-from lhsx._design.conditioning.distribution import condition
+from lhsx._design.conditioning.distribution import condition, condition_for_analysis
 from lhsx._design.correlation.fisher_scale import strong_pairs
 from lhsx._design.inheritance import inherit_spec
 from lhsx._design.pipeline import Design, make_design
 from lhsx._design.reuse.kept_rows import find_unusable_rows, select_kept_rows
 from lhsx._design.reuse.new_rows import reflected_values, values_for_new_rows
 from lhsx._design.reuse.sizes import conflict_free_sizes
-from lhsx._design.sources import GivenValues, StratifiedValues
+from lhsx._design.sources import ExistingValues, StratifiedValues
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.dependence import Dependence, check_dependence
 from lhsx._joint.distribution import JointDistribution, Unrecorded
@@ -113,8 +113,12 @@ def sizes_that_keep_all(
     """Return each size up to `up_to` at which `extend_design` keeps every row of `table`."""
     require_memory(2 * up_to, f"listing the sizes up to {up_to}")
     values, joint = _read_earlier_runs(table, earlier, marginals)
+    if joint is earlier.declared:
+        joint = earlier.joint
+    elif joint.given is not None:
+        joint = condition_for_analysis(DesignSpec(len(values), joint), values).joint
     intervals = joint.to_coordinates(values)
-    is_outside, is_repeat = find_unusable_rows(values, intervals)
+    is_outside, is_repeat = _find_unusable(joint, values, intervals)
     job.stage(1.0)
     return conflict_free_sizes(intervals, 0 if (is_outside | is_repeat).any() else up_to, job)
 
@@ -137,10 +141,7 @@ def _select_rows(spec: DesignSpec, values: Floats, keep: Keep, seed: int, job: J
     """Choose which of the earlier (m, d) `values` to keep, among the valid and distinct rows."""
     n, intervals = spec.n, spec.joint.to_coordinates(values)
     job.stage(0.4 if spec.joint.target or spec.options.optimize else 0.8, steps=0)
-    is_outside, is_repeat = find_unusable_rows(values, intervals)
-    if spec.joint.has_constraint and not is_outside.all():
-        is_outside[~is_outside] = ~spec.joint.constraint().is_feasible(values[~is_outside].T)
-        is_repeat &= ~is_outside
+    is_outside, is_repeat = _find_unusable(spec.joint, values, intervals)
     usable = np.flatnonzero(~is_outside & ~is_repeat)
 
     if keep == "latin":
@@ -155,6 +156,16 @@ def _select_rows(spec: DesignSpec, values: Floats, keep: Keep, seed: int, job: J
     return _Selection(kept, kept_intervals, upper_bound, is_repeat, is_outside)
 
 
+def _find_unusable(
+    joint: JointDistribution, values: Floats, intervals: list[ProbabilityIntervals]
+) -> tuple[Mask, Mask]:
+    """Return masks of the rows that lie outside the marginals or a constraint, and of repeats."""
+    is_outside, is_repeat = find_unusable_rows(values, intervals)
+    if joint.has_constraint and not is_outside.all():
+        is_outside[~is_outside] = ~joint.constraint().is_feasible(values[~is_outside].T)
+    return is_outside, is_repeat & ~is_outside
+
+
 def _new_values(
     spec: DesignSpec,
     values: Floats,
@@ -162,7 +173,7 @@ def _new_values(
     is_same_request: bool,
     seed: int,
     job: Job,
-) -> GivenValues:
+) -> ExistingValues:
     """Draw values in the strata that the kept rows leave empty.
 
     `is_same_request` says that those rows have random positions, drawn for this very target.
@@ -185,7 +196,7 @@ def _new_values(
                 reflected = reflected_values(selection.intervals[column], marginal, spec.n)
             if reflected is not None:
                 new_values[column] = reflected
-    return GivenValues(spec, seed, new_values, fixed_rows=values[selection.kept].T)
+    return ExistingValues(spec, seed, new_values, fixed_rows=values[selection.kept].T)
 
 
 def _reported_in(measure: Measure, design: Design) -> Design:

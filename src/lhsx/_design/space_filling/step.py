@@ -52,7 +52,8 @@ def fill_space(
         return order, []
 
     design = problem.source.with_fixed_rows(problem.ascending)
-    unit = (probabilities_of(design, spec.joint) if spec.joint.variables else design)[moves]
+    variables = spec.joint.variables
+    unit = (probabilities_of(design, variables) if variables else design)[moves]
     filling = FillingProblem(
         spec.options.optimize, unit[:, :-n], unit[:, -n:], run_length, spec.options.slices
     )

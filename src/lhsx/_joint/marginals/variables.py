@@ -12,11 +12,13 @@ import scipy
 from lhsx._joint.marginals.base import Marginal, MarginalError
 from lhsx._joint.marginals.closed_forms import UNIFORM
 from lhsx._joint.marginals.conversion import parse_marginal
+from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
+from lhsx._joint.marginals.strata import quantiles_in_place
 from lhsx._table.names import default_names, require_distinct
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import is_number, short_repr
 from lhsx._utils.streams import label_from_name
-from lhsx._utils.types import Integers, Mask, Names
+from lhsx._utils.types import Floats, Integers, Mask, Names
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,18 @@ class Variables:
     @cached
     def _text_counts(self) -> Counter[str]:
         return Counter(map(str, self.names))
+
+    def quantiles(self, column: int, p: Floats) -> Floats:
+        """Return one marginal's values at these probabilities, which lie inside (0, 1)."""
+        values = np.array(p)
+        with self.error_context(column) as marginal:
+            quantiles_in_place(values, marginal)
+        return values
+
+    def probabilities(self, column: int, values: Floats) -> ProbabilityIntervals:
+        """Return the intervals of probability in which one marginal has these values."""
+        with self.error_context(column) as marginal:
+            return ProbabilityIntervals.from_values(np.ascontiguousarray(values), marginal)
 
     def error_context(self, column: int) -> "_ErrorContext":
         """Return a context that gives a column's marginal, and names the variable in its errors."""

@@ -14,7 +14,7 @@ from lhsx._joint.study_file.variables import as_list, check_keys
 from lhsx._joint.target import read_corr
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.matrix_file import read_matrix
-from lhsx._table.files.runs_fast_path import read_runs
+from lhsx._table.files.runs_reader import read_runs
 from lhsx._table.matrices import pair_matrix
 from lhsx._table.names import NameIndex, require_distinct
 from lhsx._utils import checks

@@ -12,7 +12,7 @@ import numpy as np
 
 from lhsx._study.diagnostics import TINY
 from lhsx._study.intervals.indices import FitIndices
-from lhsx._study.surrogate.basis import Points
+from lhsx._study.surrogate.basis import InputValues
 from lhsx._study.surrogate.model import Surrogate
 from lhsx._utils.types import Floats
 
@@ -21,7 +21,7 @@ _MAX_LOG_FACTOR = 20.0
 
 
 def independent_indices(
-    surrogate: Surrogate, first: Sequence[Points], second: Sequence[Points], total: bool
+    surrogate: Surrogate, first: Sequence[InputValues], second: Sequence[InputValues], total: bool
 ) -> FitIndices:
     """Return the total or the first-order indices, from two samples of independent inputs."""
     at_second = surrogate.predict(second)
@@ -62,7 +62,7 @@ class _ProductModel:
     """
 
     def __init__(
-        self, surrogate: Surrogate, first: Sequence[Points], second: Sequence[Points]
+        self, surrogate: Surrogate, first: Sequence[InputValues], second: Sequence[InputValues]
     ) -> None:
         self._surrogate, self._samples = surrogate, (first, second)
         self._products, self._mean_square = np.ones((2, 1, 1)), np.ones(1)
@@ -106,7 +106,7 @@ def _controlled(terms: Floats, control: Floats, expected: Floats) -> Floats:
     )
 
 
-def dependent_first_order(surrogate: Surrogate, points: Sequence[Points]) -> FitIndices:
+def dependent_first_order(surrogate: Surrogate, points: Sequence[InputValues]) -> FitIndices:
     """Return Var(E[y | x]) / Var(y) for each input, by regression on a sample of dependent ones."""
     y = surrogate.predict(points)
     y = (y - y.mean(axis=0)) / np.maximum(np.ptp(y, axis=0), TINY)

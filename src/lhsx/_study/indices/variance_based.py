@@ -51,7 +51,7 @@ def sobol_effects(
     seeds = [derive_seed(seed, Stream.SURROGATE, k) for k in (2, 3)]
     log2_rows = int(np.clip(np.log2(_PREDICTION_WORK / (n * d)).round(), *_LOG2_ROWS))
     if uses_joint_sample:
-        joint = fit.draw(len(seeds), 2 ** (log2_rows + 1), seeds[0], "random")
+        joint_samples = fit.draw(len(seeds), 2 ** (log2_rows + 1), seeds[0], "random")
     else:
         pairs = [fit.draw_independent_pair(log2_rows, one) for one in seeds]
 
@@ -59,10 +59,10 @@ def sobol_effects(
     for done, surrogate in enumerate(surrogates, 1):
         outputs = surrogate.outputs
         if uses_joint_sample:
-            samples = [dependent_first_order(surrogate, one) for one in joint]
+            samples = [dependent_first_order(surrogate, one) for one in joint_samples]
         else:
             samples = [independent_indices(surrogate, *pair, total) for pair in pairs]
-        large_sample = joint[0] if uses_joint_sample else pairs[0][0]
+        large_sample = joint_samples[0] if uses_joint_sample else pairs[0][0]
         error = FitError.of(surrogate, y[:, outputs], large_sample, not uses_joint_sample)
         shares = np.ones((d, len(outputs)))
         if not total:
@@ -87,7 +87,7 @@ def _notes(
     output_names: Sequence[Hashable],
     total: bool,
 ) -> list[str]:
-    notes = []
+    notes = list(fit.target_notes)
     is_poor = unexplained > _POOR_FIT
     if is_poor.any():
         notes.append(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from lhsx._study.surrogate.basis import Points
+from lhsx._study.surrogate.basis import InputValues
 from lhsx._study.surrogate.model import Surrogate
 from lhsx._utils.types import Floats
 
@@ -56,7 +56,7 @@ class FitError(NamedTuple):
 
     @classmethod
     def of(
-        cls, surrogate: Surrogate, y: Floats, sample: Sequence[Points], is_independent: bool
+        cls, surrogate: Surrogate, y: Floats, sample: Sequence[InputValues], is_independent: bool
     ) -> "FitError":
         """Return the errors of a fit to the outputs `y`, given a large sample of the inputs."""
         scale = np.ptp(y, axis=0)

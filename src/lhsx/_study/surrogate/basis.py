@@ -30,8 +30,8 @@ _MAX_OTHER_DEGREE = 4
 _MAX_UNSEEN_VARIANCE = 0.6
 # Even the linear one is, if this much lies in the outer tenth of the scores: it may be infinite.
 _MAX_OUTER_VARIANCE = 0.2
-# Two coordinates are the same if their correlation is this near to 1.
-_SAME_COORDINATE = 1e-9
+# Two scales are the same if their correlation is this near to 1.
+_SAME_SCALE = 1e-9
 # A polynomial whose norm is smaller is a combination of those before it.
 _MIN_NORM = 1e-6
 
@@ -48,8 +48,8 @@ class Family(enum.IntEnum):
     KNOT = 4
 
 
-class Points(NamedTuple):
-    """Some values of a variable, in each of its three coordinates."""
+class InputValues(NamedTuple):
+    """Some values of a variable, on each of three scales."""
 
     value: Floats
     probability: Floats
@@ -57,13 +57,13 @@ class Points(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, marginal: Marginal) -> Self:
-        """Return the coordinates of these values. An atom has the middle of its probabilities."""
+        """Return these values on each scale. An atom has the middle of its probabilities."""
         probability = ProbabilityIntervals.from_values(values, marginal).middle
         return cls(values, probability, scipy.special.ndtri(probability).clip(*_SCORES[[0, -1]]))
 
-    def take(self, rows: Integers | slice) -> "Points":
+    def take(self, rows: Integers | slice) -> "InputValues":
         """Return the points in these rows."""
-        return Points(self.value[rows], self.probability[rows], self.score[rows])
+        return InputValues(self.value[rows], self.probability[rows], self.score[rows])
 
 
 class Knot(NamedTuple):
@@ -83,18 +83,18 @@ class _Polynomials(NamedTuple):
     """Orthonormal polynomials of degree 1 and up, by their three-term recurrence."""
 
     family: Family
-    # The field of `Points` that they are polynomials in.
-    coordinate: str
+    # The field of `InputValues` that they are polynomials in.
+    scale: str
     # The mean and the standard deviation of that.
     mean: float
     sd: float
-    # With t the standardised coordinate,
+    # With t the standardised value on that scale,
     # norms[k] p[k+1] = (t - shifts[k]) p[k] - norms[k-1] p[k-1].
     shifts: list[float]
     norms: list[float]
 
-    def evaluate(self, points: Points) -> list[Floats]:
-        t = (getattr(points, self.coordinate) - self.mean) / self.sd
+    def evaluate(self, points: InputValues) -> list[Floats]:
+        t = (getattr(points, self.scale) - self.mean) / self.sd
         columns = [np.zeros(len(t)), np.ones(len(t))]
         for shift, norm, earlier_norm in zip(
             self.shifts, self.norms, [0.0, *self.norms], strict=False
@@ -108,7 +108,7 @@ class Basis:
     """One variable's functions."""
 
     # A quadrature rule for the marginal.
-    nodes: Points
+    nodes: InputValues
     weights: Floats
     has_atoms: bool
     polynomials: tuple[_Polynomials, ...] = ()
@@ -131,12 +131,12 @@ class Basis:
         is_bounded = np.isfinite(marginal.support()).all()
         primary, secondary = ("value", "score") if is_bounded else ("score", "value")
         polynomials: list[_Polynomials] = []
-        for family, coordinate, degree in (
+        for family, scale, degree in (
             (Family.PRIMARY, primary, _MAX_DEGREE),
             (Family.SECONDARY, secondary, _MAX_OTHER_DEGREE),
             (Family.PROBABILITY, "probability", _MAX_DEGREE),
         ):
-            found = _orthonormalise(family, coordinate, nodes, weights, degree, n)
+            found = _orthonormalise(family, scale, nodes, weights, degree, n)
             if found.norms and not any(_is_same(found, old, nodes, weights) for old in polynomials):
                 polynomials.append(found)
         return cls(nodes, weights, has_atoms, tuple(polynomials), _COSINES)
@@ -167,7 +167,7 @@ class Basis:
         """Return a copy with one more function."""
         return dataclasses.replace(self, knots=(*self.knots, knot))
 
-    def evaluate(self, points: Points) -> Floats:
+    def evaluate(self, points: InputValues) -> Floats:
         """Return the (functions, points) values."""
         if self.is_label:
             return np.equal.outer(self.nodes.value, points.value) - self.weights[:, None]
@@ -187,12 +187,12 @@ class Basis:
         return np.asarray((knot.evaluate(probability) - mean) / max(sd, _MIN_NORM))
 
 
-def _quadrature(marginal: Marginal) -> tuple[Points, Floats, bool]:
+def _quadrature(marginal: Marginal) -> tuple[InputValues, Floats, bool]:
     """Return the nodes and weights of a rule for the marginal, and whether that has atoms."""
     form = marginal.standard_form
     if isinstance(form, FiniteDiscrete):
         atoms = marginal.from_standard_form_in_place(form.atoms.copy())
-        return Points.of(atoms, marginal), form.masses, True
+        return InputValues.of(atoms, marginal), form.masses, True
     p = scipy.special.ndtr(_SCORES)
     with np.errstate(all="ignore"):
         values = marginal.ppf(p)
@@ -203,7 +203,7 @@ def _quadrature(marginal: Marginal) -> tuple[Points, Floats, bool]:
     intervals = ProbabilityIntervals.from_values(distinct, marginal)
     if not intervals.atomic.any():
         density = np.exp(-0.5 * _SCORES**2)
-        return Points(values, p, _SCORES), density / density.sum(), False
+        return InputValues(values, p, _SCORES), density / density.sum(), False
 
     # Each value has the probability up to halfway to the next, and an atom that holds several
     # scores has exactly its own.
@@ -212,17 +212,17 @@ def _quadrature(marginal: Marginal) -> tuple[Points, Floats, bool]:
     edges = np.where(is_exact[1:], intervals.lower[1:], edges)
     edges = np.where(is_exact[:-1], intervals.upper[:-1], edges)
     weights = np.diff(np.maximum.accumulate(np.r_[0.0, edges.clip(0, 1), 1.0]))
-    return Points.of(distinct, marginal), weights, True
+    return InputValues.of(distinct, marginal), weights, True
 
 
 def _orthonormalise(
-    family: Family, coordinate: str, nodes: Points, weights: Floats, degree: int, n: int | None
+    family: Family, scale: str, nodes: InputValues, weights: Floats, degree: int, n: int | None
 ) -> _Polynomials:
     """Return polynomials up to `degree`, by Stieltjes's procedure.
 
     If n is given, they stop at the last whose variance n runs can have seen.
     """
-    t = getattr(nodes, coordinate)
+    t = getattr(nodes, scale)
     mean = float(weights @ t)
     # Scaled first, so that the squares cannot overflow.
     reach = float(np.abs(t - mean).max())
@@ -230,7 +230,7 @@ def _orthonormalise(
     t = (t - mean) / sd
     is_unseen = np.abs(nodes.probability - 0.5) > 0.5 - (0.5 / n if n else -1)
     is_outer = np.abs(nodes.score) > 0.9 * _SCORES[-1]
-    found = _Polynomials(family, coordinate, mean, sd, [], [])
+    found = _Polynomials(family, scale, mean, sd, [], [])
     earlier, current, norm = np.zeros(len(t)), np.ones(len(t)), 0.0
     for k in range(min(degree, len(t) - 1)):
         shift = float(weights @ (t * current**2))
@@ -249,9 +249,11 @@ def _orthonormalise(
     return found
 
 
-def _is_same(first: _Polynomials, second: _Polynomials, nodes: Points, weights: Floats) -> bool:
+def _is_same(
+    first: _Polynomials, second: _Polynomials, nodes: InputValues, weights: Floats
+) -> bool:
     correlation = weights @ (first.evaluate(nodes)[0] * second.evaluate(nodes)[0])
-    return bool(correlation > 1 - _SAME_COORDINATE)
+    return bool(correlation > 1 - _SAME_SCALE)
 
 
 def _cosines(probability: Floats, count: int) -> Floats:

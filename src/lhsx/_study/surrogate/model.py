@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lhsx._study.diagnostics import normalise_columns
-from lhsx._study.surrogate.basis import Basis, Points
+from lhsx._study.surrogate.basis import Basis, InputValues
 from lhsx._study.surrogate.gaussian_process import Kernel, Posterior
 from lhsx._study.surrogate.knots import find_knot
 from lhsx._utils.job import split_range
@@ -135,18 +135,18 @@ class Surrogate:
         """Whether the outputs' logarithms were fitted."""
         return bool(self._scale.log_sign)
 
-    def main_effect(self, variable: int, points: Points) -> Floats:
+    def main_effect(self, variable: int, points: InputValues) -> Floats:
         """Return a variable's (m, k) main effects on the outputs, or on their logarithms."""
         coefficients = self._weighted_features[variable][1:] @ self._posterior.coefficients
         return np.asarray(
             self.bases[variable].evaluate(points).T @ coefficients * self._scale.spread
         )
 
-    def predict(self, points: Sequence[Points]) -> Floats:
+    def predict(self, points: Sequence[InputValues]) -> Floats:
         """Return the (m, k) outputs at m points, given for each variable."""
         return np.vstack([self._outputs(product) for product in self._products(points)])
 
-    def average(self, samples: Sequence[Sequence[Points]], are_independent: bool) -> Average:
+    def average(self, samples: Sequence[Sequence[InputValues]], are_independent: bool) -> Average:
         """Return the fit's mean over large samples of the inputs, with its errors."""
         posterior = self._posterior
         predictions = []
@@ -176,7 +176,7 @@ class Surrogate:
         return Average(predicted, means, fitted_share * np.maximum(jackknife, pooled))
 
     def predict_exchanged(
-        self, first: Sequence[Points], second: Sequence[Points]
+        self, first: Sequence[InputValues], second: Sequence[InputValues]
     ) -> Iterator[Floats]:
         """Yield (d + 1, rows, k) outputs for one block of rows after another.
 
@@ -200,7 +200,7 @@ class Surrogate:
                 before *= factor
             yield np.array([*outputs, self._outputs(before)])
 
-    def _products(self, points: Sequence[Points]) -> Iterator[Floats]:
+    def _products(self, points: Sequence[InputValues]) -> Iterator[Floats]:
         """Yield the kernel plus 1, between one block of points after another and the runs."""
         for features in self._feature_blocks(points):
             factors = map(self._factor, range(len(features)), features)
@@ -209,7 +209,7 @@ class Surrogate:
                 product *= factor
             yield product
 
-    def _feature_blocks(self, points: Sequence[Points]) -> Iterator[list[Floats]]:
+    def _feature_blocks(self, points: Sequence[InputValues]) -> Iterator[list[Floats]]:
         for chunk in split_range(len(points[0].value), _POINTS_AT_ONCE):
             features = [
                 _with_ones(basis.evaluate(one.take(chunk)))
@@ -232,7 +232,7 @@ class Surrogate:
 
 def fit_surrogates(
     bases: Sequence[Basis],
-    points: Sequence[Points],
+    points: Sequence[InputValues],
     y: Floats,
     rng: np.random.Generator,
     report: Callable[[float], None],
@@ -267,7 +267,7 @@ def _group_outputs(y: Floats) -> list[Integers]:
 
 
 def _fit(
-    bases: list[Basis], points: Sequence[Points], y: Floats, outputs: Integers, rows: Integers
+    bases: list[Basis], points: Sequence[InputValues], y: Floats, outputs: Integers, rows: Integers
 ) -> Surrogate:
     """Fit outputs that share a kernel. `rows` is a random order, whose first runs are used."""
     n_search = int(np.clip(_SEARCH_RUNS_PER_VARIABLE * len(bases), *_SEARCH_RUNS))
@@ -343,7 +343,11 @@ def _choose_scale(kernel: Kernel, y: Floats, rows: Integers) -> tuple[_Scale, Fl
 
 
 def _with_new_knots(
-    bases: list[Basis], points: Sequence[Points], rows: Integers, y: Floats, posterior: Posterior
+    bases: list[Basis],
+    points: Sequence[InputValues],
+    rows: Integers,
+    y: Floats,
+    posterior: Posterior,
 ) -> list[Basis] | None:
     """Return the bases with each variable's best knot, or None if no knot is significant."""
     new_bases = list(bases)
@@ -363,7 +367,9 @@ def _squares(posterior: Posterior) -> float:
     return float(np.square(posterior.left_out_residuals).sum())
 
 
-def _features(bases: Sequence[Basis], points: Sequence[Points], rows: Integers) -> list[Floats]:
+def _features(
+    bases: Sequence[Basis], points: Sequence[InputValues], rows: Integers
+) -> list[Floats]:
     return [basis.evaluate(one.take(rows)) for basis, one in zip(bases, points, strict=True)]
 
 

@@ -1,8 +1,8 @@
-"""These functions read a table of runs quickly, however long it is.
+"""`read_runs` reads a table of runs, however long it is.
 
-A long file is cut into a head and a tail. The general reader, `runs_file`, finds the layout from
-the head, and `plain_lines` converts the tail. The head and any lines that it rejects are converted
-by the general reader, which also reports their errors.
+A short file goes to `runs_file.parse_runs`. A long file is cut into a head and a tail. The general
+reader, `runs_file`, finds the layout from the head, and `plain_lines` converts the tail. The head
+and any lines that it rejects are converted by the general reader, which also reports their errors.
 
 The result must not depend on the file's size. The tail needs to know which columns are numeric,
 and the decimal mark, and the head can only suggest those. So both are checked on the whole file,
