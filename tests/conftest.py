@@ -16,6 +16,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    # The tests that share the Dask cluster come last, so that its threads disturb no others.
+    items.sort(key=lambda item: "dask_client" in item.fixturenames or "[dask" in item.name)
+
+
 def pytest_collection_finish():
     # Or each full collection of garbage would go through all the libraries that the tests import.
     gc.freeze()
@@ -36,13 +41,20 @@ def reference_data():
     return Path(folder)
 
 
-@pytest.fixture
-def dask_client():
+@pytest.fixture(scope="session")
+def dask_cluster():
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with cluster:
+        yield cluster
+
+
+@pytest.fixture
+def dask_client(dask_cluster):
+    with pytest.importorskip("distributed").Client(dask_cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)  # An earlier test may have killed one.
         yield client
 
 

@@ -27,7 +27,7 @@ TOO_LARGE = [
     lambda: lhsx.sample(MOST_ROWS, UNIT * 10**4, corr=0),
     lambda: lhsx.extend(np.full((1, 10**4), 0.5), MOST_ROWS),
     lambda: lhsx.LazySample(2**40, UNIT * 20)[:],
-    lambda: lhsx.correlate(np.zeros((2, 10**6)), 0),
+    lambda: lhsx.correlate(np.zeros((2, 3 * 10**5)), 0),
 ]
 
 
