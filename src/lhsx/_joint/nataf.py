@@ -53,11 +53,10 @@ class StepFunctions(NamedTuple):
     @classmethod
     def of_columns(cls, columns: SortedColumns) -> Self:
         """Return the functions that a sample's sorted columns are."""
-        n = columns.ascending.shape[1]
+        d, n = columns.ascending.shape
         ranks, grid = _grid_of_ranks(n)
-        # The values are halved, so that their difference cannot overflow.
-        halves = 0.5 * columns.ascending[:, ranks]
-        heights = (halves[:, 1:] - halves[:, :-1]) * columns.scale[:, None] * (2 * math.sqrt(n))
+        heights = np.empty((d, len(grid.probabilities)))
+        _nataf.jump_heights(columns.ascending, ranks, columns.scale, heights)
         return cls(grid, heights, columns.correlation_bounds)
 
 

@@ -1,7 +1,8 @@
 """Type stubs for `_nataf.pyx`, which documents the algorithms and the arguments."""
 
-from lhsx._kernels.arrays import Floats
+from lhsx._kernels.arrays import Floats, Integers
 
+def jump_heights(ascending: Floats, ranks: Integers, scale: Floats, out: Floats) -> None: ...
 def correlation_bounds(
     ascending: Floats, centre: Floats, scale: Floats, i: int, j: int
 ) -> tuple[float, float]: ...

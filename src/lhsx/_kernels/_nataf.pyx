@@ -12,7 +12,8 @@ The series is truncated. What it then lacks matters only near |r| = 1, but is la
 discrete variables. It is known exactly at r = 1 and r = -1, where the columns are sorted alike and
 opposite, and a single high power of |r| stands in for it in between.
 """
-from libc.math cimport fabs, pow
+from libc.math cimport fabs, pow, sqrt
+from libc.stdint cimport int64_t
 
 # The power that stands in for the omitted terms, as a multiple of the number of terms kept. For two
 # Bernoulli(1/2) columns, 48 terms and r > 0.85, the correlation is off by at most 0.065 with no
@@ -34,6 +35,24 @@ cdef double MIN_LINEAR_COEFFICIENT = 1e-3
 cdef enum:
     # This only bounds the work. Bisection alone would reach the precision of a double by then.
     MAX_ITERATIONS = 60
+
+
+def jump_heights(
+    const double[:, ::1] ascending, const int64_t[::1] ranks, const double[::1] scale,
+    double[:, ::1] out,
+):
+    """Write to `out` how much each column rises between these `ranks`, once its variance is 1.
+
+    `ascending` has shape (d, n), and `scale` would give its columns length 1. Both are only read.
+    """
+    cdef Py_ssize_t column, k
+    cdef double half, factor = 2.0 * sqrt(<double>ascending.shape[1])
+    with nogil:
+        for column in range(ascending.shape[0]):
+            for k in range(out.shape[1]):
+                # The values are halved, so that their difference cannot overflow.
+                half = 0.5 * ascending[column, ranks[k + 1]] - 0.5 * ascending[column, ranks[k]]
+                out[column, k] = half * scale[column] * factor
 
 
 def correlation_bounds(

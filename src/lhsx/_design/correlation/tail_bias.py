@@ -96,10 +96,15 @@ def trimmed_kurtoses(columns: SortedColumns) -> Floats:
     count = min(n, _MAX_QUANTILES)
     ranks = ((np.arange(1, count - 1) + 0.5) * (n / count)).astype(np.int64)
     # Halved, so that the differences cannot overflow.
-    z = (ascending[:, ranks] / 2 - ascending[:, n // 2, None] / 2) * columns.scale[:, None]
-    squares = np.square(z - z.mean(axis=1, keepdims=True))
+    z = ascending.take(ranks, axis=1)
+    z *= 0.5
+    z -= 0.5 * ascending[:, n // 2, None]
+    z *= columns.scale[:, None]
+    z -= z.mean(axis=1, keepdims=True)
+    squares = np.square(z, out=z)
     squared_variance = np.maximum(squares.mean(axis=1) ** 2, _MIN_SQUARED_VARIANCE)
-    return np.asarray(np.minimum(np.square(squares).mean(axis=1) / squared_variance, _MAX_KURTOSIS))
+    fourth_moment = np.einsum("ij,ij->i", squares, squares) / len(ranks)
+    return np.asarray(np.minimum(fourth_moment / squared_variance, _MAX_KURTOSIS))
 
 
 def _bias_from_many_variables(kurtosis: list[float], n: int) -> float:
