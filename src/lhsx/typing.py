@@ -30,8 +30,10 @@ Functions that you supply
 Model
     The model of `estimate`, which maps an (n, d) array to (n,) or (n, k) numbers.
 RowModel
-    The model of `run` and `run_until`. It maps one row, as a mapping from names or positions, to a
-    number, a sequence or a mapping.
+    The model of `run` and `run_until`. It maps `RunInputs` to a number, a sequence or a record.
+RunInputs
+    What a `RowModel` is given: a mapping from the variables' names or positions to one row's
+    values, with that run's own generator as its attribute `rng`.
 Constraint
     The argument `where` or `given`. It maps `Rows` to a boolean for each: true if it is allowed.
 Rows
@@ -95,6 +97,7 @@ from lhsx._utils.types import (
     RepairMethod,
     RowModel,
     Rows,
+    RunInputs,
     Seed,
     SensitivityMethod,
     SummaryMethod,
@@ -122,6 +125,7 @@ __all__ = [
     "RepairMethod",
     "RowModel",
     "Rows",
+    "RunInputs",
     "SampleOptions",
     "Seed",
     "SensitivityMethod",

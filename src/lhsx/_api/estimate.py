@@ -38,8 +38,9 @@ def estimate(
     Parameters
     ----------
     model : callable
-        A function that maps an (n, d) array to (n,) or (n, k) finite numbers. The array's columns
-        are in the order of `marginals`, with text categories as their codes 0, 1, ...
+        A function that maps an (n, d) array to (n,) or (n, k) finite numbers, or to a record of
+        such arrays, such as a mapping or a DataFrame. The array's columns are in the order of
+        `marginals`, with text categories as their codes 0, 1, ...
     n : int
         The number of rows in each replicate.
     marginals : Joint, sequence or mapping
@@ -71,7 +72,8 @@ def estimate(
     Warns
     -----
     BiasWarning
-        For options that can bias the estimate. The interval does not allow for bias.
+        For options that can bias the estimate. The interval does not allow for bias. Also if the
+        executor has copied a generator of the model's, so that replicates draw the same numbers.
     UserWarning
         If the output was the same in every run, so that nothing shows the size of its error.
 

@@ -9,11 +9,12 @@ from typing import Unpack
 
 from lhsx._api.sample import SampleOptions, read_sample_options
 from lhsx._results.runs import Runs
-from lhsx._study.batches import Goal, read_tolerance, run_batches, warn_of_outcome
+from lhsx._study.batches import Goal, read_tolerance, run_study
 from lhsx._study.growing_design import GrowingDesign, check_growing_options
 from lhsx._study.running.checkpoint import open_checkpoint
 from lhsx._study.running.executors import DaskClient, read_executor
 from lhsx._study.running.progress import RunProgress
+from lhsx._study.running.rescue import keeping_runs
 from lhsx._study.running.runner import Runner
 from lhsx._study.summary import read_quantiles, read_thresholds
 from lhsx._utils import checks
@@ -45,7 +46,7 @@ def run_until(
     Parameters
     ----------
     model : callable
-        A function of one row, as in `run`.
+        A function of one row, as in `run`. Its ``x.rng`` follows from `rng`.
     marginals : Joint, sequence or mapping
         The distribution of each input, as in `sample`.
     max_runs : int
@@ -78,13 +79,13 @@ def run_until(
     ------
     ValueError
         If the checkpoint's study has other marginals, or another dependence. Other errors are as in
-        `run`.
+        `run`, and likewise have the finished runs as their attribute `runs`.
 
     Warns
     -----
     ConvergenceWarning
         If `max_runs` is spent first. It says about how many more runs the tolerance would take.
-        Also if a whole batch fails, which stops the study.
+        Also if a whole batch fails or its analysis does, which stops the study.
 
     See Also
     --------
@@ -99,7 +100,8 @@ def run_until(
 
     An output that has been constant has not converged, however narrow its interval: a rare event
     may still change it. Nor has one that differs from its commonest value in fewer than 10 runs,
-    unless its values are 0 and 1.
+    unless its values are 0 and 1. Nor has a study in which some label of a categorical input has
+    not yet been run.
 
     Examples
     --------
@@ -129,10 +131,7 @@ def run_until(
         designs = GrowingDesign(
             joint, design_options, rng, workers, goal.fewest_runs, max_runs, opened
         )
-        with RunProgress(
-            options.get("progress", False), designs.sizes[-1], may_stop_early=True
-        ) as bar:
-            runner = Runner(model, pool, opened, bar, retry_failed)
-            runs, held = run_batches(designs, runner, goal)
-    warn_of_outcome(runs, held, runner, goal)
-    return runs
+        runner = Runner(model, pool, opened, designs.run_seed, retry_failed)
+        bar = RunProgress(options.get("progress", False), designs.sizes[-1], may_stop_early=True)
+        with bar, keeping_runs(runner):
+            return run_study(designs, runner, goal, bar)

@@ -35,10 +35,11 @@ def sensitivity(
         their declared order: that of `distributions.categorical`, an ordered `Categorical`, a
         polars `Enum` or an ordered Arrow dictionary. An input with three or more unordered labels
         needs ``method="variance"`` or ``"total"``.
-    outputs : array_like, Series, DataFrame or mapping, shape (n,) or (n, k), optional
+    outputs : array_like, Series, DataFrame or record, shape (n,) or (n, k), optional
         The outputs of each run. A `Runs` brings its own. Rows are matched by their index if both
-        sides have one, and else by position; a drawn sample has the index 0, 1, ... A row with any
-        NaN is a failed run, and is left out. An output that is constant, to within rounding, gets
+        sides have one, and else by position; a drawn sample has the index 0, 1, ... Each output is
+        analysed on the runs in which it is not NaN. A list may have what a model of `run` returned
+        for each row. Text is left out. An output that is constant, to within rounding, gets
         coefficients of 0.
     method : {"prcc", "pcc", "srrc", "src", "variance", "total"}, default "prcc"
         The measure of an input's effect:
@@ -90,10 +91,14 @@ def sensitivity(
     The first-order Sobol' index is ``Var(E[y | x]) / Var(y)``. The total index is the fraction of
     the variance that would be left if all other inputs were fixed. Both are those of the surrogate
     that `summarize` fits, and their intervals allow for the variance that it leaves unexplained.
+    That variance, such as noise, is in no index.
     A p-value tests whether the surrogate's index is 0, against the noise of the fit alone. The
     interval allows for further errors, so it can reach 0 even if the p-value is small.
     With more than 100 inputs, first-order indices come from bins of the runs [2]_. With dependent
-    inputs, a note says what an index means.
+    inputs, a note says what an index means, and the p-value of a first-order one is that of the F
+    test between those bins.
+
+    Equal rows of a table are replicates, and every method works with their means.
 
     References
     ----------

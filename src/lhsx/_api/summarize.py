@@ -22,7 +22,7 @@ from lhsx._utils.types import (
 
 
 def summarize(
-    inputs: TableLike | Runs,
+    inputs: TableLike | Runs | None,
     outputs: TableLike | None = None,
     marginals: Marginals | None = None,
     *,
@@ -43,9 +43,10 @@ def summarize(
     ----------
     inputs : Runs, Sample, Extension or any table, shape (n, d)
         The inputs of each run. A result of this package brings its marginals and its dependence.
-    outputs : array_like, Series, DataFrame or mapping, shape (n,) or (n, k), optional
-        The outputs of each run, with rows matched as in `sensitivity`. A `Runs` brings its own. A
-        row with any NaN is a failed run, and is left out.
+        None gives the plain statistics of `outputs`.
+    outputs : array_like, Series, DataFrame or record, shape (n,) or (n, k), optional
+        The outputs of each run, as in `sensitivity`. A `Runs` brings its own. Each output is
+        analysed on the runs in which it is not NaN.
     marginals : Joint, sequence or mapping, optional
         As in `sample`, for a table from elsewhere. Its inputs are taken to be independent, unless
         this is a `Joint`. A table without either gets the plain method.
@@ -75,8 +76,10 @@ def summarize(
     Warns
     -----
     BiasWarning
-        If the rows do not follow the marginals or a `Joint`'s target, or if which runs failed
-        depends on an input.
+        If the rows do not follow the marginals or a `Joint`'s dependence, if inputs that are taken
+        as independent are not, or if which runs failed depends on the inputs.
+    UserWarning
+        If an output has too few runs for its statistics. The result then leaves it out.
 
     See Also
     --------
@@ -93,6 +96,9 @@ def summarize(
     The plain method uses Student's interval, order statistics and Clopper and Pearson's interval.
     Those assume independent runs, and so are wider than a Latin hypercube needs.
 
+    Equal rows of a table are replicates. Each distinct row counts once, and the surrogate is fitted
+    to their means. The sd, quantiles and probabilities are those of a single run, with its noise.
+
     Examples
     --------
     >>> import lhsx
@@ -107,8 +113,9 @@ def summarize(
     confidence = checks.probability("confidence", confidence)
     limits, seed = read_thresholds(thresholds), draw_seed(0 if rng is None else rng)
     runs = read_finished_runs(inputs, outputs, marginals, exclude)
-    if len(runs.y) < 2:
-        raise ValueError(f"summarize needs at least 2 finished runs, got {len(runs.y)}")
-    probabilities = read_quantiles(quantiles, len(runs.y), "the number of finished runs")
+    if (n := max(len(one.y) for one in runs.observations)) < 2:
+        raise ValueError(f"summarize needs at least 2 finished runs, got {n}")
+    most = max(one.n_runs for one in runs.observations if len(one.y) >= 2)
+    probabilities = read_quantiles(quantiles, most, "the number of finished runs")
     with Job(progress=progress) as job:
         return summarize_runs(runs, probabilities, limits, confidence, method, seed, job)

@@ -28,9 +28,12 @@ def draw_design(spec: DesignSpec, seed: int, job: Job) -> Design:
     n, d = spec.n, len(spec.joint.names)
     require_memory(n * d, f"a sample of n={n} by d={d}")
     if spec.joint.given is None:
-        return make_design(spec, StratifiedValues(spec, seed), seed, job)
-    conditional = condition(spec, seed, job)
-    return make_conditional_design(conditional, StratifiedValues(conditional.spec, seed), seed, job)
+        design = make_design(spec, StratifiedValues(spec, seed), seed, job)
+    else:
+        conditional = condition(spec, seed, job)
+        source = StratifiedValues(conditional.spec, seed)
+        design = make_conditional_design(conditional, source, seed, job)
+    return design._replace(spec=design.spec.with_boundary(design.columns.T))
 
 
 def draw_unit_design(n: int, d: int, options: DesignOptions, seed: int, job: Job) -> Floats:

@@ -6,10 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from lhsx._design.options import DesignOptions
+from lhsx._joint.boundary import Boundary, find_boundary
 from lhsx._joint.distribution import JointDistribution, Unrecorded, require_memory_for_target
 from lhsx._joint.target import ComonotoneGroups
 from lhsx._utils import checks
 from lhsx._utils.conflicts import refuse_conflicts
+from lhsx._utils.types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class DesignSpec:
     # The distribution as the user gave it, if `joint` is no longer that. After `given`, for
     # example, `joint` has the conditional marginals and correlations.
     original: JointDistribution | None = None
+    # That of the declared constraint, as it was when the rows were drawn.
+    boundary: Boundary | None = None
 
     @classmethod
     def checked(cls, n: int, joint: JointDistribution, options: DesignOptions) -> Self:
@@ -58,6 +62,22 @@ class DesignSpec:
     def uses_default_method(self) -> bool:
         """Whether there is a target, and `method="auto"` is to meet it."""
         return self.joint.target is not None and self.options.method == "auto"
+
+    def with_boundary(self, rows: Floats) -> Self:
+        """Return a copy that can tell if any constraint changes, given the design's (n, d) rows."""
+        if not self.declared.has_constraint:
+            return self
+        return replace(self, boundary=find_boundary(self.declared, rows))
+
+    def describe_changed_constraint(self) -> str | None:
+        """Return a remark if the constraint is no longer the one that the rows were drawn with."""
+        joint = self.declared
+        if not (self.boundary and joint.has_constraint and self.boundary.has_moved(joint)):
+            return None
+        return (
+            f"{joint.constraint().argument} has changed since the rows were drawn, as when it "
+            "reads the variable of a loop; bind that value, as in lambda x, limit=limit: ..."
+        )
 
     def with_joint(self, **changes: Any) -> Self:
         """Return a copy in which these fields of `joint` differ from those that were declared."""

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from lhsx._joint.constraints import RowConstraint, on_other_variables
 from lhsx._joint.dependence import Dependence
@@ -22,7 +23,7 @@ from lhsx._table.names import NameIndex, default_names
 from lhsx._utils.conflicts import refuse_conflicts
 from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory
-from lhsx._utils.types import Constraint, Floats, Mask, Measure, Names
+from lhsx._utils.types import Constraint, Floats, Integers, Mask, Measure, Names
 
 
 class Unrecorded(enum.Enum):
@@ -148,6 +149,16 @@ class JointDistribution:
         if self.target is not None:
             names += ["corr"] * (self.like is None) + ["weights"] * self.target.has_own_weights
         return names
+
+    def components(self) -> Integers:
+        """Return a number for each variable, which it shares with all that may depend on it."""
+        if self.copula_df or self.like is not None:
+            return np.zeros(len(self.names), dtype=np.int64)
+        if self.target is None:
+            return self.groups.representative
+        return scipy.sparse.csgraph.connected_components(self.target.matrix != 0)[1].astype(
+            np.int64
+        )
 
     def columns_of(self, variables: Variables) -> list[int]:
         """Return the column of each of `variables`: by name if both have names."""

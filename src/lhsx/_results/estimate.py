@@ -49,7 +49,7 @@ class Estimate(AnalysisResult):
     quantile_interval : tuple of ndarray
         The low and high ends of their intervals, each with the shape of `quantiles`.
     output_names : tuple
-        "y" for one output, or "y0", "y1", ...
+        The names in the record that the model returned. Otherwise "y", or "y0", "y1", ...
     notes : tuple of str
         The reasons, if there are any, why an interval may not cover.
     joint : Joint or None
@@ -77,11 +77,12 @@ class Estimate(AnalysisResult):
     # Results from before 0.3 have neither, and take these defaults from the class.
     notes: tuple[str, ...] = ()
     _quantile_probabilities: tuple[float, ...] = ()
+    _output_names: Names | None = None
 
     @property
     def output_names(self) -> Names:
-        """The names of the outputs: "y" for one, or "y0", "y1", ..."""
-        return default_output_names(self.replicates)
+        """The names of the outputs."""
+        return self._output_names or default_output_names(self.replicates)
 
     def to_pandas(self) -> pandas.DataFrame:
         """Return the statistics and their intervals as a DataFrame.

@@ -50,6 +50,11 @@ def as_html(sections: Iterable[Section]) -> str:
     return "\n".join(["<div>", *elements, "</div>"])
 
 
+def output_heading(name: object, count: int, runs: int) -> str:
+    """Return an output's name, with the `count` of its own runs if it lacks some of all `runs`."""
+    return f"{name}, from the {count:,} runs that have it" if count < runs else str(name)
+
+
 def quantile_name(p: float) -> str:
     """Return the name of the p-quantile, such as "P90"."""
     return f"P{100 * p:g}"
@@ -63,7 +68,7 @@ def exceedance_name(threshold: float) -> str:
 def format_interval(estimate: float, low: float, high: float) -> list[str]:
     """Format three numbers to 4 significant digits, or to as many as show the interval's width."""
     digits = 4
-    if 0 < high - low < abs(estimate):
+    if 0 < float(high) - float(low) < abs(estimate):
         digits = min(max(digits, 2 + math.ceil(math.log10(abs(estimate) / (high - low)))), 16)
     return [f"{number:z.{digits}g}" for number in (estimate, low, high)]
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lhsx._joint.joint import Joint
 from lhsx._results.sample import Sample
@@ -31,10 +32,13 @@ class Runs(VersionedPickle):
     inputs : Sample
         The rows that were run. A sample keeps its marginals and its dependence.
     outputs : ndarray, shape (n,) or (n, k)
-        The outputs of each row, which are all NaN if its run failed.
+        The outputs of each row. All are NaN if its run failed, and one alone is NaN if the run has
+        no finite value for it.
     output_names : tuple
-        The keys of the mapping that the model returned. Otherwise they are "y" for one number, or
-        "y0", "y1", ... for a sequence.
+        The names in the record that the model returned, such as "peak", "stress.max" or "level[0]".
+        Otherwise they are "y" for one number, or "y0", "y1", ... for a sequence.
+    text : dict
+        Each entry of that record that is no number, as a list with its text or None for each row.
     failed : dict
         The message of each failed run, by the number of its row.
     n_failed : int
@@ -69,6 +73,21 @@ class Runs(VersionedPickle):
     _history: tuple[tuple[int, Floats], ...] = ()
     # The arguments `rtol` and `atol`.
     _tolerance: tuple[float, float] = (0.0, 0.0)
+    # Results from before 0.4 take the following defaults from the class.
+    _text: dict[Hashable, list[str | None]] | None = None
+    # The fields of each output's `Unit`, if any has one.
+    _units: tuple[tuple[Any, ...] | None, ...] = ()
+    # What a reader of any analysis of these runs should know.
+    _notes: tuple[str, ...] = ()
+    # The seed of the runs' own generators.
+    _seed: int | None = None
+    # Whether these are the runs that an exception has cut short.
+    _was_stopped: bool = False
+
+    @property
+    def text(self) -> dict[Hashable, list[str | None]]:
+        """What the model returned beside its numbers."""
+        return self._text or {}
 
     @property
     def joint(self) -> Joint | None:
@@ -81,20 +100,21 @@ class Runs(VersionedPickle):
         return len(self.failed)
 
     def to_pandas(self) -> pandas.DataFrame:
-        """Return the inputs and the outputs side by side.
+        """Return the inputs, the outputs and any text side by side.
 
         Returns
         -------
         pandas.DataFrame
-            It has a row for each run. An output that has the name of an input gets "_output" after
-            its name.
+            It has a row for each run. A column whose name is taken, as by an input, gets "_output"
+            after its name.
         """
         pd = optional_module("pandas", "pandas", "to_pandas()")
         inputs = self.inputs.to_pandas()
-        taken, columns = {*self.inputs.names, *self.output_names}, {}
+        taken, columns = {*self.inputs.names, *self.output_names, *self.text}, {}
         by_output = self.outputs.reshape(len(self), -1).T
-        for name, values in zip(self.output_names, by_output, strict=True):
-            if name in self.inputs.names:
+        named = [*zip(self.output_names, by_output, strict=True), *self.text.items()]
+        for name, values in named:
+            if name in self.inputs.names or name in columns:
                 while name in taken:
                     name = f"{name}_output"
                 taken.add(name)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from lhsx._results.base import AnalysisResult
 from lhsx._results.plotting import plot_sensitivity
-from lhsx._results.rendering import Section
+from lhsx._results.rendering import Section, output_heading
 from lhsx._utils.checks import optional_module
-from lhsx._utils.types import Floats, Mask, Names, SensitivityMethod
+from lhsx._utils.types import Floats, Integers, Mask, Names, SensitivityMethod
 
 if TYPE_CHECKING:
     import pandas
@@ -31,6 +31,8 @@ _MAX_OUTPUTS_PRINTED = 5
 _MAX_INPUTS_PRINTED = 30
 # The printed form has a caution if most of an output's variance is left unexplained.
 _LOW_R_SQUARED = 0.5
+# A smaller part of the variance than this is not mentioned.
+_MIN_PART = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,8 +51,9 @@ class Sensitivity(AnalysisResult):
         The p-value of the hypothesis that an input has no effect.
     r_squared : float or ndarray of shape (k,)
         The fraction of each output's variance that the method explains. For "prcc" and "srrc" that
-        is the variance of its ranks. For "variance" it is the sum of the indices, capped at 1, and
-        for "total" it is what the surrogate predicts in runs that were left out of its fit.
+        is the variance of its ranks. For "variance" it is the sum of the indices, capped at 1. For
+        "total", and for "variance" with dependent inputs, whose indices overlap, it is what the
+        surrogate predicts in runs that were left out of its fit.
     names : tuple
         The names of the inputs.
     output_names, outputs : tuple
@@ -60,10 +63,12 @@ class Sensitivity(AnalysisResult):
     confidence : float
         The confidence level of the intervals.
     rows : ndarray of int
-        The numbers of the rows that were used.
+        The numbers of the rows that were used, for any output.
+    n_finished : int or ndarray
+        For each output, the number of runs that have it, and that it was analysed on.
     n_failed, failed : int
-        How many rows were left out, because an output was NaN. Prefer the first, since `failed` has
-        their messages in `Runs`.
+        How many runs were left out, because all their outputs were NaN. Prefer the first, since
+        `failed` has their messages in `Runs`.
     notes : tuple of str
         What to know before trusting the figures, such as that some inputs are correlated.
     joint : Joint or None
@@ -91,6 +96,17 @@ class Sensitivity(AnalysisResult):
     rows: NDArray[np.int64]
     failed: int
     notes: tuple[str, ...]
+    # Results from before 0.4 take these defaults from the class.
+    _runs_by_output: tuple[int, ...] = ()
+    # If a surrogate was fitted, the fraction of each output's variance that it leaves unexplained.
+    _unexplained: tuple[float, ...] = ()
+    _indices_overlap: bool = False
+
+    @property
+    def n_finished(self) -> int | Integers:
+        """For each output, the number of runs that it was analysed on."""
+        counts = self._runs_by_output or (len(self.rows),) * len(self.outputs)
+        return np.array(counts) if self.coefficients.ndim == 2 else counts[0]
 
     @property
     def output_names(self) -> Names:
@@ -181,11 +197,14 @@ class Sensitivity(AnalysisResult):
 
         r_squared = np.where(is_constant, 1.0, self.r_squared)
         if r_squared.min() < _LOW_R_SQUARED:
-            least_explained = self.output_names[int(r_squared.argmin())]
-            if self.method == "variance":
-                advice = "the rest is interactions"
-            elif self.method == "total":
-                advice = "more runs would show more"
+            least = int(r_squared.argmin())
+            least_explained = self.output_names[least]
+            if self.method == "variance" and not self._unexplained:
+                advice = "the rest is interactions or noise"
+            elif self._interactions(least) > 1 - r_squared[least] - self._interactions(least):
+                advice = 'most of the rest is interactions, which method="total" includes'
+            elif self.method in ("variance", "total"):
+                advice = "most of the rest is noise, or needs more runs"
             else:
                 advice = 'if it is not monotone, try method="variance"'
             yield Section(f"This ranking explains little of {least_explained}; {advice}.")
@@ -200,5 +219,27 @@ class Sensitivity(AnalysisResult):
         for i in shown:
             numbers = [f"{column[i]:z.3f}" for column in (coefficients, low, high)]
             table.append([str(self.names[i]), *numbers, f"{p_values[i]:.2g}"])
-        summary = f"{self.output_names[output]}: R^2 = {np.atleast_1d(self.r_squared)[output]:.3f}."
-        return Section(summary, table, rows_left_out=len(self.names) - len(shown))
+        r_squared, count = (np.atleast_1d(one)[output] for one in (self.r_squared, self.n_finished))
+        summary = f"R^2 = {r_squared:.3f}."
+        if self._indices_overlap:
+            summary = (
+                f"the fit explains {r_squared:.1%} of the variance. The shares overlap, and add up "
+                f"to {coefficients.sum():.2f}."
+            )
+        elif self._unexplained:
+            parts = {
+                "in interactions": self._interactions(output),
+                "unexplained": self._unexplained[output],
+            }
+            if rest := [
+                f"{part:.1%} is {kind}" for kind, part in parts.items() if part >= _MIN_PART
+            ]:
+                summary += f" Of the variance, {' and '.join(rest)}."
+        heading = output_heading(self.output_names[output], count, len(self.rows))
+        return Section(f"{heading}: {summary}", table, rows_left_out=len(self.names) - len(shown))
+
+    def _interactions(self, output: int) -> float:
+        """Return the fraction of the variance that a surrogate explains, but its indices do not."""
+        if not self._unexplained:
+            return 0.0
+        return float(1 - self._unexplained[output] - np.atleast_1d(self.r_squared)[output])

@@ -13,10 +13,11 @@ from lhsx._results.rendering import (
     Section,
     exceedance_name,
     format_interval,
+    output_heading,
     quantile_name,
 )
 from lhsx._results.summary_plots import MAX_PANELS, plot_distributions, plot_fan
-from lhsx._utils.types import Floats, Names
+from lhsx._utils.types import Floats, Integers, Names
 
 if TYPE_CHECKING:
     import pandas
@@ -46,15 +47,18 @@ class Summary(AnalysisResult):
     confidence : float
         The confidence level of the intervals.
     method : str or tuple of str
-        "surrogate" or "plain", for each output: the method that was used.
+        "surrogate" or "plain", for each output: the method that was used. It is "surrogate" even
+        if the fit has only narrowed the mean's interval.
     q_squared : float or ndarray
         The fraction of the variance that the surrogate predicts in runs that it has not seen. It
         is 0 if none was fitted.
     output_names, outputs : tuple
         The names of the outputs. Prefer the first, since `outputs` is their values in `Runs`.
+    n_finished : int or ndarray
+        For each output, the number of runs that have it, and that it was analysed on.
     n_failed, failed : int
-        How many rows were left out, because an output was NaN. Prefer the first, since `failed` has
-        their messages in `Runs`.
+        How many runs were left out, because all their outputs were NaN. Prefer the first, since
+        `failed` has their messages in `Runs`.
     notes : tuple of str
         What to know before trusting the figures, such as that a fit was poor.
     joint : Joint or None
@@ -91,6 +95,15 @@ class Summary(AnalysisResult):
     _plotted_probabilities: Floats
     # (3, k, probabilities): those quantiles, and the two ends of their intervals.
     _plotted_quantiles: Floats
+    # Results from before 0.4 take these defaults from the class.
+    _runs_by_output: tuple[int, ...] = ()
+    _is_corrected: tuple[bool, ...] = ()
+
+    @property
+    def n_finished(self) -> int | Integers:
+        """For each output, the number of runs that it was analysed on."""
+        counts = self._runs_by_output or (self._runs,) * len(self.outputs)
+        return np.array(counts) if np.ndim(self.mean) else counts[0]
 
     @property
     def output_names(self) -> Names:
@@ -161,16 +174,21 @@ class Summary(AnalysisResult):
         if self.n_failed:
             heading += f" Failed runs left out: {self.n_failed:,}."
         yield Section(heading)
-        columns = map(np.atleast_1d, (self.method, self.q_squared, self.sd))
+        is_corrected = self._is_corrected or np.equal(self.method, "surrogate")
+        details = self.method, is_corrected, self.q_squared, self.sd, self.n_finished
         shown = self.output_names[:_MAX_OUTPUTS_PRINTED]
-        for name, table, method, q_squared, sd in zip(shown, self._table, *columns, strict=False):
+        for name, table, method, corrected, q_squared, sd, count in zip(
+            shown, self._table, *map(np.atleast_1d, details), strict=False
+        ):
             rows = [["statistic", "estimate", "low", "high"]]
             for statistic, numbers in zip(self._statistic_names, table, strict=True):
                 rows.append([statistic, *format_interval(*numbers)])
             rows.insert(2, ["sd", f"{sd:.4g}", "", ""])
-            how = "corrected by a surrogate" if method == "surrogate" else "plain statistics"
+            how = "corrected by a surrogate" if corrected else "plain statistics"
+            if method == "surrogate" and not corrected:
+                how = "plain estimates, with the mean's interval from a surrogate"
             quality = f", Q^2 = {q_squared:.4f}" if q_squared else ""
-            yield Section(f"{name}: {how}{quality}.", rows)
+            yield Section(f"{output_heading(name, count, self._runs)}: {how}{quality}.", rows)
         if len(self.output_names) > len(shown):
             yield Section(f"... and {len(self.output_names) - len(shown):,} more outputs.")
         for note in self.notes:

@@ -23,6 +23,6 @@ class Tolerance(NamedTuple):
         The longer side of an interval counts, since the error can be as large as that.
         """
         estimate, low, high = np.moveaxis(table, -1, 0)
-        half_width = np.maximum(estimate - low, high - estimate)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            half_width = np.maximum(estimate - low, high - estimate)
             return np.where(half_width > 0, half_width / self.allowed(estimate), 0.0)

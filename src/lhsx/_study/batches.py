@@ -8,14 +8,16 @@ import numpy as np
 
 from lhsx._results.runs import Runs
 from lhsx._results.tolerance import Tolerance
+from lhsx._study.assumptions.marginals import describe_unseen_values
 from lhsx._study.diagnostics import is_constant
 from lhsx._study.finished_runs import read_finished_runs
 from lhsx._study.growing_design import GrowingDesign
+from lhsx._study.running.progress import RunProgress
 from lhsx._study.running.runner import Runner
 from lhsx._study.stopping import lacks_evidence, runs_needed
 from lhsx._study.summary import runs_to_reach, summarize_runs
 from lhsx._utils import checks
-from lhsx._utils.exceptions import BiasWarning, ConvergenceWarning, HeldWarning, held_warnings, warn
+from lhsx._utils.exceptions import BiasWarning, ConvergenceWarning, held_warnings, warn
 from lhsx._utils.job import Job
 from lhsx._utils.limits import MAX_ROWS
 from lhsx._utils.streams import draw_seed
@@ -37,67 +39,78 @@ class Goal(NamedTuple):
         return max(map(runs_to_reach, self.quantiles), default=2)
 
 
-def run_batches(
-    designs: GrowingDesign, runner: Runner, goal: Goal
-) -> tuple[Runs, list[HeldWarning]]:
-    """Run one design after another, and return the last one's runs and warnings.
+def run_study(designs: GrowingDesign, runner: Runner, goal: Goal, progress: RunProgress) -> Runs:
+    """Run one design after another, and return the last one's runs.
 
-    The warnings of a smaller design, such as of a missed target, no longer apply.
+    Only the last design's warnings are issued. A smaller one's, as of a missed target, are void.
     """
     with held_warnings() as warnings:
         design = designs.first()
     history: tuple[tuple[int, Floats], ...] = ()
     while True:
-        runs = Runs(design, *runner.run(design._to_table()))
+        runs = runner.run(design, progress)
         with held_warnings() as from_summary:
-            runs = _with_summary(runs, goal, history)
-        # `_explain_shortfall` tells of a constant output.
+            try:
+                runs, shortfall = _with_summary(runs, goal, history)
+            except Exception as error:
+                runs = dataclasses.replace(runs, converged=False)
+                shortfall = f"its analysis raised {error!r}, but the result has all the runs"
+                break
+        # The shortfall tells of a constant output, and of one with too few runs.
         warnings += [one for one in from_summary if one.category is BiasWarning]
         history = runs._history
-        is_last = len(design) == designs.sizes[-1] or runner.last_batch_failed
-        if is_last or (runs.converged and not designs.is_stored_beyond(design)):
-            return runs, warnings
+        if runner.last_batch_failed:
+            shortfall = "the study stopped because every run of its last batch failed"
+        if len(design) == designs.sizes[-1] or runner.last_batch_failed:
+            break
+        if runs.converged and not designs.is_stored_beyond(design):
+            break
         with held_warnings() as next_warnings:
             next_design = designs.after(design)
         # A batch that an earlier call has finished costs nothing, and so is always used.
-        if runs.converged and not runner.has_stored(next_design._to_table()):
-            return runs, warnings
+        if runs.converged and not runner.has_stored(next_design):
+            break
         design, warnings = next_design, next_warnings
 
-
-def warn_of_outcome(runs: Runs, held: list[HeldWarning], runner: Runner, goal: Goal) -> None:
-    """Issue the warnings of a study that has ended: of failed runs, those `held`, and of a miss."""
-    runner.warn_of_failures(runs.failed)
-    for warning in held:
+    progress.finish()
+    runner.warn_of_results(runs)
+    for warning in warnings:
         warn(*warning)
     if not runs.converged:
-        reason = _explain_shortfall(runs, goal)
-        if runner.last_batch_failed:
-            reason = "the study stopped because every run of its last batch failed"
         warn(
             f"the tolerance was not met in {len(runs):,} runs, with max_runs={goal.max_runs}: "
-            f"{reason}",
+            f"{shortfall}",
             ConvergenceWarning,
         )
+    return runs
 
 
-def _with_summary(runs: Runs, goal: Goal, history: tuple[tuple[int, Floats], ...]) -> Runs:
-    """Return the runs with their summary, and with whether that meets the goal."""
-    y = _finished_outputs(runs)
-    if len(y) < goal.fewest_runs:
-        return dataclasses.replace(runs, converged=False)
+def _with_summary(
+    runs: Runs, goal: Goal, history: tuple[tuple[int, Floats], ...]
+) -> tuple[Runs, str | None]:
+    """Return the runs with their summary, and why that does not meet the goal, if it does not."""
     finished = read_finished_runs(runs, None, None, ())
+    counts, shortfall = finished.n_finished, None
+    if counts.min() < goal.fewest_runs:
+        which = f" with a value of {runs.output_names[counts.argmin()]!r}" * bool(np.ptp(counts))
+        shortfall = (
+            f"only {counts.min():,} finished{which}, and the statistics need {goal.fewest_runs:,}"
+        )
+    if counts.max() < goal.fewest_runs:
+        return dataclasses.replace(runs, converged=False), shortfall
     summary = summarize_runs(
         finished, goal.quantiles, goal.thresholds, goal.confidence, "auto", draw_seed(0), Job()
     )
-    is_narrow = (goal.tolerance.width_ratios(summary._table) <= 1).all()
-    return dataclasses.replace(
+    # A later batch can bring another output.
+    history = tuple(one for one in history if one[1].shape == summary._table.shape)
+    runs = dataclasses.replace(
         runs,
         summary=summary,
-        converged=bool(is_narrow and not lacks_evidence(y).any()),
         _history=(*history, (len(runs), summary._table)),
         _tolerance=(goal.tolerance.rtol, goal.tolerance.atol),
     )
+    shortfall = shortfall or _explain_lack_of_evidence(runs, goal) or _explain_width(runs, goal)
+    return dataclasses.replace(runs, converged=shortfall is None), shortfall
 
 
 def read_tolerance(rtol: float | None, atol: float | None) -> Tolerance:
@@ -112,19 +125,16 @@ def read_tolerance(rtol: float | None, atol: float | None) -> Tolerance:
     return tolerance
 
 
-def _finished_outputs(runs: Runs) -> Floats:
-    return np.delete(runs.outputs.reshape(len(runs), -1), list(runs.failed), axis=0)
-
-
-def _explain_shortfall(runs: Runs, goal: Goal) -> str:
-    """Return why a study has not converged, and about how many more runs it would take."""
-    y, tolerance = _finished_outputs(runs), goal.tolerance
-    if runs.summary is None:
-        return f"only {len(y):,} finished, and the statistics need {goal.fewest_runs:,}"
-    if (lacking := np.flatnonzero(lacks_evidence(y))).size:
+def _explain_lack_of_evidence(runs: Runs, goal: Goal) -> str | None:
+    """Return why the intervals cannot be trusted yet, however narrow they are; else None."""
+    assert runs.summary
+    columns = [y[~np.isnan(y), None] for y in runs.outputs.reshape(len(runs), -1).T]
+    if lacking := [k for k, y in enumerate(columns) if lacks_evidence(y)[0]]:
         subject = f"the output {runs.output_names[lacking[0]]!r}"
-        if is_constant(y)[lacking[0]]:
-            other_ratios = np.delete(tolerance.width_ratios(runs.summary._table), lacking, axis=0)
+        if is_constant(columns[lacking[0]])[0]:
+            other_ratios = np.delete(
+                goal.tolerance.width_ratios(runs.summary._table), lacking, axis=0
+            )
             others_meet = other_ratios.size and other_ratios.max() <= 1
             others = "The outputs that vary meet the tolerance. " if others_meet else ""
             return (
@@ -135,7 +145,18 @@ def _explain_shortfall(runs: Runs, goal: Goal) -> str:
             f"{subject} was the same in all but a few runs, which say little of how large it can "
             f"be. It would take at least {len(runs):,} more runs, and perhaps many times that"
         )
+    rows = np.delete(runs.inputs.values, list(runs.failed), axis=0)
+    for remark in describe_unseen_values(rows, runs.inputs._spec.joint):
+        return f"{remark}, and the model may differ there; run more rows, or study that case alone"
+    return None
 
+
+def _explain_width(runs: Runs, goal: Goal) -> str | None:
+    """Return which interval is too wide, and about how many more runs it would take; else None."""
+    assert runs.summary
+    tolerance = goal.tolerance
+    if (tolerance.width_ratios(runs.summary._table) <= 1).all():
+        return None
     sizes = [size for size, _ in runs._history]
     all_ratios = np.array([tolerance.width_ratios(table) for _, table in runs._history])
     output, statistic = np.unravel_index(all_ratios[-1].argmax(), all_ratios[-1].shape)

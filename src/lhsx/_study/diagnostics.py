@@ -1,27 +1,15 @@
-"""Checks of the assumptions behind an analysis of finished runs. Each yields notes for the user."""
+"""What analyses share: constant and standardised columns, names in notes, and failure codes."""
 
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
-import scipy
 
 from lhsx._utils.checks import short_repr
-from lhsx._utils.types import Floats, Mask, Names
+from lhsx._utils.types import Floats, Mask
 
 # A floor for divisors, so that 0 / 0 gives 0.
 TINY = 1e-300
-# The significance level, over all inputs together, of the test that failures depend on an input.
-_FAILURE_TEST_LEVEL = 0.01
-
-# The next two are limits on z = |correlation| sqrt(n) for pairs of inputs. With random pairing, z
-# is about the absolute value of a standard normal variable.
-# Its median is then 0.67. A median under this limit shows that the correlations were controlled.
-_CONTROLLED_MEDIAN_Z = 0.15
-# A pair then passes this limit with a chance of 7e-6.
-_CORRELATED_Z = 4.5
-# With fewer inputs there are at most three pairs, too few for their median to tell.
-_MIN_INPUTS_FOR_MEDIAN = 4
 
 # A column is constant if its range is at most this much of its size: 32 ulps. A sum of 100 shares
 # differs from 1 by up to about 5.
@@ -63,6 +51,12 @@ def normalise_columns(table: Floats) -> Floats:
     return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=0), TINY))
 
 
+def list_names(names: Sequence[Hashable]) -> str:
+    """Return the words for a few names, such as "a, b and c"."""
+    *first, last = map(str, names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def list_outputs(names: Sequence[Hashable], mask: Iterable[object]) -> str:
     """Return the words for the outputs that `mask` marks: one name, or a list of them."""
     chosen = [name for name, is_chosen in zip(names, mask, strict=True) if is_chosen]
@@ -99,70 +93,3 @@ def _is_failure_code(code: float, count: int, others: Floats) -> bool:
     if _USUAL_FAILURE_CODE.fullmatch(f"{code:.15g}"):
         return True
     return count > 1 and (others.shape[1] > 1 or bool(gaps[0] > _ISOLATING_GAP * (high - low)[0]))
-
-
-def failed_run_notes(missing: Mask, output_names: Names, dependence: str | None) -> Iterator[str]:
-    """Yield notes if leaving out the failed runs wastes some outputs, or can bias the results.
-
-    `missing` marks the (n, k) outputs that are NaN, and `dependence` is from `failure_dependence`.
-    """
-    n_failed = int(missing.any(axis=1).sum())
-    if n_failed in (0, len(missing)):
-        return
-    gaps = missing.sum(axis=0)
-    if gaps.min() < n_failed:
-        yield (
-            f"a gap in any output leaves the run out of all; {output_names[gaps.argmax()]} has "
-            f"{gaps.max():,} gaps, and {output_names[gaps.argmin()]} has {gaps.min():,}"
-        )
-    if dependence:
-        yield dependence
-
-
-def failure_dependence(x: Floats, names: Names, failed: Mask) -> str | None:
-    """Return a remark if which runs `failed` depends on one of their (n, d) inputs `x`."""
-    n, n_failed = len(x), int(failed.sum())
-    if n_failed in (0, n):
-        return None
-    # Wilcoxon's rank-sum test of each input between the failed runs and the others, by its normal
-    # approximation, with Bonferroni's correction for the number of inputs.
-    ranks = scipy.stats.rankdata(x, axis=0) - (n + 1) / 2
-    sd = np.sqrt(np.square(ranks).sum(axis=0) * n_failed * (n - n_failed) / (n * (n - 1)))
-    z = np.abs(ranks[failed].sum(axis=0)) / np.maximum(sd, TINY)
-    if 2 * scipy.special.ndtr(-z.max()) * len(names) >= _FAILURE_TEST_LEVEL:
-        return None
-    return (
-        f"which runs failed depends on {names[z.argmax()]}, so those that finished are no "
-        "fair sample; their ranking and percentiles can be biased"
-    )
-
-
-def are_correlated(x: Floats) -> bool:
-    """Return whether any two of the (n, d) inputs have more rank correlation than chance gives."""
-    if x.shape[1] < 2:
-        return False
-    ranks = normalise_columns(scipy.stats.rankdata(x, axis=0))
-    return bool(np.abs(np.triu(ranks.T @ ranks, 1)).max() * len(x) ** 0.5 > _CORRELATED_Z)
-
-
-def design_notes(x: Floats, is_lattice: bool, has_target: bool) -> Iterator[str]:
-    """Yield notes if the (n, d) inputs `x` are not paired at random, as the intervals assume.
-
-    The two flags say what is known of how the design was made. The rest is judged from `x`.
-    bench/ranking.py measures how far off the intervals are for each kind of design.
-    """
-    n, d = x.shape
-    normalised = normalise_columns(x)
-    z = np.abs(normalised.T @ normalised)[np.triu_indices(d, 1)] * n**0.5
-    if is_lattice:
-        yield "the design is a lattice, which makes the intervals wider than they need to be"
-    elif has_target or (d >= _MIN_INPUTS_FOR_MEDIAN and np.median(z) < _CONTROLLED_MEDIAN_Z):
-        yield (
-            "the rows are not paired at random, as the intervals assume. A lattice makes them too "
-            "wide, and a correlation target can make those of pcc and src too narrow"
-        )
-    if z.max(initial=0) > _CORRELATED_Z:
-        yield (
-            "some inputs are correlated, so one without an effect can be credited with part of "
-            "another's. The intervals do not allow for that, and can be too narrow"
-        )

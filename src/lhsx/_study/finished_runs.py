@@ -1,6 +1,7 @@
 """The inputs and outputs of finished runs, with their rows matched, for an analysis."""
 
-from collections.abc import Hashable, Mapping
+import itertools
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,20 +13,19 @@ from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.matching import is_matched_by_name, match_variables, require_width
 from lhsx._results.earlier import as_sample, spec_of
 from lhsx._results.runs import Runs
-from lhsx._study.diagnostics import (
-    failed_run_notes,
-    failure_code_notes,
-    failure_dependence,
-    is_constant,
-)
+from lhsx._study.assumptions.failures import FailureTest
+from lhsx._study.diagnostics import failure_code_notes, is_constant, list_names, list_outputs
+from lhsx._study.observations import Observations
+from lhsx._study.outputs_table import OutputsTable, read_outputs_table
+from lhsx._study.repeated_rows import find_replicates
 from lhsx._table.columns import Categories
 from lhsx._table.identifiers import counts_rows, is_identifier, numbers_or_nothing
-from lhsx._table.names import NameIndex, default_output_names, require_distinct
+from lhsx._table.names import NameIndex, require_distinct
 from lhsx._table.reading import read_table
-from lhsx._table.row_index import RowIndex
 from lhsx._table.table import Table
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import short_repr, suggestion
+from lhsx._utils.exceptions import warn
 from lhsx._utils.types import Floats, Integers, Mask, Names
 
 
@@ -38,56 +38,141 @@ class FinishedRuns:
     names: Names
     # By position, the labels of each input that has any.
     categories: Mapping[int, Categories]
-    # (n, k), with NaN where a run has failed.
+    # (n, k), with NaN where a run lacks an output. A run that lacks all has failed.
     outputs: Floats
     output_names: Names
     # Whether the outputs came as one vector, so that results have no axis for them.
     is_vector: bool
     # What is known of how the inputs were drawn, with any excluded ones. It may have no marginals.
     spec: DesignSpec
-    # Remarks on the columns that were left out, or perhaps should be.
-    column_notes: list[str]
-    # Whether `spec` is from a `Joint` that the inputs are not known to have been drawn from.
-    has_separate_joint: bool
+    # Remarks on the runs, and on the columns that were left out or perhaps should be.
+    table_notes: list[str]
+    # The specification that the inputs are known to have been drawn from, if `spec` follows it.
+    origin: DesignSpec | None
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the rows are known to be a design that was drawn with `spec`'s dependence."""
+        return self.origin is not None
 
     @cached
     def finished(self) -> Mask:
-        """An (n,) mask of the runs that have all their outputs."""
-        return np.asarray(~np.isnan(self.outputs).any(axis=1))
+        """An (n,) mask of the runs that have any output."""
+        return np.asarray(~np.isnan(self.outputs).all(axis=1))
 
     @cached
-    def x(self) -> Floats:
-        """The inputs of the runs that finished."""
-        return self.inputs[self.finished]
-
-    @cached
-    def y(self) -> Floats:
-        """Their outputs. One that is constant to within rounding is made exactly so."""
-        y = self.outputs[self.finished]
-        return np.where(self.output_varies, y, y[:1])
+    def n_finished(self) -> Integers:
+        """How many runs have each output, as a (k,) array."""
+        return np.asarray(np.count_nonzero(~np.isnan(self.outputs), axis=0))
 
     @cached
     def input_varies(self) -> Mask:
         """A (d,) mask of the inputs that vary in the runs that finished."""
-        return ~is_constant(self.x)
+        return ~is_constant(self.inputs[self.finished])
 
     @cached
-    def output_varies(self) -> Mask:
-        """A (k,) mask of the outputs that do."""
-        return ~is_constant(self.outputs[self.finished])
+    def design(self) -> Floats:
+        """The rows without their replicates, whether they finished or not."""
+        if self._distinct_row is None:
+            return self.inputs
+        return self.inputs[np.unique(self._distinct_row, return_index=True)[1]]
+
+    @cached
+    def observations(self) -> list[Observations]:
+        """The finished runs, for each set of outputs that have the same gaps."""
+        present = ~np.isnan(self.outputs.T)
+        sets: dict[bytes, list[int]] = {}
+        for output, rows in enumerate(present):
+            sets.setdefault(rows.tobytes(), []).append(output)
+        found = []
+        for outputs in sets.values():
+            rows = present[outputs[0]]
+            labels = None if self._distinct_row is None else self._distinct_row[rows]
+            x, y = self.inputs[rows], self.outputs[rows][:, outputs]
+            found.append(Observations.of(np.array(outputs), x, y, labels))
+        return found
 
     @cached
     def failure_remark(self) -> str | None:
-        """A remark if which runs failed depends on an input."""
-        return failure_dependence(self.inputs, self.names, ~self.finished)
+        """A remark if which runs failed depends on the inputs."""
+        if not (cause := self._find_cause(~self.finished)):
+            return None
+        return (
+            f"which runs failed depends on {cause}, so those that finished are no fair sample, and "
+            "their statistics and ranking can be biased; mend the model there, or narrow the inputs"
+        )
+
+    @cached
+    def gap_causes(self) -> dict[int, str]:
+        """By its position, the inputs on which it depends whether a finished run has an output."""
+        causes: dict[int, str] = {}
+        for one in self.observations:
+            has_gap = np.isnan(self.outputs[:, one.outputs[0]])
+            if (has_gap & self.finished).any() and (cause := self._find_cause(has_gap)):
+                causes |= dict.fromkeys(one.outputs.tolist(), cause)
+        return causes
+
+    def bias_remarks(self) -> list[str]:
+        """Return remarks if failed runs, or the gaps of single outputs, depend on the inputs."""
+        remarks = [self.failure_remark] if self.failure_remark else []
+        if self.gap_causes:
+            names = list_outputs(
+                self.output_names, [k in self.gap_causes for k in range(len(self.output_names))]
+            )
+            remarks.append(
+                f"which runs have a value of {names} depends on "
+                f"{next(iter(self.gap_causes.values()))}, "
+                "so its statistics describe only those runs, and not all inputs"
+            )
+        return remarks
 
     def notes(self) -> list[str]:
-        """Return what a reader of any analysis should know of the columns and the failed runs."""
-        return [
-            *self.column_notes,
-            *failed_run_notes(np.isnan(self.outputs), self.output_names, self.failure_remark),
-            *failure_code_notes(self.outputs),
-        ]
+        """Return what a reader of any analysis should know of the table and the failed runs."""
+        notes = [*self.table_notes, *self.bias_remarks(), *failure_code_notes(self.outputs)]
+        if self._distinct_row is not None:
+            noise = max(one.noise.max() for one in self.observations)
+            most = "up to " * (len(self.output_names) > 1)
+            finding = f"{most}{100 * noise:.3g}% of the variance is noise" if noise else "no noise"
+            notes.append(
+                f"the {len(self.inputs):,} runs are replicates of {len(self.design):,} distinct "
+                f"rows, each of which counts once; they show {'that ' * bool(noise)}{finding}"
+            )
+        return notes
+
+    def with_enough_runs(self, is_enough: Callable[[Observations], bool]) -> "FinishedRuns":
+        """Return the runs without the outputs that have too few, unless that is all of them."""
+        is_kept = np.zeros(len(self.output_names), dtype=bool)
+        for one in self.observations:
+            is_kept[one.outputs] = is_enough(one)
+        if is_kept.all() or not is_kept.any():
+            return self
+        note = (
+            f"{list_outputs(self.output_names, ~is_kept)} was left out, because at most "
+            f"{self.n_finished[~is_kept].max():,} runs have a value of it, which is too few"
+        )
+        warn(note, UserWarning)
+        return replace(
+            self,
+            outputs=self.outputs[:, is_kept],
+            output_names=tuple(itertools.compress(self.output_names, is_kept)),
+            table_notes=[*self.table_notes, note],
+        )
+
+    @cached
+    def _distinct_row(self) -> Integers | None:
+        """The number of each run's row in `design`, if there are replicates."""
+        return None if self.is_drawn else find_replicates(self.inputs, self.spec.joint)
+
+    @cached
+    def _failure_test(self) -> FailureTest:
+        return FailureTest(self.design, len(self.observations))
+
+    def _find_cause(self, failed: Mask) -> str | None:
+        if self._distinct_row is not None:
+            # Replicates may fail together, so only the first of each row counts.
+            failed = failed[np.unique(self._distinct_row, return_index=True)[1]]
+        cause = self._failure_test.find_cause(failed) if self.names else []
+        return list_names([self.names[i] for i in cause]) if cause else None
 
 
 def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) -> FinishedRuns:
@@ -95,6 +180,11 @@ def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) 
 
     The inputs are all columns but identifiers and `exclude`, or else those that have marginals.
     """
+    if inputs is None and marginals is None:
+        y, output_names, is_vector, notes = read_outputs_table(outputs, None, None, {})
+        return FinishedRuns(
+            np.empty((len(y), 0)), (), {}, y, output_names, is_vector, UNSPECIFIED, notes, None
+        )
     table, spec = read_table("inputs", inputs), spec_of(inputs)
     require_distinct("inputs", table.names)
     if marginals is None:
@@ -121,12 +211,16 @@ def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) 
 
     if outputs is None and isinstance(inputs, Runs):
         y = inputs.outputs
-        results = y.reshape(len(y), -1), inputs.output_names, y.ndim == 1
+        results = OutputsTable(y.reshape(len(y), -1), inputs.output_names, y.ndim == 1, [])
     else:
-        results = _read_outputs(outputs, len(values), table.index, identifiers)
-    is_separate = isinstance(marginals, Joint) and spec is not spec_of(inputs)
+        results = read_outputs_table(outputs, len(values), table.index, identifiers)
+    notes += [*results.notes, *(inputs._notes if isinstance(inputs, Runs) else ())]
+    # Other marginals than its own leave a sample's dependence as it is, but a `Joint` may not.
+    own = spec_of(inputs)
+    has_own_joint = spec is own or not isinstance(marginals, Joint)
+    origin = own if has_own_joint and own.joint.variables is not None else None
     values = np.asfortranarray(values)
-    return FinishedRuns(values, names, categories, *results, spec, notes, is_separate)
+    return FinishedRuns(values, names, categories, *results[:3], spec, notes, origin)
 
 
 def _find_excluded(exclude: Any, names: Names) -> set[Hashable]:
@@ -163,42 +257,6 @@ def _with_marginals(
     return table, DesignSpec(len(table.columns[0].cells), joint, earlier.options), excluded
 
 
-def _read_outputs(
-    outputs: Any, n: int, inputs_index: RowIndex | None, identifiers: Mapping[Hashable, list[Any]]
-) -> tuple[Floats, Names, bool]:
-    """Return the outputs in the order of the inputs' rows, as an (n, k) array with NaN for gaps.
-
-    The other results are their names, and whether they came as one vector.
-    """
-    if outputs is None:
-        raise TypeError("outputs must be the results of the runs, unless inputs is a Runs")
-    # pyarrow keeps a pandas index in a column of this name.
-    if inputs_index is None and "__index_level_0__" in identifiers:
-        inputs_index = RowIndex(identifiers["__index_level_0__"])
-    # Identifiers that both tables have take precedence over their indexes.
-    shares_identifiers = isinstance(outputs, Mapping) and identifiers.keys() & outputs.keys()
-    index = None if shares_identifiers else inputs_index
-    table = read_table("outputs", outputs, may_be_vector=True, index=index)
-    rows: Integers | slice = slice(None)
-    if table.array is None and identifiers.keys() & set(table.names):
-        rows = _rows_by_identifier(table, identifiers)
-        table = table.without(identifiers)
-    elif table.index and inputs_index:
-        rows = table.index.rows_in_order_of(inputs_index, "outputs")
-    y = table.numbers()
-    if y.ndim != 2 or len(y) != n or not y.size:
-        shape = y.shape[:1] if table.is_vector else y.shape
-        raise ValueError(f"outputs must have shape ({n},) or ({n}, k), a row a run, got {shape}")
-    y = y[rows]
-    if (is_infinite := np.isinf(y)).any():
-        row = np.argwhere(is_infinite)[0, 0]
-        raise ValueError(
-            f"outputs must be finite, or NaN for a failed run, got infinity in row {row}"
-        )
-    has_names = table.named or table.is_vector
-    return y, table.names if has_names else default_output_names(y), table.is_vector
-
-
 def _categories_of(table: Table, values: Floats, variables: Variables) -> dict[int, Categories]:
     """Return the categories of the variables that have labels, which must be all that occur."""
     categories = {}
@@ -232,21 +290,3 @@ def _split_identifiers(table: Table) -> tuple[Table, dict[Hashable, list[Any]], 
         elif counts_rows(numbers_or_nothing(column)):
             notes.append(f"{column.name} counts the rows; if it is no input, name it in exclude")
     return table.without(identifiers), identifiers, notes
-
-
-def _rows_by_identifier(
-    outputs: Table, identifiers: Mapping[Hashable, list[Any]]
-) -> Integers | slice:
-    """Return the rows of `outputs` that have these identifiers of the inputs."""
-    shared = [column for column in outputs.columns if column.name in identifiers]
-    own = list(zip(*(column.to_list() for column in shared), strict=True))
-    wanted = list(zip(*(identifiers[column.name] for column in shared), strict=True))
-    if list(map(str, own)) == list(map(str, wanted)):
-        return slice(None)
-    row_of = {key: row for row, key in enumerate(own)}
-    if not len(row_of) == len(own) == len(wanted) or row_of.keys() != set(wanted):
-        raise ValueError(
-            f"the rows of outputs cannot be matched by their column {shared[0].name!r}, "
-            "which must name each run of inputs once"
-        )
-    return np.array([row_of[key] for key in wanted])

@@ -2,6 +2,7 @@
 
 import hashlib
 import weakref
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,19 +13,24 @@ from lhsx._design.sources import StratifiedValues
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
 from lhsx._study.finished_runs import FinishedRuns
-from lhsx._study.input_distribution import find_input_distribution, note_missed_target
+from lhsx._study.input_distribution import find_input_distribution
+from lhsx._study.observations import Observations
 from lhsx._study.surrogate.basis import Basis, InputValues
 from lhsx._study.surrogate.model import Surrogate, fit_surrogates
+from lhsx._utils.caching import cached
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Pairing
 
 # The time of a fit grows with the inputs that vary, and it has little to gain beyond this many.
 MAX_FITTED_INPUTS = 100
+# Surrogates hold (n, n) matrices, so only those of this many sets of outputs are kept.
+_MAX_KEPT = 8
 
-# The latest surrogates, with a digest of their runs, for as long as the user keeps the result or
-# the `Joint` that they were fitted under. There is only one entry, as it holds (n, n) matrices.
-_latest: weakref.WeakKeyDictionary[JointDistribution, tuple[bytes, list[Surrogate]]] = (
+# The latest surrogates by their sets of outputs, with a digest of their runs, for as long as the
+# user keeps the result or the `Joint` that they were fitted under. There is only one entry.
+_Kept = dict[bytes, list[Surrogate]]
+_latest: weakref.WeakKeyDictionary[JointDistribution, tuple[bytes, _Kept]] = (
     weakref.WeakKeyDictionary()
 )
 
@@ -37,38 +43,44 @@ class Fit:
 
     Attributes
     ----------
-    distribution_notes : list of str
-        Why that distribution had to be estimated from the rows, if it was. It then serves for
-        indices, but is too rough for `summarize` to correct a mean with.
-    target_notes : list of str
-        A remark if the rows lack that distribution's correlations.
+    distribution : InputDistribution
+        That distribution, with what a reader should know of it.
     is_independent : bool
         Whether the inputs are independent of each other.
     """
 
     def __init__(self, runs: FinishedRuns, seed: int) -> None:
         self._runs, self._seed = runs, seed
-        distribution = find_input_distribution(runs)
-        self._spec, self._columns, self.distribution_notes = distribution
-        self.target_notes = note_missed_target(runs, distribution)
+        self.distribution = find_input_distribution(runs)
+        self._spec, self._columns = self.distribution[:2]
         self.is_independent = self._spec.joint.is_independent
-        assert self._spec.joint.variables
+        assert self._spec.joint.variables is not None
         self._marginals = [self._spec.joint.variables.marginals[i] for i in self._columns]
         self._varying = np.flatnonzero(runs.input_varies).tolist()
 
-    def surrogates(self, job: Job) -> list[Surrogate]:
-        """Return the surrogates. Their `outputs` are positions among all the runs' outputs."""
+    def surrogates(self, data: Observations, report: Callable[[float], None]) -> list[Surrogate]:
+        """Return the surrogates of a set of outputs. Their `outputs` are positions in that set."""
+        kept, key = self._kept, data.outputs.tobytes()
+        surrogates = kept.get(key) or self._fit(data, report)
+        if len(kept) < _MAX_KEPT:
+            kept[key] = surrogates
+        return surrogates
+
+    @cached
+    def _kept(self) -> _Kept:
         runs, owner = self._runs, self._runs.spec.joint
-        digest = hashlib.blake2b(repr((self._seed, runs.names, runs.outputs.shape)).encode())
+        # A constraint can change, and with it the marginals of the fit.
+        subject = self._seed, runs.names, runs.outputs.shape, self.distribution.obstacle
+        digest = hashlib.blake2b(repr((*subject, runs.is_drawn)).encode())
         for table in (runs.inputs, runs.outputs):
             digest.update(table.tobytes())
-        stored_digest, surrogates = _latest.get(owner, (b"", []))
+        stored_digest, kept = _latest.get(owner, (b"", {}))
         if stored_digest != digest.digest():
             _latest.clear()
-            surrogates = self._fit(job)
+            kept = {}
             if owner.variables is not None:
-                _latest[owner] = digest.digest(), surrogates
-        return surrogates
+                _latest[owner] = digest.digest(), kept
+        return kept
 
     def draw(self, count: int, n: int, seed: int, pairing: Pairing) -> list[list[InputValues]]:
         """Return `count` samples of the inputs, each of n rows or, with `given`, fewer."""
@@ -90,8 +102,8 @@ class Fit:
         )
         return first, second
 
-    def _fit(self, job: Job) -> list[Surrogate]:
-        x, outputs = self._runs.x, np.flatnonzero(self._runs.output_varies)
+    def _fit(self, data: Observations, report: Callable[[float], None]) -> list[Surrogate]:
+        x, outputs = data.x, np.flatnonzero(data.output_varies)
         if not len(outputs):
             return []
         marginals = [self._marginals[column] for column in self._varying]
@@ -99,7 +111,7 @@ class Fit:
         basis_of = {key: Basis.of(marginal, len(x)) for key, marginal in distinct.items()}
         bases = [basis_of[id(marginal)] for marginal in marginals]
         rng = np.random.default_rng(derive_seed(self._seed, Stream.SURROGATE, 0))
-        fitted = fit_surrogates(bases, self._points(x.T), self._runs.y[:, outputs], rng, job.report)
+        fitted = fit_surrogates(bases, self._points(x.T), data.y[:, outputs], rng, report)
         return [replace(one, outputs=outputs[one.outputs]) for one in fitted]
 
     def _points(self, columns: Floats) -> list[InputValues]:

@@ -1,8 +1,7 @@
 """The design of `run_until`: drawn in batches, and the same again when a checkpoint is resumed.
 
 A checkpoint stores the rows themselves, because a seed gives the same rows only on one platform and
-within one minor version. It also stores a description of their distribution, so that rows are never
-taken for those of another.
+within one minor version.
 """
 
 import dataclasses
@@ -16,23 +15,14 @@ from lhsx._design.reuse.extension import extend_design
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
 from lhsx._results.sample import Sample
-from lhsx._study.running.checkpoint import Checkpoint, storable_labels
+from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.stopping import MIN_FIRST_SIZE, design_sizes
+from lhsx._study.stored_study import require_same_study, store_study
 from lhsx._utils import checks
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
-from lhsx._utils.streams import draw_seed
+from lhsx._utils.streams import Stream, derive_seed, draw_seed
 from lhsx._utils.types import Count, Floats, Seed
-
-# A marginal is described by its quantiles at these probabilities and by its CDF there, which shows
-# the mass of each atom. Checkpoints store descriptions, so the probabilities cannot change.
-_CENTRAL = (np.arange(128) + 0.5) / 128
-_TAILS = np.exp(-np.arange(6.0, 14.0))
-_PROBABILITIES = np.concatenate([_TAILS[::-1], _CENTRAL, 1 - _TAILS])
-# Two descriptions agree to within this fraction of their spread. Versions of SciPy differ by less.
-_SAME_DESCRIPTION = 1e-6
-# A number without any spread, such as a constant, agrees to within this fraction of its size.
-_ROUNDING_ERROR = 1e-12
 
 
 class GrowingDesign:
@@ -42,6 +32,8 @@ class GrowingDesign:
     ----------
     sizes : list of int
         The size of each design, up to `max_runs`.
+    run_seed : int
+        The seed of the runs' own generators.
     """
 
     def __init__(
@@ -56,10 +48,14 @@ class GrowingDesign:
     ) -> None:
         self._joint, self._options = joint, options
         self._workers, self._checkpoint = workers, checkpoint
-        new_study: tuple[int, dict[str, Floats], list[Floats]] = draw_seed(rng), {}, []
-        study = (checkpoint and checkpoint.read_study()) or new_study
-        self._seed, self._description, self._batches = study
-        if rng is not None and self._seed != new_study[0]:
+        self._seed = own_seed = draw_seed(rng)
+        self._batches = checkpoint.batches if checkpoint else []
+        if checkpoint and self._batches:
+            self._seed = checkpoint.setting("seed", lambda text: int(text) % 2**64)
+            if self._seed is None:
+                raise checkpoint.damaged("its study has no seed")
+        self.run_seed = derive_seed(self._seed, Stream.MODEL, 0)
+        if rng is not None and self._seed != own_seed:
             warn("rng was ignored, because the checkpoint's study began with another", UserWarning)
 
         stored = np.cumsum([len(batch) for batch in self._batches], dtype=int).tolist()
@@ -79,12 +75,10 @@ class GrowingDesign:
         spec = DesignSpec.checked(self.sizes[0], self._joint, self._options)
         with Job(self._workers) as job:
             design = Sample._from_design(draw_design(spec, draw_seed(self._seed), job))
-        if self._checkpoint:
-            description = _describe(self._joint, self._checkpoint.columns)
-            if self._batches:
-                _require_same(description, self._description, self._checkpoint.path)
-            else:
-                self._checkpoint.start_study(self._seed, description)
+        if self._checkpoint and self._batches:
+            require_same_study(design._spec, self._batches[0], self._checkpoint)
+        elif self._checkpoint:
+            store_study(design._spec, self._seed, self._checkpoint)
         return self._with_stored_rows(design, 0)
 
     def after(self, design: Sample) -> Sample:
@@ -112,7 +106,7 @@ class GrowingDesign:
             return _with_rows(design, np.vstack(self._batches[: batch + 1]))
         if self._checkpoint:
             start = self.sizes[batch - 1] if batch else 0
-            self._checkpoint.add_batch(design.values[start:])
+            self._checkpoint.add_batch(design.values[start:], is_first=not batch)
         return design
 
 
@@ -135,47 +129,3 @@ def _with_rows(design: Sample, first_rows: Floats) -> Sample:
         return design
     values = np.asfortranarray(np.vstack([first_rows, design.values[len(first_rows) :]]))
     return dataclasses.replace(design, values=values, _correlations=None)
-
-
-def _describe(joint: JointDistribution, columns: list[int]) -> dict[str, Floats]:
-    """Return numbers that tell this distribution from others, under the words for what they are."""
-    assert joint.variables
-    quantiles = np.array([marginal.ppf(_PROBABILITIES) for marginal in joint.variables])
-    description = {}
-    for i, marginal in enumerate(joint.variables):
-        labels = storable_labels(f"the labels of {joint.names[i]!r}", marginal.labels or ())
-        (name,) = storable_labels("the variables' names", [joint.names[i]])
-        with_labels = f" with the labels {labels}" if labels else ""
-        description[f"the marginal of {name!r}{with_labels}"] = quantiles[i]
-        description[f"the CDF of {name!r}"] = joint.variables.probabilities(i, quantiles[i]).upper
-    if joint.target is not None:
-        matrix = np.where(joint.target.weights > 0, joint.target.requested, 1.0)
-        description[f"the {joint.measure.title()} target"] = matrix[
-            np.ix_(columns, columns)
-        ].ravel()
-    if joint.copula_df is not None:
-        description["copula_df"] = np.array([joint.copula_df], dtype=np.float64)
-    if joint.has_constraint:
-        # NumPy promises that the stream of `RandomState` will never change.
-        orders = np.random.RandomState(0).random_sample((len(columns), len(_CENTRAL))).argsort()
-        rows = np.take_along_axis(quantiles[:, len(_TAILS) :], orders[np.argsort(columns)], axis=1)
-        constraint = joint.constraint()
-        passes = constraint.is_feasible(rows)
-        description[f"the constraint `{constraint.argument}`"] = passes.astype(np.float64)
-    return description
-
-
-def _require_same(own: dict[str, Floats], stored: dict[str, Floats], path: str) -> None:
-    for subject in own | stored:
-        a, b = own.get(subject), stored.get(subject)
-        if a is None or b is None or a.shape != b.shape or _differ(a, b):
-            raise ValueError(
-                f"the study in the checkpoint {path!r} differs from this one in {subject}; choose "
-                "another path"
-            )
-
-
-def _differ(a: Floats, b: Floats) -> bool:
-    quartiles = np.quantile(a, [0.25, 0.75])
-    allowed = _SAME_DESCRIPTION * (np.ptp(quartiles) + np.abs(a - np.median(a)))
-    return not (np.abs(a - b) <= allowed + _ROUNDING_ERROR * np.abs(a)).all()

@@ -1,10 +1,8 @@
 """The distribution that an analysis takes the inputs to have: as declared, or the rows' own."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from lhsx._design.conditioning.distribution import condition_for_analysis
 from lhsx._design.spec import DesignSpec
@@ -12,21 +10,15 @@ from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.base import Marginal
 from lhsx._joint.marginals.empirical import FiniteDiscrete
 from lhsx._joint.marginals.variables import Variables
-from lhsx._joint.monte_carlo import draw_rows
-from lhsx._linalg.correlations import correlation_matrix
-from lhsx._study.diagnostics import are_correlated, normalise_columns
+from lhsx._study.assumptions.independence import find_dependence
+from lhsx._study.assumptions.marginals import describe_unseen_values, find_departure
+from lhsx._study.assumptions.target import describe_missed_target
+from lhsx._study.diagnostics import list_names
 from lhsx._study.finished_runs import FinishedRuns
-from lhsx._utils.exceptions import BiasWarning, held_warnings, warn
-from lhsx._utils.job import Job
-from lhsx._utils.types import Floats
+from lhsx._utils.exceptions import BiasWarning, warn
 
-# The significance level, over all inputs together, of the test that rows follow their marginals.
-_MARGINAL_TEST_LEVEL = 1e-3
-# Rows miss a target if a pair is this many standard errors from it, which for a normal statistic
-# has a chance of 7e-6. `bench/statistical/test_rvs.py` counts the false alarms.
-_MISSED_TARGET_Z = 4.5
-# The plain Monte Carlo rows that they are compared with, whose own error is allowed for.
-_REFERENCE_ROWS = 2**12
+# Rounding can take a few rows over the boundary of `given`, but not this fraction of them.
+_MAX_OUTSIDE = 0.05
 
 
 class InputDistribution(NamedTuple):
@@ -36,74 +28,84 @@ class InputDistribution(NamedTuple):
     # Their columns in it. It also has the excluded inputs if `given` may read those.
     columns: list[int]
     # Why the marginals or the dependence had to be taken from the rows themselves, if they did.
+    # Such a distribution serves for indices, but is too rough to correct a mean with.
+    obstacle: str | None
+    # Whether that is because the rows contradict what was declared.
+    is_contradicted: bool
+    # What else a reader should know.
     notes: list[str]
 
 
 def find_input_distribution(runs: FinishedRuns) -> InputDistribution:
-    """Return the inputs' distribution, and warn if the rows do not follow the marginals given."""
-    spec, notes = _declared_spec(runs), []
-    joint = spec.joint
-    if joint.variables is None:
-        notes.append("the inputs' marginals were not given")
+    """Return the inputs' distribution, and warn if the rows do not follow the one declared."""
+    spec, x, notes = _declared_spec(runs), runs.design, []
+    columns, obstacle = list(range(len(runs.names))), None
+    if spec.joint.variables is None:
+        obstacle, fault = "the inputs' marginals were not given", None
     else:
-        joint = joint.select(_columns_in(joint, runs))
-        if fault := _find_departure(runs.inputs, joint):
-            fault += ", once it is conditioned on given" * spec.is_conditioned
-            notes.append(f"the rows do not follow the marginals given: {fault}")
-            warn(notes[0], BiasWarning)
-        elif spec.joint.given is not None:
-            return InputDistribution(spec, _columns_in(spec.joint, runs), notes)
-    is_unknown = not notes and (joint.where is not None or bool(joint.unrecorded))
-    if notes:
+        joint = spec.joint.select(_columns_in(spec.joint, runs))
+        fault = (
+            runs.origin.describe_changed_constraint() if runs.origin and spec.joint.given else None
+        )
+        fault = fault or _describe_departure(runs, spec, joint)
+
+    if obstacle or fault:
         joint = JointDistribution.of(_empirical_variables(runs))
-    elif is_unknown:
+        is_dependent = bool(_find_dependent(runs, joint))
+    elif joint.where is not None or (joint.unrecorded and spec.joint.given is None):
         cause = joint.unrecorded[0].value if joint.unrecorded else "where"
-        notes.append(f"new rows cannot be drawn with the inputs' dependence, from {cause}")
+        obstacle = f"new rows cannot be drawn with the inputs' dependence, from {cause}"
+        is_dependent = True
+    else:
+        dependent = [] if spec.joint.given else _find_dependent(runs, joint)
+        if is_dependent := bool(dependent):
+            names = list_names([runs.names[i] for i in dependent])
+            fault = (
+                f"the inputs were taken as independent, but {names} "
+                f"{'depend on each other' if len(dependent) > 1 else 'depends on the others'}; "
+                "pass a Joint that has their dependence, such as one with like= or given="
+            )
+        elif not (runs.is_drawn or spec.is_conditioned) and (
+            missed := describe_missed_target(x, joint)
+        ):
+            warn(missed, BiasWarning)
+            notes.append(missed)
+    if fault:
+        warn(fault, BiasWarning)
+    elif spec.joint.variables is not None:
+        notes += (
+            f"{remark}; the statistics cannot allow for its effect"
+            for remark in describe_unseen_values(runs.inputs[runs.finished], joint)
+        )
 
-    assert joint.variables
-    has_dependence = joint.target is not None or joint.variables.groups
-    is_correlated = not has_dependence and are_correlated(runs.inputs[:, runs.input_varies])
-    if is_correlated and not notes:
-        notes.append("the inputs are correlated, but no target came with them")
-    if is_correlated or is_unknown:
-        joint = joint.with_dependence({"like": runs.inputs})
+    if not (obstacle or fault) and spec.joint.given is not None:
+        return InputDistribution(spec, _columns_in(spec.joint, runs), None, False, notes)
+    if is_dependent:
+        joint = joint.with_dependence({"like": x})
     spec = spec if joint is spec.joint else DesignSpec(spec.n, joint)
-    return InputDistribution(spec, list(range(len(runs.names))), notes)
+    return InputDistribution(spec, columns, fault or obstacle, bool(fault), notes)
 
 
-def note_missed_target(runs: FinishedRuns, distribution: InputDistribution) -> list[str]:
-    """Warn, and return the note, if rows lack the correlations of a `Joint` that came beside them.
+def _describe_departure(
+    runs: FinishedRuns, spec: DesignSpec, joint: JointDistribution
+) -> str | None:
+    """Return a remark if the rows do not follow the marginals of `joint`, or its `given`."""
+    advice = "check that the two belong together, and that no rows were filtered out"
+    if fault := find_departure(runs.design, joint):
+        fault += ", once it is conditioned on given" * spec.is_conditioned
+        return f"the rows do not follow the marginals given: {fault}; {advice}"
+    if joint.given is not None and not runs.is_drawn:
+        outside = np.count_nonzero(~joint.constraint().is_feasible(runs.design.T))
+        if outside > _MAX_OUTSIDE * len(runs.design):
+            return f"{outside:,} of the rows do not pass given; {advice}"
+    return None
 
-    Pearson's correlation of skewed variables varies too widely for a test. So the rows' ranks are
-    compared with those of a large sample.
-    """
-    spec, columns, notes = distribution
-    if notes or not runs.has_separate_joint or spec.joint.target is None or spec.is_conditioned:
-        return []
-    n, target = len(runs.inputs), spec.joint.target.select(columns)
-    misses = np.abs(correlation_matrix(runs.inputs, spec.joint.measure, Job()) - target.matrix)
-    is_suspect = (target.weights * target.matrix != 0) & (misses * n**0.5 > _MISSED_TARGET_Z)
-    if not is_suspect.any():
-        return []
-    with held_warnings():
-        reference = draw_rows(spec.joint, _REFERENCE_ROWS, 0)[:, columns]
-    own, ranks = (
-        normalise_columns(scipy.stats.rankdata(x, axis=0)) for x in (runs.inputs, reference)
-    )
-    found, expected = own.T @ own, ranks.T @ ranks
-    # The mean square of the products bounds their variance, which is large for rare events.
-    variances = ((ranks**2).T @ ranks**2 * len(ranks)).clip(1) * (1 / n + 1 / len(ranks))
-    z = is_suspect * np.abs(found - expected) / np.sqrt(variances)
-    if z.max() <= _MISSED_TARGET_Z:
-        return []
-    i, j = sorted(np.unravel_index(z.argmax(), z.shape))
-    note = (
-        f"the rows do not have the correlations given: the rank correlation of {runs.names[i]!r} "
-        f"and {runs.names[j]!r} is {found[i, j]:.2f}, and should be {expected[i, j]:.2f}. What a "
-        "surrogate gives is for the correlations given, so check that they belong to these runs"
-    )
-    warn(note, BiasWarning)
-    return [note]
+
+def _find_dependent(runs: FinishedRuns, joint: JointDistribution) -> list[int]:
+    """Return some inputs that depend on each other in the rows, but not in the distribution."""
+    component = joint.components()
+    # A lattice can have patterns, but a design that has kept other rows can have correlations.
+    return find_dependence(runs.design, component[:, None] == component, runs.is_drawn)
 
 
 def _declared_spec(runs: FinishedRuns) -> DesignSpec:
@@ -111,7 +113,7 @@ def _declared_spec(runs: FinishedRuns) -> DesignSpec:
     spec = runs.spec
     if spec.joint.given is None or spec.is_conditioned:
         return spec
-    return condition_for_analysis(spec, runs.inputs if runs.names == spec.joint.names else None)
+    return condition_for_analysis(spec, runs.design if runs.names == spec.joint.names else None)
 
 
 def _columns_in(joint: JointDistribution, runs: FinishedRuns) -> list[int]:
@@ -120,25 +122,7 @@ def _columns_in(joint: JointDistribution, runs: FinishedRuns) -> list[int]:
 
 def _empirical_variables(runs: FinishedRuns) -> Variables:
     marginals = []
-    for column, values in enumerate(runs.inputs.T):
+    for column, values in enumerate(runs.design.T):
         labels = runs.categories[column].labels if column in runs.categories else None
         marginals.append(Marginal(FiniteDiscrete(values, np.ones(len(values))), labels=labels))
     return Variables(runs.names, tuple(marginals), named=False)
-
-
-def _find_departure(values: Floats, joint: JointDistribution) -> str | None:
-    """Describe the first variable whose values leave its support, or fail Kolmogorov's test."""
-    n, d = values.shape
-    limit = scipy.special.kolmogi(_MARGINAL_TEST_LEVEL / d) / math.sqrt(n)
-    ranks = np.arange(n)
-    for name, column in zip(joint.names, joint.to_coordinates(values), strict=True):
-        if not column.in_support.all():
-            count = np.count_nonzero(~column.in_support)
-            return f"{name!r} lies outside its support in {count:,} of the rows"
-        distance = max(
-            (np.sort(column.lower) - ranks / n).max(),
-            ((ranks + 1) / n - np.sort(column.upper)).max(),
-        )
-        if distance > limit:
-            return f"the CDF of {name!r} is out by up to {distance:.2f}"
-    return None

@@ -1,6 +1,6 @@
 """The steps of `estimate`: draw independent designs, run a model on each, and combine them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from typing import Any
 
@@ -14,13 +14,16 @@ from lhsx._results.estimate import Estimate
 from lhsx._study.intervals.classical import OutputSummary, describe_constant
 from lhsx._study.intervals.replicates import MeanInterval, mean_interval, quantile_intervals
 from lhsx._study.running.executors import run_tasks
-from lhsx._study.running.model_call import Failure
+from lhsx._study.running.outcomes import Failure
+from lhsx._study.running.tasks import Tasks
+from lhsx._table.names import default_output_names, explicit_labels
 from lhsx._table.reading import as_floats
+from lhsx._table.records import Unit, fields_of, flat_columns, is_series, split_unit
 from lhsx._utils import checks
 from lhsx._utils.exceptions import BiasWarning, ModelError, warn
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed, draw_seed
-from lhsx._utils.types import Count, Floats, Model
+from lhsx._utils.types import Count, Floats, Model, Names
 
 
 class Replicates:
@@ -61,7 +64,7 @@ def estimate_by_replicates(
         # All are drawn first: drawing limits BLAS's threads, which a model on a thread shares.
         inputs = list(inputs)
 
-    def tasks() -> Iterator[tuple[int, Floats]]:
+    def arguments() -> Iterator[tuple[int, Floats]]:
         """Yield each replicate until one fails. Those that are running are still collected."""
         for task in enumerate(inputs):
             yield task
@@ -73,13 +76,18 @@ def estimate_by_replicates(
         job.report(len(results.summaries) / designs.count)
 
     job.stage(1.0, steps=0)
+    tasks = Tasks(
+        model, model, "make the generator inside the model, with numpy.random.default_rng()"
+    )
     try:
-        run_tasks(model, tasks(), executor, record)
+        run_tasks(tasks, arguments(), executor, record)
     except (BrokenExecutor, CancelledError) as error:
         unfinished = set(range(designs.count)) - results.summaries.keys()
         results.record(min(unfinished), Failure.of(error))
     results.raise_if_failed()
-    return _combine(results, designs, probabilities, confidence)
+    return _combine(
+        results, designs, probabilities, confidence, [tasks.warning] if tasks.warning else []
+    )
 
 
 def _warn_of_bias(spec: DesignSpec) -> None:
@@ -109,6 +117,9 @@ class _ReplicateResults:
         self.summaries: dict[int, OutputSummary] = {}
         self.outputs: dict[int, Floats] = {}
         self.failures: dict[int, Failure] = {}
+        # The outputs' names, if the model returns a record, and their units.
+        self.names: Names | None = None
+        self._units: dict[Hashable, Unit | None] = {}
 
     def record(self, replicate: int, outcome: object) -> None:
         """Record what the model returned for a replicate, or else its failure."""
@@ -141,9 +152,37 @@ class _ReplicateResults:
         error.replicate, error.finished = first, dict(sorted(self.means.items()))
         raise error from self.failures[first].error
 
+    def _read(self, returned: object) -> Floats:
+        """Return an array, or a record's columns of numbers, in the order of earlier replicates."""
+        subject = "the model's output"
+        fields = None if is_series(returned) else fields_of(returned)
+        found = [("y", *split_unit(returned))] if fields is None else list(flat_columns(fields))
+        columns, units = {}, {}
+        for name, cells, unit in found:
+            if fields is None or not isinstance(next(np.asarray(cells).flat, None), str):
+                columns[name], units[name] = as_floats(subject, cells), unit
+        if self.means and units != self._units:
+            described = (
+                [f"{name} in {unit.name}" if unit else name for name, unit in one.items()]
+                for one in (self._units, units)
+            )
+            raise ValueError(
+                f"{subject} must be {' as before, got '.join(map(checks.short_repr, described))}"
+            )
+        self._units = self._units if self.means else units
+        if fields is None:
+            return columns["y"]
+        for name, column in columns.items():
+            if column.shape != (self._n,):
+                raise ValueError(
+                    f"{subject} {name!r} must have shape ({self._n},), got {column.shape}"
+                )
+        self.names = explicit_labels(self._units)
+        return np.transpose([columns[name] for name in self._units])
+
     def _check_output(self, returned: object) -> Floats:
         """Return an output as a finite (n,) or (n, k) array, of the same shape as earlier ones."""
-        output = as_floats("the model's output", returned)
+        output = self._read(returned)
         n = self._n
         if self.means:
             expected = (n, *next(iter(self.means.values())).shape)
@@ -164,7 +203,11 @@ class _ReplicateResults:
 
 
 def _combine(
-    results: _ReplicateResults, designs: Replicates, probabilities: Floats, confidence: float
+    results: _ReplicateResults,
+    designs: Replicates,
+    probabilities: Floats,
+    confidence: float,
+    notes: list[str],
 ) -> Estimate:
     """Combine the replicates into the mean and the quantiles at `probabilities`, with intervals."""
     n, in_order = designs.spec.n, range(designs.count)
@@ -179,7 +222,8 @@ def _combine(
         by_output = quantile_intervals(outputs, probabilities, confidence, interval.has_jumps)
         quantiles = np.reshape(by_output, (3, len(probabilities), *shape))
 
-    notes = _notes_on_coverage(interval, n * len(means))
+    names = results.names or default_output_names(means)
+    notes = _notes_on_coverage(interval, n * len(means), names) + notes
     if interval.is_constant.all() and interval.is_constant.size:
         warn(notes[0], UserWarning)
     mean, standard_error, low, high = (_float_if_scalar(x.reshape(shape)) for x in interval[:4])
@@ -194,10 +238,11 @@ def _combine(
         notes=tuple(notes),
         _distribution=designs.spec.declared,
         _quantile_probabilities=tuple(probabilities.tolist()),
+        _output_names=results.names,
     )
 
 
-def _notes_on_coverage(interval: MeanInterval, runs: int) -> list[str]:
+def _notes_on_coverage(interval: MeanInterval, runs: int, output_names: Names) -> list[str]:
     """Return a remark for each reason why an output's interval may not cover its mean."""
     reasons = {
         describe_constant(runs): interval.is_constant,
@@ -211,7 +256,7 @@ def _notes_on_coverage(interval: MeanInterval, runs: int) -> list[str]:
     notes = []
     for reason, applies in reasons.items():
         if applies.any():
-            names = [f"y{k}" for k in np.flatnonzero(applies)]
+            names = [output_names[k] for k in np.flatnonzero(applies)]
             subject = "the output" if len(applies) == 1 else names[0]
             if len(names) > 1:
                 subject = f"each of {checks.short_repr(names)}"

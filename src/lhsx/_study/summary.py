@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +14,16 @@ from lhsx._results.summary_plots import MAX_PANELS
 from lhsx._study.diagnostics import list_outputs
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
-from lhsx._study.intervals.classical import Interval, describe_constant
+from lhsx._study.intervals.classical import describe_constant
 from lhsx._study.intervals.single_design import OutputFit, OutputStatistics, draw_resamples
+from lhsx._study.observations import Observations
+from lhsx._study.surrogate.basis import InputValues
 from lhsx._utils import checks
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
-from lhsx._utils.types import Floats, Mask, Names, SummaryMethod
+from lhsx._utils.types import Floats, SummaryMethod
 
 # It allows for rounding: 1 / (1 - 0.9) is slightly more than 10.
 _ROUNDING_ALLOWANCE = 1e-6
@@ -43,8 +45,13 @@ _ROWS_PER_RUN = 2
 _MAX_SAMPLE_ROWS = 2**13
 # The curve that `plot` draws has at most this many quantiles.
 _PLOTTED_PROBABILITIES = np.linspace(0.01, 0.99, 33)
+# Beside a quantile or a threshold, it goes on this far into each tail that the runs reach.
+_PLOTTED_TAIL = 10 ** -np.arange(2.5, 5.5, 0.5)
 # Many outputs are drawn as a fan chart, which needs only these.
 _FAN_PROBABILITIES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+# For progress, the fraction of the time that fitting takes.
+_FITTING_TIME = 0.7
+_LARGEST = np.finfo(np.float64).max
 
 
 @one_blas_thread()
@@ -57,37 +64,39 @@ def summarize_runs(
     seed: int,
     job: Job,
 ) -> Summary:
-    """Return the statistics of two or more finished runs, with the quantiles at `probabilities`."""
-    y, notes = runs.y, runs.notes()
-    if runs.failure_remark:
-        warn(runs.failure_remark, BiasWarning)
-    plotted = _FAN_PROBABILITIES if y.shape[1] > MAX_PANELS else _PLOTTED_PROBABILITIES
-    plotted = np.unique(plotted.clip(1 / len(y), 1 - 1 / len(y)))
-    resamples = draw_resamples(len(y), derive_seed(seed, Stream.SURROGATE, 1))
+    """Return the statistics of the outputs that have enough runs, which some must have."""
+    runs = runs.with_enough_runs(lambda data: has_enough_runs(data, probabilities))
+    notes = runs.notes()
+    for remark in runs.bias_remarks():
+        warn(remark, BiasWarning)
+    n, k = int(runs.finished.sum()), len(runs.output_names)
+    plotted = _plotted_probabilities(n, k, probabilities, len(thresholds) > 0)
+    request = _Request(probabilities, thresholds, plotted, confidence, method, seed)
 
-    def analyse(output: int, fitted: OutputFit | None) -> _Output:
-        is_forced = method == "surrogate"
-        statistics = OutputStatistics(y[:, output], fitted, confidence, is_forced, resamples)
-        return _Output.of(statistics, probabilities, thresholds, plotted)
-
-    fit, corrected = Fit(runs, seed), {}
-    notes += fit.target_notes
-    obstacle = _obstacle_to_fitting(runs, fit)
-    if obstacle and method == "surrogate":
-        raise ValueError(f"method='surrogate' cannot be used, because {obstacle}")
-    if obstacle and method == "auto":
-        notes.append(f"the plain method was used, because {obstacle}")
-    elif method != "plain" and runs.output_varies.any():
-        for output, fitted in _average_surrogates(runs, fit, thresholds, seed, job):
-            corrected[output] = analyse(output, fitted)
-    results = [corrected.get(output) or analyse(output, None) for output in range(y.shape[1])]
+    fit = Fit(runs, seed) if runs.names else None
+    notes += fit.distribution.notes if fit else []
+    job.stage(1.0, steps=0)
+    by_output: dict[int, _Output] = {}
+    large_samples: dict[int, list[list[InputValues]]] = {}
+    for number, data in enumerate(runs.observations):
+        obstacle = _obstacle_to_fitting(runs, data, fit, method)
+        if obstacle and method == "surrogate":
+            raise ValueError(f"method='surrogate' cannot be used, because {obstacle}")
+        if obstacle and fit and (method == "auto" or fit.distribution.is_contradicted):
+            notes.append(f"the plain method was used, because {obstacle}")
+        fits: Iterable[tuple[int, OutputFit | None]] = ()
+        if fit and not obstacle and method != "plain" and data.output_varies.any():
+            report = job.part(number, len(runs.observations))
+            fits = _average_surrogates(data, fit, request, large_samples, report)
+        by_output |= _analyse(data, fits, request)
+    results = [by_output[output] for output in range(k)]
     if runs.failure_remark and any(one.is_corrected for one in results):
         notes.append(
             "the surrogate's statistics also cover the inputs at which runs failed, as if the "
             "model went on smoothly there; method='plain' describes only the runs that finished"
         )
-    notes.extend(_notes_on_outputs(results, ~runs.output_varies, runs.output_names, len(y)))
-    if not runs.output_varies.any():
+    notes.extend(_notes_on_outputs(results, runs))
+    if all(one.is_constant for one in results):
         warn(notes[-1], UserWarning)
 
     def shaped(table: Any) -> Any:
@@ -105,7 +114,7 @@ def summarize_runs(
     mean, low, high = with_intervals([one.mean for one in results])
     quantile, *quantile_interval = with_intervals([one.quantiles for one in results])
     probability, *probability_interval = with_intervals([one.probabilities for one in results])
-    methods = tuple("surrogate" if one.is_corrected else "plain" for one in results)
+    methods = tuple("surrogate" if one.uses_fit else "plain" for one in results)
     return Summary(
         mean=mean,
         standard_error=shaped([one.standard_error for one in results]),
@@ -119,10 +128,12 @@ def summarize_runs(
         method=methods[0] if runs.is_vector else methods,
         q_squared=shaped([one.q_squared for one in results]),
         outputs=runs.output_names,
-        failed=int((~runs.finished).sum()),
-        notes=tuple(notes),
+        failed=len(runs.finished) - n,
+        notes=tuple(dict.fromkeys(notes)),
         _distribution=runs.spec.declared,
-        _runs=len(y),
+        _runs=n,
+        _runs_by_output=tuple(runs.n_finished.tolist()),
+        _is_corrected=tuple(one.is_corrected for one in results),
         _quantile_probabilities=probabilities,
         _thresholds=thresholds,
         _plotted_probabilities=plotted,
@@ -135,10 +146,26 @@ def read_thresholds(thresholds: Any) -> Floats:
     return np.array([checks.finite("each threshold", t) for t in np.atleast_1d(thresholds)])
 
 
+def has_enough_runs(data: Observations, probabilities: Floats) -> bool:
+    """Return whether a mean, and the quantiles at these probabilities, can be estimated."""
+    return len(data.y) >= 2 and data.n_runs >= max(map(runs_to_reach, probabilities), default=2)
+
+
+class _Request(NamedTuple):
+    """The arguments of `summarize_runs`, with the probabilities of the curve that `plot` draws."""
+
+    probabilities: Floats
+    thresholds: Floats
+    plotted: Floats
+    confidence: float
+    method: SummaryMethod
+    seed: int
+
+
 class _Output(NamedTuple):
     """What a summary keeps of one output. An `OutputStatistics` is too large to keep for each."""
 
-    mean: Interval
+    mean: Floats
     standard_error: float
     sd: float
     # Each of these has a row for each statistic, with its estimate and the ends of its interval.
@@ -146,53 +173,105 @@ class _Output(NamedTuple):
     probabilities: Floats
     plotted: Floats
     q_squared: float
+    # Whether the fit has changed an estimate, and whether it has changed that or an interval.
     is_corrected: bool
+    uses_fit: bool
     has_poor_fit: bool
     has_dominant_run: bool
+    is_constant: bool
+    # Whether replicates show that most of what the fit leaves unexplained is noise.
+    is_noisy: bool
 
-    @classmethod
-    def of(
-        cls, statistics: OutputStatistics, quantiles: Floats, thresholds: Floats, plotted: Floats
-    ) -> _Output:
-        return cls(
-            *statistics.mean(),
-            sd=statistics.sd(),
-            quantiles=np.reshape(list(map(statistics.quantile, quantiles)), (-1, 3)),
-            probabilities=np.reshape(list(map(statistics.probability, thresholds)), (-1, 3)),
-            plotted=np.array(list(map(statistics.quantile, plotted))),
-            q_squared=statistics.q_squared,
-            is_corrected=statistics.weight > 0,
-            has_poor_fit=statistics.has_poor_fit,
-            has_dominant_run=statistics.has_dominant_run,
+
+def _analyse(
+    data: Observations, fits: Iterable[tuple[int, OutputFit | None]], request: _Request
+) -> dict[int, _Output]:
+    """Return the statistics of a set of outputs by their positions, given the fits to some."""
+    resamples = draw_resamples(len(data.y), derive_seed(request.seed, Stream.SURROGATE, 1))
+    settings = request.confidence, request.method == "surrogate", resamples
+
+    def analyse(i: int, fit: OutputFit | None) -> _Output:
+        y, replicates, scale = data.y[:, i], data.replicates[:, :, i], data.scale[i]
+        of_means = of_runs = OutputStatistics(y, fit, *settings)
+        if data.noise[i]:
+            independent_runs = int(len(y) / np.mean(1 / data.counts))
+            fit = fit and fit.of_replicates(y, replicates)
+            of_runs = OutputStatistics(replicates, fit, *settings, independent_runs)
+
+        def unscaled(values: Any) -> Any:
+            return np.clip(values, -_LARGEST / scale, _LARGEST / scale) * scale
+
+        mean, standard_error, uses_fit = of_means.mean()
+        exceedances = list(map(of_runs.probability, request.thresholds / scale))
+        return _Output(
+            unscaled(mean),
+            unscaled(standard_error),
+            sd=unscaled(of_runs.sd()),
+            quantiles=unscaled(list(map(of_runs.quantile, request.probabilities))).reshape(-1, 3),
+            probabilities=np.reshape(exceedances, (-1, 3)),
+            plotted=unscaled(list(map(of_runs.quantile, request.plotted))),
+            q_squared=of_runs.q_squared,
+            is_corrected=of_means.weight > 0,
+            uses_fit=uses_fit or of_means.weight > 0,
+            has_poor_fit=of_means.has_poor_fit,
+            has_dominant_run=of_runs.has_dominant_run,
+            is_constant=not np.ptp(replicates),
+            is_noisy=2 * data.noise_in_means[i]
+            > (1 - of_means.q_squared) * data.variance_of_means[i],
         )
 
+    fitted = {i: analyse(i, fit) for i, fit in fits}
+    return {k: fitted.get(i) or analyse(i, None) for i, k in enumerate(data.outputs.tolist())}
 
-def _obstacle_to_fitting(runs: FinishedRuns, fit: Fit) -> str | None:
-    """Return why no surrogate can correct the statistics, or None if one can."""
-    if fit.distribution_notes:
-        return fit.distribution_notes[0]
-    if not runs.input_varies.any():
+
+def _plotted_probabilities(n: int, k: int, probabilities: Floats, has_thresholds: bool) -> Floats:
+    """Return the probabilities of the quantiles that `plot` draws, for k outputs of n runs."""
+    plotted = _FAN_PROBABILITIES if k > MAX_PANELS else _PLOTTED_PROBABILITIES
+    if k <= MAX_PANELS and (has_thresholds or len(probabilities)):
+        plotted = np.r_[plotted, _PLOTTED_TAIL, 1 - _PLOTTED_TAIL]
+    return np.unique(plotted.clip(1 / n, 1 - 1 / n))
+
+
+def _obstacle_to_fitting(
+    runs: FinishedRuns, data: Observations, fit: Fit | None, method: SummaryMethod
+) -> str | None:
+    """Return why no surrogate can correct the statistics of these outputs, or None if one can."""
+    if fit and fit.distribution.obstacle:
+        return fit.distribution.obstacle
+    if not data.input_varies.any():
         return "no input varies"
     if runs.input_varies.sum() > MAX_FITTED_INPUTS:
         return f"more than {MAX_FITTED_INPUTS} inputs vary"
-    if len(runs.y) < _MIN_RUNS_TO_FIT:
-        return f"a surrogate needs at least {_MIN_RUNS_TO_FIT} finished runs"
+    if len(data.y) < _MIN_RUNS_TO_FIT:
+        kind = "finished runs" if data.n_runs == len(data.y) else "distinct rows"
+        return f"a surrogate needs at least {_MIN_RUNS_TO_FIT} {kind}"
+    # Such an output, like the time of an event that never came, may have no meaning in its gaps.
+    if method == "auto" and data.outputs[0] in runs.gap_causes:
+        return "a surrogate would extend an output to the inputs at which it has no value"
     return None
 
 
 def _average_surrogates(
-    runs: FinishedRuns, fit: Fit, thresholds: Floats, seed: int, job: Job
+    data: Observations,
+    fit: Fit,
+    request: _Request,
+    large_samples: dict[int, list[list[InputValues]]],
+    report: Callable[[float], None],
 ) -> Iterator[tuple[int, OutputFit]]:
-    """Yield the number of each output that varies, with what its surrogate gives."""
-    job.stage(0.7, steps=0)
-    surrogates = fit.surrogates(job)
-    exceeding = (runs.y[:, runs.output_varies, None] > thresholds).mean(axis=0)
+    """Yield the position in `data` of each output that varies, with what its surrogate gives.
+
+    `large_samples` collects by their size the samples that all sets of outputs share.
+    """
+    surrogates = fit.surrogates(data, lambda fraction: report(_FITTING_TIME * fraction))
+    y = data.y[:, data.output_varies, None] * data.scale[data.output_varies, None]
+    exceeding = (y > request.thresholds).mean(axis=0)
     is_rare = bool((np.minimum(exceeding, 1 - exceeding) <= _RARE_EVENT).any())
-    n_rows = _sample_rows(len(runs.y), surrogates[0].cost, len(exceeding), is_rare)
-    samples = fit.draw(_SAMPLES, n_rows, derive_seed(seed, Stream.SURROGATE, 2), "lattice")
-    job.stage(1.0, steps=0)
+    n_rows = _sample_rows(len(y), surrogates[0].cost, len(exceeding), is_rare)
+    if n_rows not in large_samples:
+        seed = derive_seed(request.seed, Stream.SURROGATE, 2)
+        large_samples[n_rows] = fit.draw(_SAMPLES, n_rows, seed, "lattice")
     for done, surrogate in enumerate(surrogates, 1):
-        average = surrogate.average(samples, fit.is_independent)
+        average = surrogate.average(large_samples[n_rows], fit.is_independent)
         for i, output in enumerate(surrogate.outputs.tolist()):
             fitted = OutputFit(
                 surrogate.residuals[:, i],
@@ -203,7 +282,7 @@ def _average_surrogates(
                 surrogate.jump_height,
             )
             yield output, fitted
-        job.report(done / len(surrogates))
+        report(_FITTING_TIME + (1 - _FITTING_TIME) * done / len(surrogates))
 
 
 def _sample_rows(n: int, cost: int, outputs: int, is_rare: bool) -> int:
@@ -217,24 +296,26 @@ def _sample_rows(n: int, cost: int, outputs: int, is_rare: bool) -> int:
     return int(2 ** round(np.log2(rows))) + 1
 
 
-def _notes_on_outputs(
-    results: list[_Output], constant: Mask, names: Names, n: int
-) -> Iterator[str]:
+def _notes_on_outputs(results: list[_Output], runs: FinishedRuns) -> Iterator[str]:
     """Yield what a reader should know of poor fits, and then of constant outputs."""
-    listed = functools.partial(list_outputs, names)
-    is_poor = [one.has_poor_fit for one in results]
-    if any(is_poor):
-        is_used = results[is_poor.index(True)].is_corrected
-        used = "was used all the same" if is_used else "was not used"
-        yield f"the surrogate fits {listed(is_poor)} poorly, and {used}"
+    listed = functools.partial(list_outputs, runs.output_names)
+    verdicts = {}
+    for k, one in enumerate(results):
+        if one.has_poor_fit:
+            fault = "cannot predict the noise in {}" if one.is_noisy else "fits {} poorly"
+            use = "was used only to narrow the mean's interval" if one.uses_fit else "was not used"
+            verdicts[k] = fault, "was used all the same" if one.is_corrected else use
+    for fault, use in dict.fromkeys(verdicts.values()):
+        names = listed(verdicts.get(k) == (fault, use) for k in range(len(results)))
+        yield f"the surrogate {fault.format(names)}, and {use}"
     has_dominant_run = [one.has_dominant_run and not one.is_corrected for one in results]
     if any(has_dominant_run):
         yield (
             f"one run holds much of the variance of {listed(has_dominant_run)}, so the interval "
             "may not cover the mean; more runs would reach further into the tail"
         )
-    if constant.any():
-        yield f"{listed(constant)} {describe_constant(n)}"
+    if any(constant := [one.is_constant for one in results]):
+        yield f"{listed(constant)} {describe_constant(runs.n_finished[constant].min())}"
 
 
 def runs_to_reach(p: float) -> int:

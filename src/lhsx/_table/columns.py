@@ -52,6 +52,14 @@ class Column(NamedTuple):
             return False
         return isinstance(next((cell for cell in self.cells if not is_missing(cell)), None), str)
 
+    @property
+    def is_all_text(self) -> bool:
+        """Whether it has text that spells no number, and nothing else but missing cells."""
+        return self.starts_with_text and all(
+            is_missing(cell) or (isinstance(cell, str) and not _looks_numeric(cell))
+            for cell in self.cells
+        )
+
     def coded(self) -> "Column":
         """Return the column with any labels as codes, and with `categories` only if it had labels.
 
@@ -119,3 +127,11 @@ def cells_as_floats(argument: str, cells: NDArray[Any]) -> Floats:
 
 def _is_real(cell: object) -> bool:
     return is_number(cell) or isinstance(cell, bool | np.bool_) or type(cell).__name__ == "Decimal"
+
+
+def _looks_numeric(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True

@@ -71,8 +71,10 @@ class BiasWarning(UserWarning):
       names: the variance of the steps, its spread, the crossings of a level, or the maximum;
     - `where` crowds the rows along its boundary, or is used in `dirichlet`;
     - `estimate` or `run_until` is given options that can bias it;
-    - finished runs do not follow their marginals;
-    - in `summarize`, whether a run failed depends on an input.
+    - an executor has copied a model's random generator, so that several runs draw the same numbers;
+    - `where` or `given` has changed since a sample was drawn with it;
+    - finished runs do not follow their distribution, or have a dependence that it lacks;
+    - in `summarize`, whether a run failed, or has an output, depends on the inputs.
     """
 
     __module__ = "lhsx"

@@ -154,6 +154,10 @@ class Job:
         self._steps = steps
         self._steps_begun = 0
 
+    def part(self, number: int, count: int) -> Callable[[float], None]:
+        """Return a `report` for the part with this `number`, of `count` equal ones in the stage."""
+        return lambda fraction: self.report((number + fraction) / count)
+
     def report(self, fraction: float) -> None:
         """Report that this `fraction` of the current stage is done."""
         if self._progress is not False:

@@ -37,6 +37,7 @@ class Stream:
     CONDITIONING = 16  # the choice among the rows that `given` has accepted
     SURROGATE = 17  # the runs that a surrogate is fitted to, and the samples that it is averaged on
     MONTE_CARLO = 18  # the rows of `Joint.rvs`
+    MODEL = 19  # the generators that the runs of `run_until` are given
 
 
 def draw_seed(rng: Seed) -> int:

@@ -1,5 +1,6 @@
 """Type aliases and protocols. `lhsx.typing` publishes, and explains, those that users need."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -121,7 +122,20 @@ Marginals: TypeAlias = _Collection | Iterator[MarginalLike] | _Joint
 TableLike: TypeAlias = _Collection | _HasArray | _HasArrowStream
 Pairwise: TypeAlias = Real | TableLike
 Model: TypeAlias = Callable[[Floats], object]
-RowModel: TypeAlias = Callable[[Mapping[Any, Any]], object]
+
+
+class RunInputs(Mapping[Any, Any]):
+    """One row, as the model of `run` is given it."""
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def rng(self) -> np.random.Generator:
+        """This run's own random generator."""
+
+
+RowModel: TypeAlias = Callable[[RunInputs], object]
 
 
 class Rows(Protocol):

@@ -5,7 +5,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from lhsx._design.conditioning.rejection import AcceptedRows, accept_rows
 from lhsx._design.spec import DesignSpec
@@ -16,7 +15,7 @@ from lhsx._joint.target import Target
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
-from lhsx._utils.types import Floats, Integers, Mask
+from lhsx._utils.types import Floats, Mask
 
 # A continuous marginal keeps a systematic sample of the accepted values, so that a result stays
 # small: this many for each stratum, and at least this many in all.
@@ -49,7 +48,8 @@ def condition(
     job.stage(0.6, steps=0)
     accepted = accept_rows(spec, seed, job)
     earlier = _usable_rows(spec, earlier_rows)
-    is_affected = _affected_columns(spec, accepted.used_columns)
+    component = spec.joint.components()
+    is_affected = np.isin(component, component[accepted.used_columns])
     offset = np.random.default_rng(derive_seed(seed, Stream.CONDITIONING, 0)).random()
     marginals = list(spec.joint.variables)
     for column, values in zip(accepted.columns, accepted.values, strict=True):
@@ -81,17 +81,6 @@ def _usable_rows(spec: DesignSpec, rows: Floats | None) -> Floats:
     intervals = spec.joint.to_coordinates(rows)
     inside = rows[np.all([column.in_support for column in intervals], axis=0)]
     return inside[spec.joint.constraint().is_feasible(inside.T)] if len(inside) else inside
-
-
-def _affected_columns(spec: DesignSpec, used_columns: Integers) -> Mask:
-    """Return a mask of the columns that are not independent of those that `given` reads."""
-    if spec.joint.copula_df or spec.joint.like is not None:
-        return np.ones(len(spec.joint.names), dtype=bool)
-    component = spec.joint.groups.representative
-    if spec.joint.target is not None:
-        is_linked = spec.joint.target.matrix != 0
-        component = scipy.sparse.csgraph.connected_components(is_linked)[1].astype(np.int64)
-    return np.isin(component, component[used_columns])
 
 
 def _conditional_target(

@@ -21,6 +21,7 @@ from lhsx._joint.distribution import JointDistribution, Unrecorded
 from lhsx._joint.joint import match_joint, whole_joint
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
 from lhsx._table.table import Table
+from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory
 from lhsx._utils.streams import Stream, derive_seed
@@ -65,10 +66,13 @@ def extend_design(
 
     `marginals`, `dependence` and `options` have only those arguments that the user gave.
     """
+    is_whole = whole_joint(marginals, dependence) is not None
+    inherits_constraint = not is_whole and {"where", "given"}.isdisjoint(dependence)
+    if inherits_constraint and (change := earlier.describe_changed_constraint()):
+        warn(f"{change}. The new rows follow it as it is now", BiasWarning)
     if earlier.is_conditioned and (dependence.get("given") or earlier.joint.given):
         # The constraint is to be applied again.
         earlier = replace(earlier, joint=earlier.declared, original=None)
-    is_whole = whole_joint(marginals, dependence) is not None
     values, joint = _read_earlier_runs(table, earlier, marginals)
     dependence = check_dependence(dependence, joint.variables)
     spec = inherit_spec(earlier, n, joint, None if is_whole else dependence, options)
@@ -97,7 +101,7 @@ def extend_design(
     if not is_whole and "like" not in dependence:
         design = _reported_in(dependence.get("measure", earlier.joint.measure), design)
     return ExtendedDesign(
-        design,
+        design._replace(spec=design.spec.with_boundary(design.columns.T[::-1])),
         selection.kept,
         dropped=np.delete(np.arange(len(values)), selection.kept),
         upper_bound=selection.upper_bound,

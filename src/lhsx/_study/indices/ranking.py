@@ -7,42 +7,61 @@ import numpy as np
 import scipy
 
 from lhsx._results.sensitivity import Sensitivity
-from lhsx._study.diagnostics import design_notes
+from lhsx._study.assumptions.independence import find_dependence
+from lhsx._study.diagnostics import list_names, normalise_columns
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.indices.binned import MIN_ROWS
 from lhsx._study.indices.regression import linear_effects
 from lhsx._study.indices.variance_based import sobol_effects
 from lhsx._study.intervals.indices import Effects
+from lhsx._study.observations import Observations
 from lhsx._table.names import describe_order
 from lhsx._utils import checks
 from lhsx._utils.job import Job
-from lhsx._utils.types import Floats, Mask, SensitivityMethod
+from lhsx._utils.types import SensitivityMethod
 
 _VARIANCE_METHODS = ("variance", "total")
 _RANK_METHODS = ("prcc", "srrc")
 _PARTIAL_CORRELATION_METHODS = ("prcc", "pcc")
+# With random pairing, |correlation| sqrt(n) has the median 0.67 over the pairs of inputs. A median
+# under this limit shows that the correlations were controlled.
+_CONTROLLED_MEDIAN_Z = 0.15
+# With fewer inputs there are at most three pairs, too few for their median to tell.
+_MIN_INPUTS_FOR_MEDIAN = 4
 
 
 def rank_inputs(
     runs: FinishedRuns, method: SensitivityMethod, confidence: float, seed: int, job: Job
 ) -> Sensitivity:
     """Return the effect of each input on each output."""
+    runs = runs.with_enough_runs(lambda data: len(data.x) >= _rows_needed(data, method))
     _check_design(runs, method)
-    notes, varies, output_varies = runs.notes(), runs.input_varies, runs.output_varies
+    notes, varies, k = runs.notes(), runs.input_varies, len(runs.output_names)
+    unexplained, is_independent = np.empty(0), True
     if method in _VARIANCE_METHODS:
-        effects, fit_notes = sobol_effects(runs, method == "total", confidence, seed, job)
+        parts, unexplained, is_independent, fit_notes = sobol_effects(
+            runs, method == "total", confidence, seed, job
+        )
         notes.extend(fit_notes)
     else:
         notes.extend(_note_orders(runs))
-        x, y = runs.x[:, varies], runs.y
-        if method in _RANK_METHODS:
-            x, y = scipy.stats.rankdata(x, axis=0), scipy.stats.rankdata(y, axis=0)
-        varying_names = tuple(itertools.compress(runs.names, varies))
-        partial = method in _PARTIAL_CORRELATION_METHODS
-        effects = linear_effects(x, y, varying_names, partial, confidence)
-        is_lattice = runs.spec.options.pairing == "lattice"
-        notes.extend(design_notes(x, is_lattice, runs.spec.joint.target is not None))
-    effects = _include_constants(effects, varies, output_varies)
+        parts = [_regress(runs, data, method, confidence) for data in runs.observations]
+        notes.extend(_note_design(runs, method))
+
+    # A constant input or output gets 0, with p = 1.
+    effects = Effects._make(
+        [*np.zeros((3, len(varies), k)), np.ones((len(varies), k)), np.zeros(k)]
+    )
+    output_varies = np.zeros(k, dtype=bool)
+    for data, part in zip(runs.observations, parts, strict=True):
+        outputs = data.outputs[data.output_varies]
+        output_varies[outputs], effects.r_squared[outputs] = (
+            True,
+            part.r_squared[data.output_varies],
+        )
+        inputs = varies if method in _VARIANCE_METHODS else data.input_varies
+        for table, values in zip(effects[:4], part, strict=False):
+            table[np.ix_(inputs, outputs)] = values[:, data.output_varies]
 
     if not varies.all():
         constants = ", ".join(str(runs.names[i]) for i in np.flatnonzero(~varies))
@@ -68,17 +87,35 @@ def rank_inputs(
         failed=int((~runs.finished).sum()),
         notes=tuple(notes),
         _distribution=runs.spec.declared,
+        _runs_by_output=tuple(runs.n_finished.tolist()),
+        _unexplained=tuple(unexplained.tolist()),
+        _indices_overlap=method == "variance" and not is_independent,
     )
+
+
+def _regress(
+    runs: FinishedRuns, data: Observations, method: SensitivityMethod, confidence: float
+) -> Effects:
+    x, y = data.x[:, data.input_varies], data.y
+    if method in _RANK_METHODS:
+        x, y = scipy.stats.rankdata(x, axis=0), scipy.stats.rankdata(y, axis=0)
+    names = tuple(itertools.compress(runs.names, data.input_varies))
+    return linear_effects(x, y, names, method in _PARTIAL_CORRELATION_METHODS, confidence)
+
+
+def _rows_needed(data: Observations, method: SensitivityMethod) -> int:
+    # A regression has d + 1 parameters, and Fisher's z needs two degrees of freedom beyond them.
+    return MIN_ROWS if method in _VARIANCE_METHODS else max(int(data.input_varies.sum()), 1) + 3
 
 
 def _check_design(runs: FinishedRuns, method: SensitivityMethod) -> None:
     """Check that `method` can be used on these runs."""
-    x, varies, n_finished = runs.x, runs.input_varies, len(runs.x)
-    # A regression has d + 1 parameters, and Fisher's z needs two degrees of freedom beyond them.
-    needed = MIN_ROWS if method in _VARIANCE_METHODS else int(varies.sum()) + 3
-    if n_finished < needed:
+    x, varies = runs.inputs[runs.finished], runs.input_varies
+    data = max(runs.observations, key=lambda one: len(one.x))
+    if len(data.x) < (needed := _rows_needed(data, method)):
+        kind = "finished runs" if data.n_runs == len(data.x) else "distinct rows"
         raise ValueError(
-            f"method={method!r} needs at least {needed} finished runs here, got {n_finished}"
+            f"method={method!r} needs at least {needed} {kind} here, got {len(data.x)}"
         )
     if not varies.any():
         raise ValueError("inputs must have a column that varies, got only constants")
@@ -107,18 +144,30 @@ def _note_orders(runs: FinishedRuns) -> Iterator[str]:
             yield f'{order}. If that order means nothing, use method="variance"'
 
 
-def _include_constants(effects: Effects, varies: Mask, output_varies: Mask) -> Effects:
-    """Extend the `effects` to all inputs. A constant input or output gets 0, with p = 1."""
+def _note_design(runs: FinishedRuns, method: SensitivityMethod) -> Iterator[str]:
+    """Yield notes if the inputs are not paired at random, as a regression's intervals assume.
 
-    def expand(table: Floats, constant_value: float) -> Floats:
-        expanded = np.full((len(varies), table.shape[1]), constant_value)
-        expanded[varies] = np.where(output_varies, table, constant_value)
-        return expanded
-
-    return Effects(
-        coefficients=expand(effects.coefficients, 0.0),
-        low=expand(effects.low, 0.0),
-        high=expand(effects.high, 0.0),
-        p_values=expand(effects.p_values, 1.0),
-        r_squared=np.where(output_varies, effects.r_squared, 0.0),
+    bench/ranking.py measures how far off the intervals are for each kind of design.
+    """
+    x = runs.design[:, runs.input_varies]
+    n, d = x.shape
+    normalised = normalise_columns(
+        scipy.stats.rankdata(x, axis=0) if method in _RANK_METHODS else x
     )
+    z = np.abs(normalised.T @ normalised)[np.triu_indices(d, 1)] * n**0.5
+    is_controlled = d >= _MIN_INPUTS_FOR_MEDIAN and np.median(z) < _CONTROLLED_MEDIAN_Z
+    if runs.spec.options.pairing == "lattice":
+        yield "the design is a lattice, which makes the intervals wider than they need to be"
+    elif runs.spec.joint.target is not None or is_controlled:
+        yield (
+            "the rows are not paired at random, as the intervals assume. A lattice makes them too "
+            "wide, and a correlation target can make those of pcc and src too narrow"
+        )
+    if dependent := find_dependence(x, None, runs.is_drawn and runs.spec.joint.is_independent):
+        names = np.flatnonzero(runs.input_varies)[dependent]
+        yield (
+            f"some inputs are correlated or otherwise dependent, such as "
+            f"{list_names([runs.names[i] for i in names])}, so one without an effect can be "
+            "credited with part of another's. The intervals do not allow for that, and can be too "
+            "narrow"
+        )

@@ -112,10 +112,12 @@ def dependent_first_order(surrogate: Surrogate, points: Sequence[InputValues]) -
     y = (y - y.mean(axis=0)) / np.maximum(np.ptp(y, axis=0), TINY)
     m, squares = len(y), np.square(y)
     sum_of_squares = np.maximum(squares.sum(axis=0), TINY)
-    indices = []
+    indices, largest_rank = [], 1
     for basis, one in zip(surrogate.bases, points, strict=True):
         features = np.c_[np.ones(m), basis.evaluate(one).T]
         coefficients, _, rank, _ = np.linalg.lstsq(features, y, rcond=1e-8)
         unexplained = np.square(y - features @ coefficients).sum(axis=0) / sum_of_squares
         indices.append(1 - unexplained * (m - 1) / (m - rank))
-    return FitIndices(np.clip(indices, 0, 1), squares.max(axis=0) / sum_of_squares)
+        largest_rank = max(largest_rank, int(rank))
+    null_error = (2 * largest_rank) ** 0.5 / m  # that of an adjusted R^2
+    return FitIndices(np.clip(indices, 0, 1), squares.max(axis=0) / sum_of_squares, null_error)

@@ -1,15 +1,19 @@
 """First-order and total Sobol' indices from finished runs, for `sensitivity`."""
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._study.diagnostics import list_outputs, normalise_columns
+from lhsx._study.assumptions.independence import find_dependence
+from lhsx._study.diagnostics import TINY, list_outputs, normalise_columns
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
 from lhsx._study.indices.binned import binned_first_order
 from lhsx._study.indices.sobol import dependent_first_order, independent_indices
 from lhsx._study.intervals.indices import Effects, FitError, index_intervals
+from lhsx._study.observations import Observations
+from lhsx._study.surrogate.model import Surrogate
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
@@ -23,61 +27,108 @@ _LOG2_ROWS = (12, 13)
 _POOR_FIT = 0.1
 # Beyond this, the residual may hold a first-order effect that bins are too wide to show.
 _FAILED_FIT = 0.8
+_OVERLAP = (
+    "the inputs are dependent, so an index includes the effects of the inputs that go with it, and "
+    "the indices can add up to more than 1"
+)
+
+
+class SobolEffects(NamedTuple):
+    """The indices of the inputs that vary."""
+
+    # For each of the runs' sets of `observations`.
+    effects: list[Effects]
+    # For each output, the fraction of its variance that the fit leaves; empty if there is no fit.
+    unexplained: Floats
+    is_independent: bool
+    # How far to trust them.
+    notes: list[str]
 
 
 @one_blas_thread()
 def sobol_effects(
     runs: FinishedRuns, total: bool, confidence: float, seed: int, job: Job
-) -> tuple[Effects, list[str]]:
-    """Return the indices of the inputs that vary, and notes on how far to trust them."""
-    x, y, varies = runs.x, runs.y, runs.input_varies
+) -> SobolEffects:
+    """Return the total or the first-order indices, as shares of a single run's variance."""
+    varies, k = runs.input_varies, len(runs.output_names)
     is_label = np.isin(np.flatnonzero(varies), list(runs.categories))
-    if varies.sum() > MAX_FITTED_INPUTS:
+
+    def binned(data: Observations, y: Floats) -> Effects:
+        return binned_first_order(data.x[:, varies], y, is_label, confidence)
+
+    if (d := int(varies.sum())) > MAX_FITTED_INPUTS:
         if total:
             raise ValueError(
                 f"method='total' takes at most {MAX_FITTED_INPUTS} inputs that vary, got "
-                f"{varies.sum()}; exclude those that method='variance' or 'prcc' shows to be idle"
+                f"{d}; exclude those that method='variance' or 'prcc' shows to be idle"
             )
-        note = "with so many inputs no model was fitted, and the indices come from bins of the runs"
-        return binned_first_order(x[:, varies], y, is_label, confidence), [note]
+        notes = [
+            "with so many inputs no model was fitted, and the indices come from bins of the runs"
+        ]
+        notes += [_OVERLAP] * bool(find_dependence(runs.design[:, varies], None, True))
+        parts = [_of_single_runs(binned(one, one.y), one) for one in runs.observations]
+        return SobolEffects(parts, np.empty(0), True, notes)
 
     fit = Fit(runs, seed)
-    n, d = len(y), int(varies.sum())
-    effects = Effects._make([*np.zeros((4, d, y.shape[1])), np.zeros(y.shape[1])])
-    unexplained, extrapolated = np.zeros((2, y.shape[1]))
-    job.stage(0.5, steps=0)
-    surrogates = fit.surrogates(job)
-    uses_joint_sample = not (total or fit.is_independent)
-    seeds = [derive_seed(seed, Stream.SURROGATE, k) for k in (2, 3)]
+    n = max(len(one.y) for one in runs.observations)
     log2_rows = int(np.clip(np.log2(_PREDICTION_WORK / (n * d)).round(), *_LOG2_ROWS))
+    seeds = [derive_seed(seed, Stream.SURROGATE, label) for label in (2, 3)]
+    uses_joint_sample = not (total or fit.is_independent)
     if uses_joint_sample:
         joint_samples = fit.draw(len(seeds), 2 ** (log2_rows + 1), seeds[0], "random")
     else:
         pairs = [fit.draw_independent_pair(log2_rows, one) for one in seeds]
+    # What the fit leaves of a run's variance, the part of that which is not known to be noise, and
+    # what it may have wrong beyond the runs.
+    unexplained, misfit, extrapolated = np.zeros((3, k))
 
-    job.stage(1.0, steps=0)
-    for done, surrogate in enumerate(surrogates, 1):
-        outputs = surrogate.outputs
+    def indices_of(surrogate: Surrogate, data: Observations) -> Effects:
+        own, y = surrogate.outputs, data.y[:, surrogate.outputs]
         if uses_joint_sample:
             samples = [dependent_first_order(surrogate, one) for one in joint_samples]
         else:
             samples = [independent_indices(surrogate, *pair, total) for pair in pairs]
         large_sample = joint_samples[0] if uses_joint_sample else pairs[0][0]
-        error = FitError.of(surrogate, y[:, outputs], large_sample, not uses_joint_sample)
-        shares = np.ones((d, len(outputs)))
+        error = FitError.of(surrogate, y, large_sample, not uses_joint_sample)
+        u, of_run = error.unexplained.clip(TINY, 1), data.variance_of_means[own]
+        # Noise belongs to no input. Its estimate is lowered by two standard errors of u.
+        noise = data.noise_in_means[own] / of_run * max(1 - 2 * (2 / len(y)) ** 0.5, 0)
+        shares = np.full((d, len(own)), (1 - noise / u).clip(0, 1))
+        outputs = data.outputs[own]
+        unexplained[outputs], misfit[outputs] = 1 - (1 - u) * of_run, u * shares[0] * of_run
+        extrapolated[outputs] = error.extrapolated
         if not total:
-            residuals = surrogate.left_out_residuals / np.ptp(y[:, outputs], axis=0)
-            binned = binned_first_order(x[:, varies], residuals, is_label, confidence).high
-            shares = np.where(error.unexplained < _FAILED_FIT, binned, 1.0)
-        variance_error = np.zeros(len(outputs))
-        if fit.distribution_notes:
-            variance_error = np.square(normalise_columns(y[:, outputs])).std(axis=0) * n**0.5
-        found = index_intervals(samples, error, n, total, shares, variance_error, confidence)
-        for table, part in zip(effects, found, strict=True):
-            table[..., outputs] = part
-        unexplained[outputs], extrapolated[outputs] = error.unexplained, error.extrapolated
-        job.report(done / len(surrogates))
-    return effects, _notes(fit, unexplained, extrapolated, runs.output_names, total)
+            in_bins = binned(data, surrogate.left_out_residuals / np.ptp(y, axis=0)).high
+            shares = np.minimum(shares, np.where(u < _FAILED_FIT, in_bins, 1.0))
+        variance_error = np.zeros(len(own))
+        if fit.distribution.obstacle:
+            variance_error = np.square(normalise_columns(y)).std(axis=0) * len(y) ** 0.5
+        found = index_intervals(samples, error, len(y), shares, variance_error, confidence)
+        if uses_joint_sample:
+            # The fit's index of an idle input is all chance correlation, however good the fit is.
+            return found._replace(p_values=binned(data, y).p_values)
+        return (
+            found if total else found._replace(r_squared=found.coefficients.sum(axis=0).clip(0, 1))
+        )
+
+    job.stage(1.0, steps=0)
+    parts = []
+    for number, data in enumerate(runs.observations):
+        effects = Effects._make([*np.zeros((4, d, len(data.outputs))), np.zeros(len(data.outputs))])
+        surrogates = fit.surrogates(data, job.part(2 * number, 2 * len(runs.observations)))
+        for done, surrogate in enumerate(surrogates, 1):
+            for table, part in zip(effects, indices_of(surrogate, data), strict=True):
+                table[..., surrogate.outputs] = part
+            job.part(2 * number + 1, 2 * len(runs.observations))(done / len(surrogates))
+        parts.append(_of_single_runs(effects, data))
+    notes = _notes(fit, misfit, extrapolated, runs.output_names, total)
+    return SobolEffects(parts, unexplained, fit.is_independent, notes)
+
+
+def _of_single_runs(effects: Effects, data: Observations) -> Effects:
+    """Return shares of the variance of the replicates' means as shares of a single run's."""
+    scaled = Effects._make(table * data.variance_of_means for table in effects)
+    return scaled._replace(p_values=effects.p_values)
 
 
 def _notes(
@@ -87,7 +138,9 @@ def _notes(
     output_names: Sequence[Hashable],
     total: bool,
 ) -> list[str]:
-    notes = list(fit.target_notes)
+    notes = list(fit.distribution.notes)
+    if fit.distribution.is_contradicted:
+        notes.append(f"{fit.distribution.obstacle}. The indices are for the rows' own distribution")
     is_poor = unexplained > _POOR_FIT
     if is_poor.any():
         notes.append(
@@ -107,8 +160,5 @@ def _notes(
             "not allow for that"
         )
     elif not fit.is_independent:
-        notes.append(
-            "the inputs are dependent, so an index includes the effects of the inputs that go with "
-            "it, and the indices can add up to more than 1"
-        )
+        notes.append(_OVERLAP)
     return notes

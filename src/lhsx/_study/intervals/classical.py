@@ -91,7 +91,7 @@ def _willink_critical_value(t: Floats, skewness: Floats, count: int) -> Floats:
     return np.asarray(np.maximum((1 - np.cbrt(1 - 6 * a * (t + a))) / (2 * a), t))
 
 
-def clopper_pearson(count: int, n: int, confidence: float) -> Interval:
+def clopper_pearson(count: float, n: int, confidence: float) -> Interval:
     """Return the exact interval of a probability, from its count among n independent runs."""
     alpha = (1 - confidence) / 2
     low = scipy.special.betaincinv(count, n - count + 1, alpha) if count else 0.0

@@ -42,6 +42,8 @@ class FitIndices(NamedTuple):
     indices: Floats
     # (k,): the fraction of the variance that the sample's most extreme row holds.
     largest_share: Floats
+    # The standard error that the sample leaves an index of 0 with.
+    null_error: float = 0.0
 
 
 class FitError(NamedTuple):
@@ -76,12 +78,14 @@ def index_intervals(
     samples: Sequence[FitIndices],
     error: FitError,
     n: int,
-    total: bool,
     residual_shares: Floats,
     variance_error: Floats,
     confidence: float,
 ) -> Effects:
     """Return the model's indices with their intervals, given the surrogate's from two `samples`.
+
+    What the fit leaves unexplained may be noise, so it is in no estimate, but only in the
+    intervals.
 
     Parameters
     ----------
@@ -101,16 +105,13 @@ def index_intervals(
     tail = np.max([sample.largest_share for sample in samples], axis=0)
     spread = np.sqrt(fitted * (1 - fitted))
     margin = np.ptp([sample.indices for sample in samples], axis=0)
-    margin += z * spread * np.hypot(tail, variance_error)
+    margin += z * (spread * np.hypot(tail, variance_error) + samples[0].null_error)
 
     low = np.maximum(np.sqrt(explained) - root_margin, 0.0) ** 2 - margin
     high = (np.sqrt(explained) + root_margin) ** 2 + u * residual_shares + margin
-    # What is unexplained is mostly interaction, which adds to total indices alone.
-    estimates = fitted if total else explained
     p_values = 2 * scipy.special.ndtr(-np.sqrt(explained) / root_error)
-    low, high = np.clip(low, 0.0, estimates), np.clip(high, estimates, 1.0)
-    r_squared = 1 - error.unexplained.clip(0, 1) if total else estimates.sum(axis=0).clip(0, 1)
-    return Effects(estimates, low, high, p_values, r_squared)
+    low, high = np.clip(low, 0.0, explained), np.clip(high, explained, 1.0)
+    return Effects(explained, low, high, p_values, 1 - error.unexplained.clip(0, 1))
 
 
 def score_interval(

@@ -8,6 +8,9 @@ is known. The error that remains is the design's error in the residuals, and the
 not seen show how large those are. The correction has noise of its own. So it is shrunk when it is
 no larger than that noise, and is faded out as the fit gets poor.
 
+With replicates, the mean is that of each row's average. Quantiles and probabilities are those of
+single runs, and their intervals treat a row's replicates as one cluster.
+
 `bench/summaries.py` judges the constants: on smooth models for the errors, and on models that
 defeat a smooth fit for the coverage.
 """
@@ -84,9 +87,16 @@ class OutputFit(NamedTuple):
     # About the height, in standard deviations, of the jumps that it has placed between runs.
     jump: float
 
+    def of_replicates(self, y: Floats, replicates: Floats) -> "OutputFit":
+        """Return the fit to the means `y`, with the left-out residuals of their replicates."""
+        return self._replace(left_out_residuals=replicates - (y - self.left_out_residuals)[:, None])
+
 
 class OutputStatistics:
     """The statistics of the finite outputs `y`, which are corrected by `fit` if there is one.
+
+    `y` is (n,), or (n, r) with each row's replicates, which serves for all but the `mean`. Then
+    `independent_runs` is what they are worth if they are noise alone.
 
     If the fit is `forced`, its corrections are made in full, however poor it is. Only a statistic
     at an atom of the output, and a probability under a poor fit, then stay plain.
@@ -106,11 +116,13 @@ class OutputStatistics:
         confidence: float,
         forced: bool,
         resamples: NDArray[np.int32],
+        independent_runs: int = 0,
     ) -> None:
         self._y, self._fit, self._confidence, self._forced = y, fit, confidence, forced
         self._n, self._resamples = len(y), resamples
-        self._ascending = np.sort(y)
-        self._summary = OutputSummary.of(y[:, None])
+        self._independent_runs = max(independent_runs, len(y))
+        self._ascending = np.sort(y, axis=None)
+        self._summary = OutputSummary.of(y.reshape(-1, 1))
         self._sd = float(self._summary.sd[0]) * math.sqrt(self._n / (self._n - 1))
         # How far the outermost runs lie below and above the mean.
         self._reach = np.abs(self._ascending[[0, -1]] - self._summary.mean)
@@ -132,15 +144,15 @@ class OutputStatistics:
         """Whether one run holds much of the variance of an output that is no indicator."""
         if self._summary.is_indicator[0] or self._ascending[0] == self._ascending[-1]:
             return False
-        return bool(is_dominant(self._reach, self._summary.sd, self._n).any())
+        return bool(is_dominant(self._reach, self._summary.sd, self._y.size).any())
 
-    def mean(self) -> tuple[Interval, float]:
-        """Return the mean with its interval, and its standard error."""
+    def mean(self) -> tuple[Interval, float, bool]:
+        """Return the mean with its interval, its standard error, and whether they use the fit."""
         plain, plain_error = self._plain_mean()
         if self._fit is None or not (
             self._forced or 1 - self.q_squared < _MAX_UNEXPLAINED_FOR_INTERVAL
         ):
-            return plain, plain_error
+            return plain, plain_error, False
         n = self._n
         residuals, left_out, _, means, fit_error, jump = self._fit
         correction = float(means.mean() + residuals.mean()) - plain.estimate
@@ -166,9 +178,9 @@ class OutputStatistics:
         low = min(estimate - below, corrected - self._t * noise)
         high = max(estimate + above, corrected + self._t * noise)
         if not applied and high - low > plain.high - plain.low:
-            return plain, plain_error
+            return plain, plain_error, False
         error = math.hypot(error, (correction - applied) / self._t)
-        return self._with_sign(Interval(estimate, low, high)), error
+        return self._with_sign(Interval(estimate, low, high)), error, True
 
     def sd(self) -> float:
         """Return the standard deviation."""
@@ -196,12 +208,12 @@ class OutputStatistics:
 
     def probability(self, threshold: float) -> Interval:
         """Return the probability that the output exceeds `threshold`, with its interval."""
-        count = int(np.count_nonzero(self._y > threshold))
-        plain = clopper_pearson(count, self._n, self._confidence)
+        count, size = int(np.count_nonzero(self._y > threshold)), self._effective_runs(threshold)
+        plain = clopper_pearson(count * size / self._y.size, size, self._confidence)
         # A poor fit has too little spread, which no shift of the threshold makes up for.
         if self._fit is None or self.has_poor_fit:
             return plain
-        p = float(np.clip(1 - count / self._n, 1 / self._n, 1 - 1 / self._n))
+        p = float(np.clip(1 - count / self._y.size, 1 / self._n, 1 - 1 / self._n))
         near = self._plain_quantile(p)
         if self._has_ties(near):
             return plain
@@ -249,9 +261,25 @@ class OutputStatistics:
         """Return Hazen's quantile, between the order statistics that the binomial law gives."""
         alpha = (1 - self._confidence) / 2
         estimate = float(_hazen_quantile(self._ascending, p))
-        low = -quantile_upper_limit(-self._ascending[::-1], 1 - p, alpha)
-        high = quantile_upper_limit(self._ascending, p, alpha)
+        size = self._effective_runs(estimate)
+        runs = self._ascending[((np.arange(size) + 0.5) * self._y.size / size).astype(int)]
+        runs[[0, -1]] = self._ascending[[0, -1]]
+        low = -quantile_upper_limit(-runs[::-1], 1 - p, alpha)
+        high = quantile_upper_limit(runs, p, alpha)
         return self._with_sign(Interval(estimate, min(low, estimate), max(high, estimate)))
+
+    def _effective_runs(self, threshold: float) -> int:
+        """Return how many independent runs would show as well how often this is exceeded.
+
+        That is Korn and Graubard's effective sample size. The variance between the rows gets one
+        more row whose replicates all exceed it, or all do not, as the runs may have missed one.
+        """
+        if self._y.ndim == 1:
+            return self._n
+        fractions = (self._y > threshold).mean(axis=1)
+        fractions = np.append(fractions, float(fractions.mean() < 0.5))
+        p, variance = fractions.mean(), fractions.var()
+        return int(np.clip(self._n * p * (1 - p) / variance, self._n, self._independent_runs))
 
     def _has_ties(self, interval: Interval) -> bool:
         """Return whether the output has an atom in this interval, which a fit would smooth over."""
@@ -269,9 +297,8 @@ class OutputStatistics:
         """
         assert self._fit
         n = self._n
-        weights = np.diff(
-            scipy.special.betainc(p * (n + 1), (1 - p) * (n + 1), np.arange(n + 1) / n)
-        )
+        edges = np.arange(self._y.size + 1) / self._y.size
+        weights = np.diff(scipy.special.betainc(p * (n + 1), (1 - p) * (n + 1), edges))
         differences, resampled = self._sorted_differences
         shift = float(differences @ weights)
         error = self._optimism * _rms(resampled @ weights - shift)
@@ -286,9 +313,9 @@ class OutputStatistics:
         """The sorted outputs less their sorted predictions, and the same for each resample."""
         assert self._fit
         predicted = self._y - self._fit.left_out_residuals
-        resampled = np.sort(self._y[self._resamples])
-        resampled -= np.sort(predicted[self._resamples])
-        return self._ascending - np.sort(predicted), resampled
+        resampled = np.sort(self._y[self._resamples].reshape(len(self._resamples), -1))
+        resampled -= np.sort(predicted[self._resamples].reshape(resampled.shape))
+        return self._ascending - np.sort(predicted, axis=None), resampled
 
     @functools.cached_property
     def _pooled_predictions(self) -> Floats:

@@ -1,206 +1,221 @@
-"""The tables of a checkpoint, and their conversion to and from outcomes and designs.
+"""The runs that a call finds in a checkpoint, and those that it adds.
 
-docs/running.md documents them. Users store these files, so any change needs a new `_VERSION`, and a
-migration from the old one.
+All that the file holds is in memory too. So if a sync tool replaces or deletes the file during the
+call, it is written again.
 """
 
 import contextlib
-import json
-import math
 import os
-import re
+import tempfile
+import uuid
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from lhsx._study.running.model_call import Failure, Outcome, Success, as_plain_label
+from lhsx._study.running.checkpoint_file import CheckpointFile
+from lhsx._study.running.keys import Key, storable_labels
+from lhsx._study.running.outcomes import Failure, Outcome
+from lhsx._study.running.rounded_rows import match_rounded_rows
 from lhsx._table.table import Table
 from lhsx._utils.checks import short_repr
+from lhsx._utils.exceptions import warn
 from lhsx._utils.types import Floats, Names
-
-_VERSION = 1
-_TABLES = (
-    "study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    "runs (id INTEGER PRIMARY KEY, inputs TEXT NOT NULL, occurrence INTEGER NOT NULL, "
-    "outputs TEXT, output_names TEXT, error TEXT)",
-    "batches (id INTEGER PRIMARY KEY, design TEXT NOT NULL)",
-)
-# The default text of an object, such as a function, differs from one process to the next.
-_MEMORY_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+>")
-
-# A row's values in the file's order of the variables, and how many equal rows come before it. Each
-# of several equal rows has a run of its own, because the model may be random.
-Key = tuple[tuple[Any, ...], int]
 
 
 class Checkpoint:
-    """An open checkpoint for the variables `names`, which the file may hold in another order."""
+    """An open checkpoint for the variables `names`, which the file may hold in another order.
+
+    Attributes
+    ----------
+    path : str
+        The path as the user gave it, or that to which the runs had to be moved.
+    columns : list of int
+        The caller's column for each of the file's.
+    """
 
     def __init__(self, path: Any, names: Names) -> None:
-        # Imported on use, because Python can be built without sqlite3.
-        from lhsx._study.running.database import Database
-
         if not isinstance(path, str | bytes | os.PathLike) or not os.fspath(path):
             raise TypeError(f"checkpoint must be a path or None, got {short_repr(path)}")
         own_names = storable_labels("the variables' names", names)
-        self._database = database = Database(os.fsdecode(path), _VERSION)
-        self.path = database.path
+        # A model may change the working directory.
+        self.path, self._absolute = os.fsdecode(path), os.path.abspath(os.fsdecode(path))
+        self._file = CheckpointFile(self._absolute, self.path, own_names)
+        if Counter(self._file.variables) != Counter(own_names):
+            self.close()
+            raise ValueError(
+                f"the checkpoint {self.path!r} is for the variables "
+                f"{short_repr(list(self._file.variables))}, got {short_repr(list(names))}; choose "
+                "another path"
+            )
+        position = {name: i for i, name in enumerate(own_names)}
+        self.columns = [position[name] for name in self._file.variables]
+        self._new: list[Key] = []
+        # The file's key for each of the caller's that rounding has changed.
+        self._aliases: dict[Key, Key] = {}
+
+    @property
+    def outcomes(self) -> Mapping[Key, Outcome]:
+        """All the stored outcomes."""
+        return self._file.outcomes
+
+    @property
+    def batches(self) -> list[Floats]:
+        """The batches of `run_until`. A study without a run, as a bug leaves it, has none."""
+        return [one[:, np.argsort(self.columns)] for one in self._file.batches if self.outcomes]
+
+    @property
+    def run_seed(self) -> int | None:
+        """The seed of the generators in the call that last stored runs."""
+        seed: int | None = self.setting("run_seed", lambda text: int(text) % 2**64)
+        return seed
+
+    def close(self) -> None:
+        """Release the file."""
+        self._file.database.close()
+
+    def setting(self, key: str, convert: Callable[[Any], Any]) -> Any:
+        """Return a converted setting, or None if there is none."""
         try:
-            if database.is_new:
-                tables = ((f"CREATE TABLE {table}", ()) for table in _TABLES)
-                database.flush(*tables, _setting("variables", own_names))
-            settings = database.read("SELECT * FROM study")
-            with self._decoding():
-                self._settings = {key: json.loads(value) for key, value in settings}
-                stored_names = _as_tuples(list(self._settings["variables"]))
-                is_same = Counter(stored_names) == Counter(own_names)
-            if not is_same:
-                raise ValueError(
-                    f"the checkpoint {self.path!r} is for the variables "
-                    f"{short_repr(list(stored_names))}, got {short_repr(list(names))}; choose "
-                    "another path"
-                )
-            position = {name: i for i, name in enumerate(own_names)}
-            # The caller's column for each of the file's.
-            self.columns = [position[name] for name in stored_names]
-            self.outcomes, self._last_id_when_opened = self._read_runs()
-        except BaseException:
-            database.close()
-            raise
+            return convert(self._file.settings[key]) if key in self._file.settings else None
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+            raise self.damaged(repr(error)) from error
 
-    def __enter__(self) -> Self:
-        return self
+    def damaged(self, cause: str) -> ValueError:
+        """Return the error for a file whose contents make no sense."""
+        return self._file.database.damaged(cause)
 
-    def __exit__(self, *_: object) -> None:
-        self._database.close()
-
-    def keys(self, design: Table) -> list[Key]:
-        """Return the key of each row."""
-        columns = [column.to_list() for column in design.columns]
+    def check_labels(self, design: Table) -> None:
+        """Raise if another process would not recognise the design's labels."""
         for i, (labels, _) in design.categories.items():
-            plain = storable_labels(f"the labels of {design.names[i]!r}", labels)
-            columns[i] = list(map(dict(zip(labels, plain, strict=True)).get, columns[i]))
-        seen: dict[tuple[Any, ...], int] = {}
-        keys = []
-        for cells in zip(*(columns[i] for i in self.columns), strict=True):
-            seen[cells] = occurrence = seen.get(cells, -1) + 1
-            keys.append((cells, occurrence))
-        return keys
+            storable_labels(f"the labels of {design.names[i]!r}", labels)
 
-    def require_writable(self) -> None:
-        """Raise now, and not after an expensive run, if nothing can be stored."""
-        self._database.flush()
+    def recognise_rounded(self, keys: Sequence[Key]) -> None:
+        """Match the rows that have lost only their last digits, or raise if they have lost more."""
+        own = dict.fromkeys(map(self._file_key, keys))
+        new = [key for key in own if key not in self.outcomes]
+        unused = [
+            key for key in self.outcomes if key not in own and len(key[0]) == len(self.columns)
+        ]
+        if new and unused:
+            self._aliases, count = match_rounded_rows(new, unused)
+            if count:
+                raise ValueError(
+                    f"{count:,} rows differ from those in the checkpoint {self.path!r} only by "
+                    "rounding, as after saving them with fewer digits; pass the rows that were "
+                    "run, or choose another path to run these"
+                )
 
-    def add(self, key: Key, outcome: Outcome) -> None:
-        """Commit the outcome of a run."""
-        if isinstance(outcome, Success):
-            names = outcome.names and json.dumps(outcome.names)
-            result: tuple[Any, ...] = json.dumps(outcome.values), names, None
-        else:
-            result = None, None, outcome.message
-        row = json.dumps(key[0]), key[1], *result
-        self._database.commit(("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?)", row))
+    def look_up(self, key: Key) -> Outcome | None:
+        """Return the latest outcome of a row, if there is one."""
+        return self.outcomes.get(self._file_key(key))
+
+    def begin_runs(self, seed: int) -> None:
+        """Store the runs' seed. That raises now, and not after a run, if nothing can be stored."""
+        self._write(CheckpointFile.prepare)
+        # As text, because many readers of JSON would round so large an integer.
+        self.add_settings(run_seed=str(seed))
+
+    def add_runs(self, runs: Mapping[Key, Outcome]) -> None:
+        """Commit the outcomes of some runs."""
+        stored = {self._file_key(key): outcome for key, outcome in runs.items()}
+        self._write(lambda file: file.add({}, [], stored))
+        self._new += stored
+
+    def add_settings(self, **settings: Any) -> None:
+        """Commit values that JSON can hold."""
+        self._write(lambda file: file.add(settings, [], {}))
+
+    def add_batch(self, rows: Floats, is_first: bool) -> None:
+        """Commit the next rows of `run_until`'s design."""
+        if is_first:
+            self._write(CheckpointFile.remove_batches)
+        self._write(lambda file: file.add({}, [rows[:, self.columns]], {}))
 
     def remove_new_runs(self, only_failures: bool) -> None:
         """Remove the runs that were added since the file was opened, or only the failed ones."""
-        statement = "DELETE FROM runs WHERE id > ? AND (error IS NOT NULL OR NOT ?)"
-        self._database.commit((statement, [self._last_id_when_opened, only_failures]))
+        keys = {
+            key
+            for key in self._new
+            if not only_failures or isinstance(self.outcomes.get(key), Failure)
+        }
+        self._write(lambda file: file.remove_runs(keys))
 
-    def read_study(self) -> tuple[int, dict[str, Floats], list[Floats]] | None:
-        """Return the seed, the distribution's description and the batches of `run_until`'s study.
+    def restore(self) -> None:
+        """Write the runs again if the file is no longer as this call left it.
 
-        A study without a single run, as a bug in the model leaves it, counts as none.
+        Another file at the path gets them too, if it is a checkpoint of this study. Anything else
+        is left alone, and they go to a new file.
         """
-        designs = self._database.read("SELECT design FROM batches ORDER BY id")
-        if not (designs and self.outcomes):
-            return None
-        with self._decoding():
-            batches = [np.array(json.loads(text), dtype=np.float64) for (text,) in designs]
-            if any(one.shape[1:] != (len(self.columns),) for one in batches):
-                raise ValueError("a batch has the wrong shape")
-            description = self._settings["distribution"].items()
-            return (
-                int(self._settings["seed"]) % 2**64,
-                {subject: np.array(numbers, np.float64) for subject, numbers in description},
-                [batch[:, np.argsort(self.columns)] for batch in batches],
-            )
+        old = self._file
+        if old.database.is_intact():
+            return
+        self.close()
+        own = Path(self._absolute)
+        spare = f"{own.stem}.recovered-{uuid.uuid4().hex[:6]}{own.suffix}"
+        errors = []
+        for path in (own, own.with_name(spare), Path(tempfile.gettempdir(), spare)):
+            name = self.path if path == own else str(path)
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                self._file, count = _merged(old, str(path), name)
+            except (OSError, ValueError) as error:
+                errors.append(error)
+                continue
+            outcome = f"{count:,} runs that it had lost were written again"
+            if errors:
+                outcome = f"it cannot be used ({errors[0]}), so the runs are now in {name!r}"
+            message = f"the checkpoint {self.path!r} was replaced or deleted during the call"
+            self.path, self._absolute = name, str(path)
+            if count or errors:
+                warn(f"{message}; {outcome}", UserWarning)
+            return
+        raise errors[0]
 
-    def start_study(self, seed: int, description: dict[str, Floats]) -> None:
-        """Commit what the design of `run_until` is drawn from."""
-        self._database.commit(
-            ("DELETE FROM batches", ()),
-            # As text, because many readers of JSON would round so large an integer.
-            _setting("seed", str(seed)),
-            _setting("distribution", {key: one.tolist() for key, one in description.items()}),
-        )
-
-    def add_batch(self, rows: Floats) -> None:
-        """Commit the next rows of that design."""
-        design = json.dumps(rows[:, self.columns].tolist())
-        self._database.commit(("INSERT INTO batches VALUES (NULL, ?)", [design]))
-
-    def _read_runs(self) -> tuple[dict[Key, Outcome], int]:
-        """Return the latest outcome of each row, and the last ID."""
-        outcomes: dict[Key, Outcome] = {}
-        records = self._database.read("SELECT * FROM runs ORDER BY id")
-        with self._decoding():
-            for _, inputs, occurrence, values, names, error in records:
-                key = _as_tuples(json.loads(inputs)), occurrence
-                outcomes[key] = (
-                    _read_success(values, names) if error is None else Failure(str(error))
-                )
-        return outcomes, records[-1][0] if records else 0
-
-    @contextlib.contextmanager
-    def _decoding(self) -> Iterator[None]:
-        """Raise any error in decoding what was read as damage to the file."""
+    def _write(self, change: Callable[[CheckpointFile], None]) -> None:
+        self.restore()
         try:
-            yield
-        except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
-            raise self._database.damaged(repr(error)) from error
+            change(self._file)
+        except (OSError, ValueError):
+            # The file may have gone during the commit.
+            if self._file.database.is_intact():
+                raise
+            self.restore()
+            change(self._file)
+
+    def _file_key(self, key: Key) -> Key:
+        cells, occurrence = key
+        key = tuple([cells[i] for i in self.columns]), occurrence
+        return self._aliases.get(key, key)
 
 
-def storable_labels(subject: str, labels: Sequence[Any]) -> tuple[Any, ...]:
-    """Return names or labels as a checkpoint stores them, or raise if it could confuse them."""
-    plain = tuple(map(as_plain_label, labels))
-    if len(set(plain)) < len(plain) or _MEMORY_ADDRESS.search(str(plain)):
-        raise ValueError(
-            f"with a checkpoint, {subject} must be text or numbers, or else print the same in "
-            f"every process and unlike each other, got {short_repr(list(labels))}"
-        )
-    return plain
-
-
-def _setting(key: str, value: Any) -> tuple[str, tuple[str, str]]:
-    return "INSERT OR REPLACE INTO study VALUES (?, ?)", (key, json.dumps(value))
-
-
-def _as_tuples(value: Any) -> Any:
-    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
-
-
-def _read_success(values_text: str, names_text: str | None) -> Success:
-    stored = json.loads(values_text)
-    values = list(map(float, stored if isinstance(stored, list) else [stored]))
-    names = None if names_text is None else _as_tuples(list(json.loads(names_text)))
-    has_right_names = names is None or len(set(names)) == len(names) == len(stored)
-    if not (values and has_right_names and all(map(math.isfinite, values))):
-        raise ValueError(f"a run has the outputs {short_repr(values_text)}")
-    return Success(values if isinstance(stored, list) else values[0], names)
+def _merged(old: CheckpointFile, path: str, name: str) -> tuple[CheckpointFile, int]:
+    """Return the file at `path` with all that the `old` one held, and how many runs it lacked."""
+    file = CheckpointFile(path, name, old.variables)
+    try:
+        batches = zip(old.batches, file.batches, strict=False)
+        if file.variables != old.variables or not all(np.array_equal(*pair) for pair in batches):
+            raise ValueError("it is now of another study")
+        lacked = {
+            key: outcome
+            for key, outcome in old.outcomes.items()
+            if key not in file.outcomes
+            or (isinstance(file.outcomes[key], Failure) and not isinstance(outcome, Failure))
+        }
+        file.add(old.settings, old.batches[len(file.batches) :], lacked)
+    except BaseException:
+        file.database.close()
+        raise
+    return file, len(lacked)
 
 
 @contextlib.contextmanager
 def open_checkpoint(path: Any, names: Names) -> Iterator[Checkpoint | None]:
-    """Open the checkpoint if there is one. If the runs are cut short, say where they are."""
-    try:
-        with contextlib.nullcontext() if path is None else Checkpoint(path, names) as checkpoint:
-            yield checkpoint
-    except (KeyboardInterrupt, BrokenExecutor, CancelledError) as error:
-        if path is None:
-            error.add_note("With checkpoint=, lhsx would have kept the runs that had finished.")
-        else:
-            error.add_note(f"The finished runs are in {os.fspath(path)!r}. The same call resumes.")
-        raise
+    """Yield the checkpoint at a path, or None if that is None."""
+    if path is None:
+        yield None
+        return
+    with contextlib.closing(Checkpoint(path, names)) as checkpoint:
+        yield checkpoint

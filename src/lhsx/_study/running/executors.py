@@ -1,27 +1,30 @@
 """Running tasks on a user's executor, with a bounded number of them pending."""
 
 import contextlib
+import inspect
 import math
+import os
 import queue
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
-from lhsx._study.running.model_call import Failure
+from lhsx._study.running.outcomes import Failure
+from lhsx._study.running.random_streams import Draws
+from lhsx._study.running.spawning import explain_broken_pool
+from lhsx._study.running.tasks import Tasks, perform
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.checks import short_repr
 from lhsx._utils.job import POLL_SECONDS
-
-Argument = TypeVar("Argument")
-Result = TypeVar("Result")
 
 # `Executor` has no method for its size. The standard library and loky keep it in the first of these
 # attributes, and mpi4py in the second.
 _SIZE_ATTRIBUTES = ("_max_workers", "num_workers")
 # An executor that has neither gets this many tasks, which is more than most machines have cores.
+# Dask gets them beyond its threads' own, since an adaptive cluster grows with the work that waits.
 _PENDING_FOR_UNKNOWN_SIZE = 256
-# A second task for each thread hides Dask's latency, and tells an adaptive cluster to grow.
+# A second task for each thread hides Dask's latency.
 _PENDING_PER_DASK_THREAD = 2
 # A Dask cluster can grow, so its threads are counted again this often, in seconds.
 _RECOUNT_SECONDS = 2.0
@@ -36,51 +39,67 @@ class DaskClient(Protocol):
 
 def read_executor(executor: Executor | DaskClient | None) -> Executor | None:
     """Check the argument `executor`, and return it with the standard library's interface."""
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+    if executor is None:
+        return None
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise TypeError(f"executor must be an Executor or None, got {short_repr(executor)}")
-    return executor.get_executor(pure=False) if isinstance(executor, DaskClient) else executor
+    if isinstance(executor, DaskClient):
+        return executor.get_executor(pure=False)
+    # Parsl's own executors and its kernel have a `submit` that takes other arguments.
+    with contextlib.suppress(ValueError):
+        if {"resource_specification", "app_args"} & {
+            *inspect.signature(executor.submit).parameters
+        }:
+            raise TypeError(
+                f"executor must be an Executor, but Parsl's {type(executor).__name__} is none; use "
+                "parsl.concurrent.ParslPoolExecutor"
+            )
+    return executor
 
 
 @user_blas_threads()
 def run_tasks(
-    function: Callable[[Argument], Result],
-    tasks: Iterable[tuple[int, Argument]],
+    tasks: Tasks,
+    arguments: Iterable[tuple[int, Any]],
     executor: Executor | None,
-    record: Callable[[int, Result | Failure], None],
+    record: Callable[[int, Any], None],
 ) -> None:
-    """Call `function` on each numbered argument, and `record` each result or failure as it arrives.
+    """Do the task of each numbered argument, and `record` each result or `Failure` as it arrives.
 
-    `record` is called in this thread, and a task is taken only when a worker is free for it. If
-    `record` raises, or on Ctrl-C or a broken executor, the tasks that have not started are
+    `record` is called in this thread, and an argument is taken only when the executor has room for
+    it. If `record` raises, or on Ctrl-C or a broken executor, the tasks that have not started are
     cancelled, and those that are running are not waited for.
     """
     if executor is None:
-        for number, argument in tasks:
+        for number, argument in arguments:
             try:
-                outcome: Result | Failure = function(argument)
+                outcome = tasks.function(argument)
             except Exception as error:
                 outcome = Failure.of(error)
             record(number, outcome)
         return
 
-    pending: dict[Future[Result], int] = {}
-    finished: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
-    limit = _PendingLimit(executor)
+    pending: dict[Future[Any], int] = {}
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    limit, n_recorded = _PendingLimit(executor), 0
 
     def record_next() -> None:
-        future = next(iter(pending))
-        # Some executors' futures have no callbacks. They are waited for in order.
-        if hasattr(future, "add_done_callback"):
-            try:
-                future = finished.get(timeout=POLL_SECONDS)
-            except queue.Empty:
-                return
-        record(pending[future], _outcome_of(future))
+        nonlocal n_recorded
+        try:
+            future = finished.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            for future in filter(_is_done_without_callback, pending):
+                finished.put(future)
+            return
+        outcome, draws = _outcome_of(future)
+        record(pending[future], outcome)
         del pending[future]
+        n_recorded += 1
+        tasks.note_draws(draws)
 
     try:
-        for number, argument in tasks:
-            future = executor.submit(function, argument)
+        for number, argument in arguments:
+            future = executor.submit(perform, tasks.make(argument))
             pending[future] = number
             if hasattr(future, "add_done_callback"):
                 future.add_done_callback(finished.put)
@@ -89,26 +108,44 @@ def run_tasks(
         while pending:
             record_next()
     except BaseException as error:
+        _abandon(pending, record)
         if isinstance(error, BrokenExecutor):
-            error.add_note(f"The rows in flight were {short_repr(list(pending.values()))}.")
-        for future in reversed(pending):
-            future.cancel()
-        # Only successes are kept, because a failure may be that of a program killed by Ctrl-C.
-        for future, number in pending.items():
+            cause = None
             with contextlib.suppress(Exception):
-                if future.done() and not isinstance(future.result(), Failure):
-                    record(number, future.result())
+                cause = None if n_recorded else explain_broken_pool(executor, tasks.function)
+            if cause:
+                raise type(error)(cause) from error
+            error.add_note(f"The rows in flight were {short_repr(list(pending.values()))}.")
         raise
 
 
-def _outcome_of(future: Future[Result]) -> Result | Failure:
-    """Return a finished task's outcome, or raise if the executor cannot go on."""
+def _abandon(pending: dict[Future[Any], int], record: Callable[[int, Any], None]) -> None:
+    """Cancel the pending tasks, and record the results of those that have finished."""
+    for future in reversed(pending):
+        # Parsl cannot cancel, and raises. submitit's jobs would forget that they have finished.
+        with contextlib.suppress(Exception):
+            if not future.done():
+                future.cancel()
+    for future, number in pending.items():
+        with contextlib.suppress(Exception):
+            # A failure may be that of a program which Ctrl-C has killed, so it is not kept.
+            if future.done() and not isinstance(outcome := _outcome_of(future)[0], Failure):
+                record(number, outcome)
+
+
+def _is_done_without_callback(future: Any) -> bool:
+    """Return whether a job that must be polled, such as submitit's, is ready to be waited for."""
+    return not hasattr(future, "add_done_callback") and getattr(future, "done", lambda: True)()
+
+
+def _outcome_of(future: Future[tuple[Any, Draws]]) -> tuple[Any, Draws]:
+    """Return what a finished task gave, or its failure, or raise if the executor cannot go on."""
     try:
         return future.result()
     except (BrokenExecutor, CancelledError):
         raise
     except Exception as error:
-        return Failure.of(error, is_from_executor=True)
+        return Failure.of(error, is_from_executor=True), {}
 
 
 class _PendingLimit:
@@ -127,8 +164,13 @@ class _PendingLimit:
     def _measure(self) -> int:
         client: Any = getattr(self._executor, "_client", None)
         if hasattr(client, "nthreads"):
-            # An adaptive cluster starts with no workers, and asks for them only once it has tasks.
-            return _PENDING_PER_DASK_THREAD * max(sum(client.nthreads().values()), 1)
+            threads: int = sum(client.nthreads().values())
+            return _PENDING_PER_DASK_THREAD * threads + _PENDING_FOR_UNKNOWN_SIZE
+        # submitit has no queue on a local machine, and starts a process for every task at once.
+        if getattr(self._executor, "cluster", None) == "local" or (
+            type(self._executor).__name__ == "LocalExecutor"
+        ):
+            return os.cpu_count() or 1
         # No task waits in the queue. Ctrl-C also kills the programs that a model has started, and
         # their workers would begin the waiting tasks before those could be cancelled.
         sizes = (getattr(self._executor, name, None) for name in _SIZE_ATTRIBUTES)

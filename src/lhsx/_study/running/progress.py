@@ -28,10 +28,14 @@ class RunProgress:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, exception_type: type[BaseException] | None, *_: object) -> None:
-        self._job.__exit__(exception_type)
+    def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+    def finish(self) -> None:
+        """Report that the call is done, and end the bar's line before any warnings."""
+        self._job.__exit__(None)
+        self.__exit__(None)
 
     def advance(self, count: int, failed: int, were_stored: bool = False) -> None:
         """Report `count` more runs, and the failures so far. Stored runs have taken no time."""

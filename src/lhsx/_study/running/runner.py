@@ -1,44 +1,47 @@
-"""The runs of one call: which rows need the model, and the table that their outcomes make."""
+"""The runs of one call: which rows need the model, and when a call should not go on."""
 
 import functools
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+import re
+from collections.abc import Hashable, Iterator, Mapping
 from concurrent.futures import Executor
-from typing import NamedTuple
 
-import numpy as np
-
-from lhsx._study.running.checkpoint import Checkpoint, Key
+from lhsx._results.runs import Runs
+from lhsx._results.sample import Sample
+from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.running.executors import run_tasks
-from lhsx._study.running.model_call import Failure, Outcome, Row, Success, call_model
+from lhsx._study.running.keys import Key, row_keys
+from lhsx._study.running.model_call import Row, call_model
+from lhsx._study.running.outcomes import Failure, Outcome, Success
 from lhsx._study.running.progress import RunProgress
-from lhsx._table.names import NameIndex, default_output_names
-from lhsx._table.table import Table
+from lhsx._study.running.tabulation import NOT_RUN, first_of_commonest_shape, fits_beside, tabulate
+from lhsx._study.running.tasks import Tasks
+from lhsx._table.names import NameIndex
 from lhsx._utils.exceptions import ModelError, warn
-from lhsx._utils.types import Floats, Names, RowModel
+from lhsx._utils.types import Names, RowModel
 
-# If this many runs fail first, the model is taken to have a bug. That would stop one in 256 studies
-# of a model that fails on half of all rows, and one in 15,000 if it fails on 30%.
+# If this many runs fail first, the model may have a bug. Or the table may be sorted, so this many
+# more are tried, evenly spread up to its last row. If all fail, the call stops. That happens to one
+# in 4,096 studies of a model that fails on half of all rows.
 _FIRST_RUNS = 8
-
-
-class Results(NamedTuple):
-    """The outcomes of n runs as one table."""
-
-    # (n,) or (n, k), with NaN for a failed run.
-    outputs: Floats
-    output_names: Names
-    failed: dict[int, str]
+_SPREAD_RUNS = 4
+_PLACE_IN_SERIES = re.compile(r"\[.*\]$")
 
 
 class Runner:
     """Runs a model on a design that may grow, and keeps each row's outcome.
+
+    `seed` is that of the runs' own generators. `earlier` has outcomes by their rows, which count as
+    those of the checkpoint do.
 
     Attributes
     ----------
     last_batch_failed : bool
         Whether all the rows that the last design added have failed. Something has then broken, such
         as a licence server, and so the checkpoint does not keep this call's failures.
+    n_run : int
+        How many runs this call has made.
+    n_unsaved : int
+        How many of those have succeeded, and are in no checkpoint.
     """
 
     def __init__(
@@ -46,163 +49,226 @@ class Runner:
         model: RowModel,
         executor: Executor | None,
         checkpoint: Checkpoint | None,
-        progress: RunProgress,
-        retry_failed: bool = False,
+        seed: int,
+        retry_failed: bool,
+        earlier: Mapping[int, Outcome] | None = None,
     ) -> None:
-        self._model, self._executor, self._checkpoint = model, executor, checkpoint
-        self._progress, self._retry_failed = progress, retry_failed
-        self.last_batch_failed = False
-        self._outcomes: dict[int, Outcome] = {}
+        self._executor, self.checkpoint, self._seed = executor, checkpoint, seed
+        self._retry_failed, self._earlier = retry_failed, earlier or {}
+        advice = "draw from `x.rng`, which is each run's own, and use a new checkpoint if any"
+        self._tasks = Tasks(functools.partial(call_model, model), model, advice)
+        self.last_batch_failed, self.n_run, self.n_unsaved = False, 0, 0
+        self._design: Sample | None = None
         self._keys: list[Key] = []
-        # How many runs have given each shape of output.
-        self._shapes: Counter[Hashable] = Counter()
+        self._outcomes: dict[int, Outcome] = {}
+        self._n_failed = 0
+        self._remarks: list[str] = []
+        # Each run of a long series would otherwise keep its own copy of the names.
+        self._names: dict[Names, Names] = {}
         # The rows that have failed in an earlier call, and were not run again.
         self._stored_failures: set[int] = set()
-        # A success from an earlier call, which shows that the model has worked, and its shape.
-        self._earlier = _first_of_commonest_shape(
-            checkpoint.outcomes.values() if checkpoint else ()
-        )
+        # One success of each shape from the checkpoint. Any shows that the model has worked.
+        stored = checkpoint.outcomes.values() if checkpoint else ()
+        self._stored_shapes = {one.shape: one for one in stored if isinstance(one, Success)}
         # The first rows that no earlier call has run.
         self._first_new_rows: list[int] = []
+        # The rows whose failure shows a bug, or none if the model is known to work.
+        self._trial_rows: list[int] = []
 
-    def run(self, design: Table) -> Results:
+    def run(self, design: Sample, progress: RunProgress) -> Runs:
         """Run the rows of `design` that have no outcome yet, and return the results of all.
 
         Its first rows must be those of any earlier design that this runner was given.
         """
-        rows = range(len(self._outcomes), len(design.columns[0].cells))
-        stored = self._look_up(design, rows)
-        typical = _first_of_commonest_shape(stored.values())
+        table, rows = design._to_table(), range(len(self._outcomes), len(design))
+        self._design, self._keys = design, row_keys(table)
+        if self.checkpoint:
+            self.checkpoint.check_labels(table)
+            # `run_until` stores its design exactly.
+            if not self.checkpoint.batches:
+                self.checkpoint.recognise_rounded(self._keys)
+        self._take_stored(rows)
+        to_run = [row for row in rows if row not in self._outcomes]
+        progress.advance(len(rows) - len(to_run), self._n_failed, were_stored=True)
+        if to_run and self.checkpoint:
+            self.checkpoint.begin_runs(self._seed)
+        if not (rows.start or self._stored_shapes or self._earlier):
+            self._trial_rows = _trial_rows(len(design))
+
+        def record(row: int, outcome: Outcome) -> None:
+            self._record(row, outcome)
+            progress.advance(1, self._n_failed)
+            self._check_first_runs(row)
+
+        index, columns = NameIndex(table.names), [one.to_list() for one in table.columns]
+        arguments = (
+            (row, Row(index, tuple([one[row] for one in columns]), self._keys[row], self._seed))
+            for row in self._in_order(to_run)
+        )
+        run_tasks(self._tasks, arguments, self._executor, record)
+        if self._n_failed == len(design):
+            raise self._model_error("every run failed")
+        self.last_batch_failed = all(isinstance(self._outcomes[row], Failure) for row in rows)
+        if self.last_batch_failed and to_run and self.checkpoint:
+            self.checkpoint.remove_new_runs(only_failures=True)
+        return self.results()
+
+    def results(self, was_stopped: bool = False) -> Runs:
+        """Return the latest design with its outputs. A row that was not run counts as failed."""
+        assert self._design
+        table = tabulate([self._outcomes.get(row, NOT_RUN) for row in range(len(self._design))])
+        self._remarks = table.remarks
+        return Runs(
+            self._design,
+            table.outputs,
+            table.output_names,
+            table.failed,
+            _text=table.text,
+            _units=tuple(one and tuple(one) for one in table.units),
+            _notes=(self._tasks.warning,) if self._tasks.warning else (),
+            _seed=self._seed,
+            _was_stopped=was_stopped,
+        )
+
+    @property
+    def has_outcomes(self) -> bool:
+        """Whether any row has been run, in this call or an earlier one."""
+        return bool(self._outcomes)
+
+    def has_stored(self, design: Sample) -> bool:
+        """Return whether the checkpoint holds an outcome for every row of a design."""
+        checkpoint = self.checkpoint
+        return checkpoint is not None and all(map(checkpoint.look_up, row_keys(design._to_table())))
+
+    def warn_of_results(self, runs: Runs) -> None:
+        """Issue one warning that counts any failed runs, and one of any that had to be adapted."""
+        if runs.failed:
+            row, message = next(iter(runs.failed.items()))
+            advice = ""
+            if stored := len(self._stored_failures & runs.failed.keys()):
+                holder = "The checkpoint" if self.checkpoint else "The earlier runs"
+                advice = (
+                    f" {holder} held {stored:,} of them, which retry_failed=True would run again."
+                )
+            warn(
+                f"{runs.n_failed:,} of {len(runs):,} runs failed, and have NaN outputs; the "
+                f"result's `failed` has each message.{advice} The first was row {row}: {message}",
+                UserWarning,
+            )
+        if remarks := self._remarks:
+            more = f"; and {len(remarks) - 2:,} more such remarks" if len(remarks) > 2 else ""
+            warn("; ".join(remarks[:2]) + more, UserWarning)
+
+    def _take_stored(self, rows: range) -> None:
+        """Keep the outcomes that earlier calls have for these rows, except any to retry."""
+        stored = dict(self._earlier)
+        if self.checkpoint:
+            found = {row: one for row in rows if (one := self.checkpoint.look_up(self._keys[row]))}
+            unsaved = {
+                self._keys[row]: one
+                for row, one in stored.items()
+                if isinstance(one, Success) and not isinstance(found.get(row), Success)
+            }
+            if unsaved:
+                self.checkpoint.add_runs(unsaved)
+            stored |= {row: one for row, one in found.items() if self._keys[row] not in unsaved}
+        typical = first_of_commonest_shape(stored.values())
         for row, outcome in stored.items():
-            if isinstance(outcome, Success) and typical and outcome.shape == typical.shape:
+            if isinstance(outcome, Success) and typical and fits_beside(outcome, typical):
                 self._keep(row, outcome)
             elif not self._retry_failed:
                 self._keep(row, outcome)
                 self._stored_failures.add(row)
         self._first_new_rows += (row for row in rows if row not in stored)
         del self._first_new_rows[_FIRST_RUNS:]
-        to_run = [row for row in rows if row not in self._outcomes]
-        self._progress.advance(len(rows) - len(to_run), self._failures, were_stored=True)
 
-        if to_run and self._checkpoint:
-            self._checkpoint.require_writable()
-        index, columns = NameIndex(design.names), [one.to_list() for one in design.columns]
-        tasks = ((row, Row(index, tuple([column[row] for column in columns]))) for row in to_run)
-        run_tasks(functools.partial(call_model, self._model), tasks, self._executor, self._record)
-        if not self._shapes:
-            raise self._model_error("every run failed")
-        self.last_batch_failed = all(isinstance(self._outcomes[row], Failure) for row in rows)
-        if self.last_batch_failed and to_run and self._checkpoint:
-            self._checkpoint.remove_new_runs(only_failures=True)
-        return self._tabulate()
+    def _in_order(self, rows: list[int]) -> Iterator[int]:
+        """Yield the rows in order, but the spread trial rows next if the first runs have failed."""
+        waiting = dict.fromkeys(rows)
+        for row in rows:
+            if self._have_failed(self._trial_rows[:_FIRST_RUNS]):
+                for trial in self._trial_rows:
+                    if trial in waiting:
+                        del waiting[trial]
+                        yield trial
+            if row in waiting:
+                del waiting[row]
+                yield row
 
-    def has_stored(self, design: Table) -> bool:
-        """Return whether the checkpoint holds an outcome for every row of a design."""
-        rows = range(len(design.columns[0].cells))
-        return len(self._look_up(design, rows)) == len(rows)
-
-    def warn_of_failures(self, failed: Mapping[int, str]) -> None:
-        """Issue one warning that counts the failed runs, if there are any."""
-        if not failed:
-            return
-        row, message = next(iter(failed.items()))
-        advice = ""
-        if stored := len(self._stored_failures & failed.keys()):
-            advice = (
-                f" The checkpoint held {stored:,} of them, which retry_failed=True would run again."
-            )
-        warn(
-            f"{len(failed):,} of {len(self._outcomes):,} runs failed, and have NaN outputs; the "
-            f"result's `failed` has each message.{advice} The first was row {row}: {message}",
-            UserWarning,
-        )
-
-    @property
-    def _failures(self) -> int:
-        return len(self._outcomes) - max(self._shapes.values(), default=0)
-
-    def _look_up(self, design: Table, rows: range) -> dict[int, Outcome]:
-        """Return the outcomes that the checkpoint holds for any of these rows."""
-        if self._checkpoint is None:
-            return {}
-        self._keys = keys = self._checkpoint.keys(design)
-        outcomes = self._checkpoint.outcomes
-        return {row: outcomes[keys[row]] for row in rows if keys[row] in outcomes}
+    def _have_failed(self, rows: list[int]) -> bool:
+        """Return whether there are such rows, they have been run, and no run has succeeded."""
+        none_succeeded = self._n_failed == len(self._outcomes)
+        return none_succeeded and bool(rows) and all(row in self._outcomes for row in rows)
 
     def _keep(self, row: int, outcome: Outcome) -> None:
+        # After Ctrl-C, an outcome can arrive twice.
+        self._n_failed += isinstance(outcome, Failure) and row not in self._outcomes
         self._outcomes[row] = outcome
-        if isinstance(outcome, Success):
-            self._shapes[outcome.shape] += 1
 
     def _record(self, row: int, outcome: Outcome) -> None:
-        """Store the outcome of a run, and raise if the first runs show a bug or another model."""
-        if self._checkpoint and not (isinstance(outcome, Failure) and outcome.is_from_executor):
-            self._checkpoint.add(self._keys[row], outcome)
-        if isinstance(outcome, Failure) and row > 0:
+        """Keep the outcome of a run, and then commit it, which can fail."""
+        if isinstance(outcome, Failure):
             # An exception holds the model's frames, and so its arrays. Only row 0's is ever raised.
-            outcome = outcome._replace(error=None)
+            outcome = outcome._replace(error=None) if row else outcome
+        elif outcome.names:
+            outcome = outcome._replace(names=self._names.setdefault(outcome.names, outcome.names))
         self._keep(row, outcome)
-        self._progress.advance(1, self._failures)
-        if row < _FIRST_RUNS and self._earlier is None:
-            if all(isinstance(self._outcomes.get(i), Failure) for i in range(_FIRST_RUNS)):
-                raise self._model_error(f"the first {_FIRST_RUNS} runs all failed")
-        elif row in self._first_new_rows:
-            self._require_same_outputs()
+        self.n_run += 1
+        self.n_unsaved += isinstance(outcome, Success)
+        if self.checkpoint and not (isinstance(outcome, Failure) and outcome.is_from_executor):
+            self.checkpoint.add_runs({self._keys[row]: outcome})
+            self.n_unsaved -= isinstance(outcome, Success)
 
-    def _require_same_outputs(self) -> None:
-        """Raise if the first new runs all name other outputs than the checkpoint's runs do."""
-        earlier, new = self._earlier, list(map(self._outcomes.get, self._first_new_rows))
-        if not (self._checkpoint and earlier and len(new) == _FIRST_RUNS):
+    def _check_first_runs(self, row: int) -> None:
+        """Raise if the first runs show a bug, or another model than that of the checkpoint."""
+        if self._have_failed(self._trial_rows) and len(self._outcomes) < len(self._keys):
+            raise self._model_error(
+                f"the first {_FIRST_RUNS} runs all failed, as did others from all over the table"
+            )
+        if not (self.checkpoint and self._stored_shapes and row in self._first_new_rows):
             return
-        # A sequence can be short in a whole region of the inputs, so its length proves nothing.
-        changed = [
-            one
-            for one in new
-            if isinstance(one, Success)
-            and one.shape != earlier.shape
-            and (one.names or earlier.names)
-        ]
-        if len(changed) == len(new):
-            self._checkpoint.remove_new_runs(only_failures=False)
+        earlier = next(iter(self._stored_shapes.values()))
+        known = set(map(_fields, self._stored_shapes.values()))
+        new = map(self._outcomes.get, self._first_new_rows)
+        changed = [one for one in new if isinstance(one, Success) and _fields(one) not in known]
+        if len(changed) == _FIRST_RUNS:
+            self.checkpoint.remove_new_runs(only_failures=False)
+            # Only the changed model's runs are of use to the caller.
+            self._outcomes = {row: self._outcomes[row] for row in self._first_new_rows}
+            self.n_unsaved = len(changed)
             raise ValueError(
                 f"the model returns {changed[0].describe_shape()}, but the runs in the checkpoint "
-                f"{self._checkpoint.path!r} have {earlier.describe_shape()}; a changed model needs "
+                f"{self.checkpoint.path!r} have {earlier.describe_shape()}; a changed model needs "
                 "a new file"
             )
 
     def _model_error(self, reason: str) -> Exception:
         """Return row 0's exception, and forget this call's failures, which a bug has caused."""
-        if self._checkpoint and len(self._stored_failures) < len(self._outcomes):
-            self._checkpoint.remove_new_runs(only_failures=True)
+        if self.checkpoint and self.n_run:
+            self.checkpoint.remove_new_runs(only_failures=True)
         failure = self._outcomes[0]
         assert isinstance(failure, Failure)
         error = failure.error or ModelError(failure.message)
-        error.add_note(f"lhsx stopped because {reason}. This is the error of row 0.")
+        note = f"lhsx stopped because {reason}. This is the error of row 0."
         if 0 in self._stored_failures:
-            error.add_note("It is from the checkpoint; retry_failed=True runs that row again.")
+            note += " It is from an earlier call; retry_failed=True runs that row again."
+        if len(self._outcomes) < len(self._keys):
+            note += (
+                " If those rows rightly fail, catch this error and go on with "
+                "lhsx.run(model, error.runs), or put a row that succeeds first."
+            )
+        error.add_note(note)
         return error
 
-    def _tabulate(self) -> Results:
-        """Return the table of the commonest shape, whatever the order of arrival was."""
-        outcomes = [self._outcomes[row] for row in range(len(self._outcomes))]
-        typical = _first_of_commonest_shape(outcomes)
-        assert typical
-        outputs = np.full((len(outcomes), *np.shape(typical.values)), np.nan)
-        failed = {}
-        for row, outcome in enumerate(outcomes):
-            if isinstance(outcome, Failure):
-                failed[row] = outcome.message
-            elif outcome.shape != typical.shape:
-                failed[row] = (
-                    f"the model returned {outcome.describe_shape()}, where most runs return "
-                    f"{typical.describe_shape()}"
-                )
-            else:
-                outputs[row] = outcome.in_order_of(typical.names)
-        return Results(outputs, typical.names or default_output_names(outputs), failed)
+
+def _trial_rows(n: int) -> list[int]:
+    later = n - _FIRST_RUNS
+    spread = (_FIRST_RUNS - 1 + -(-later * i // _SPREAD_RUNS) for i in range(1, _SPREAD_RUNS + 1))
+    return list(dict.fromkeys([*range(_FIRST_RUNS), *spread])) if later > 0 else []
 
 
-def _first_of_commonest_shape(outcomes: Iterable[Outcome]) -> Success | None:
-    successes = [one for one in outcomes if isinstance(one, Success)]
-    counts = Counter(one.shape for one in successes)
-    return max(successes, key=lambda one: counts[one.shape], default=None)
+def _fields(result: Success) -> frozenset[Hashable]:
+    """Return the names in a record. A series counts as one, since its length may vary."""
+    if isinstance(result.shape, int):
+        return frozenset()
+    return frozenset(_PLACE_IN_SERIES.sub("", str(name)) for name in result.columns)

@@ -1,0 +1,83 @@
+"""The recognition of a checkpoint's rows in a design that was saved and read again."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+import scipy
+
+from lhsx._study.running.keys import Key
+from lhsx._utils.types import Floats
+
+# Values that agree to this fraction are the same. A workbook keeps 15 digits, and pandas's default
+# CSV parser can lose more of a small number's.
+_SAME_VALUE = 1e-12
+# Rows are taken to be rounded only if the chance is this small that any row would look so.
+_CHANCE_OF_COINCIDENCE = 0.01
+# The digits of a column are judged from this many of its values, which only bounds the work.
+_VALUES_INSPECTED = 200
+
+
+def match_rounded_rows(new: Sequence[Key], stored: Sequence[Key]) -> tuple[dict[Key, Key], int]:
+    """Return the stored key of each new one that is the same to within a workbook's precision.
+
+    The second result is the number of the others that look like a stored row with fewer digits, or
+    with more. It is 0 unless they are most of the `new` or most of the `stored` rows.
+    """
+    values = _as_numbers([*new, *stored])
+    old = values[len(new) :]
+    # The occurrences keep equal rows apart.
+    is_exact = np.r_[(values[:, :-1] % 1 == 0).all(axis=0), True]
+    size = np.abs(values).max(axis=0)
+    tolerance = np.where(is_exact & (size < 1 / _SAME_VALUE), 0.0, _SAME_VALUE * np.abs(values))
+
+    def pair(allowed: Floats) -> dict[Key, Key]:
+        scale = np.maximum(allowed.max(axis=0), _SAME_VALUE * np.where(size, size, 1.0))
+        distances, nearest = scipy.spatial.KDTree(old / scale).query(
+            values[: len(new)] / scale, p=np.inf, distance_upper_bound=2.0
+        )
+        pairs = {}
+        for i in np.flatnonzero(np.isfinite(distances)).tolist():
+            j = int(np.asarray(nearest)[i])
+            if (np.abs(values[i] - old[j]) <= allowed[i]).all():
+                pairs[stored[j]] = new[i]
+        return {own: key for key, own in pairs.items()}
+
+    same = pair(tolerance)
+    sides = values[: len(new)], old
+    steps = np.max([[_rounding_error(one) for one in side.T] for side in sides], axis=0)
+    # A column that has the same few values on both sides, such as a count, was not rounded.
+    steps[is_exact] = 0.0
+    ranges = np.ptp(values, axis=0)
+    chance = len(stored) * np.prod(
+        np.minimum(2 * steps[steps > 0] / ranges[steps > 0].clip(1e-300), 1)
+    )
+    rounded = len(pair(tolerance + steps).keys() - same.keys())
+    is_most = 2 * rounded > min(len(new), len(stored)) - len(same)
+    # Each further row that agrees makes a coincidence less likely.
+    is_chance = chance >= 1 or chance**rounded > _CHANCE_OF_COINCIDENCE**2
+    return same, rounded if is_most and not is_chance else 0
+
+
+def _as_numbers(keys: Sequence[Key]) -> Floats:
+    """Return a row for each key: its cells, with a code for each label, and its occurrence."""
+    columns = []
+    for cells in zip(*((*cells, occurrence) for cells, occurrence in keys), strict=True):
+        if all(isinstance(cell, float | int) for cell in cells) and float in map(type, cells):
+            columns.append(list(cells))
+        else:
+            codes = {label: code for code, label in enumerate(dict.fromkeys(cells))}
+            columns.append([codes[cell] for cell in cells])
+    return np.array(columns, dtype=np.float64).T
+
+
+def _rounding_error(column: Floats) -> float:
+    """Return the most by which these values could have been changed by rounding."""
+    size = np.abs(column).max()
+    some = column[np.argsort(-np.abs(column))[:_VALUES_INSPECTED]]
+    some = some[np.abs(some) >= 10 ** np.floor(np.log10(size or 1.0))]
+    exponents = [int(Decimal(repr(x)).normalize().as_tuple().exponent) for x in some.tolist()]
+    error = 10.0 ** min(exponents, default=-300) / 2
+    with np.errstate(over="ignore"):
+        is_single = (column.astype(np.float32) == column).all()
+    return max(error, float(size * np.finfo(np.float32).eps * is_single))
