@@ -40,5 +40,5 @@ def test_rows_of_a_joint_are_seldom_said_to_miss_its_target(marginal, copula_df,
     for rows in joint.rvs(200 * n, rng=n).reshape(200, n, 6):
         runs = read_finished_runs(rows, np.arange(n), joint, ())
         with warnings.catch_warnings(action="ignore"):
-            alarms += bool(Fit(runs, 0).target_notes)
+            alarms += any("correlations given" in one for one in Fit(runs, 0).distribution.notes)
     assert alarms <= 1

@@ -29,6 +29,7 @@ from lhsx._cli.console import (
 )
 from lhsx._results.sample import Sample
 from lhsx._table.files.cells import clean_cell
+from lhsx._table.files.containers import compressing
 from lhsx._table.files.csv_writer import OutputColumn, write_csv
 from lhsx._table.files.input_file import FileError, InputFile, is_parquet
 from lhsx._table.files.parquet import import_arrow, read_column_names, write_parquet
@@ -69,6 +70,18 @@ def check_destination(path: str | None, input_paths: Iterable[str], n_rows: int 
     # Other systems can replace a read-only file.
     if sys.platform == "win32" and destination.is_file() and not os.access(path, os.W_OK):
         raise FileError(f"{path}: is read-only")
+
+
+def check_figure_destination(path: str, input_paths: Iterable[str]) -> None:
+    """Raise if a figure cannot be saved to `path`."""
+    backends = optional_module("matplotlib.backend_bases", "plot", "--plot")
+    # PGF needs a TeX installation.
+    formats = set(backends.FigureCanvasBase.get_supported_filetypes())
+    if not any(map(shutil.which, ("xelatex", "lualatex", "pdflatex"))):
+        formats.discard("pgf")
+    if (suffix := Path(path).suffix) and suffix[1:].lower() not in formats:
+        raise FileError(f"{path}: a figure cannot be saved as {suffix}; use .png, .svg or .pdf")
+    check_destination(path, input_paths)
 
 
 def is_same_file(first: str, second: str) -> bool:
@@ -172,8 +185,10 @@ def write_table(
         return
     if _is_parquet_name(path):
         write = functools.partial(write_parquet, header, columns)
+    elif _is_workbook_name(path):
+        write = functools.partial(_write_workbook, blocks)
     else:
-        write = functools.partial(_write_workbook if _is_workbook_name(path) else write_csv, blocks)
+        write = functools.partial(_write_text, blocks, path)
     try:
         if is_special_file(path):
             # A pipe or a device must not be replaced.
@@ -235,6 +250,11 @@ def _replace_atomically(
             with contextlib.suppress(OSError):
                 temporary.chmod(stat.S_IREAD | stat.S_IWRITE)
             temporary.unlink()
+
+
+def _write_text(blocks: Iterable[list[OutputColumn]], path: str, stream: BinaryIO) -> None:
+    with compressing(stream, path) as text:
+        write_csv(blocks, text)
 
 
 def _write_workbook(blocks: Iterable[list[OutputColumn]], stream: BinaryIO) -> None:

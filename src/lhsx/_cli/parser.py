@@ -65,15 +65,19 @@ class _Parser(argparse.ArgumentParser):
 
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     """Parse a command line. Bad usage raises `SystemExit` with status 2."""
-    # argparse would take -1e30 for a flag, so each number after --missing is joined to it.
-    joined: list[str] = []
+    # argparse would take -1e30 for a flag, unless it is joined to its own or follows a space.
+    flag, prepared = "", list[str]()
     for argument in arguments:
-        if joined and joined[-1].partition("=")[0] == "--missing" and is_numeric(argument):
-            if joined[-1] == "--missing":
-                joined.pop()
-            argument = f"--missing={argument}"
-        joined.append(argument)
-    return build_parser().parse_args(joined)
+        if not is_numeric(argument):
+            flag = argument.partition("=")[0]
+        elif flag == "--missing":
+            if prepared[-1] == flag:
+                prepared.pop()
+            argument = f"{flag}={argument}"
+        elif LIBRARY_OPTIONS.get(flag[2:].replace("-", "_"), {}).get("type") is float:
+            argument = f" {argument}" if argument.startswith("-") else argument
+        prepared.append(argument)
+    return build_parser().parse_args(prepared)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -24,7 +24,7 @@ _RESULT_NAME = re.compile(
 )
 YES_OR_NO = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 # A number with a sign for its unit, such as 9.5% or $9.54.
-_DECORATED_NUMBER = re.compile(r"[^\w\s]{0,2} ?[\d.,]+ ?\D{0,4}")
+DECORATED_NUMBER = re.compile(r"[^\w\s]{0,2} ?[.,]?\d[\d.,]* ?\D{0,4}")
 _NUMBERED_NAME = re.compile(r"(.*?)\d+(\.\d+)?\W*")
 
 # A column may be a result if the earlier ones explain this much of the variance of its ranks, which
@@ -34,8 +34,11 @@ _SUSPECT_R_SQUARED = 0.5
 _RESULT_R_SQUARED = 0.9
 # That must also be significant at this level, over all columns together.
 _SIGNIFICANCE = 0.01
-# This only bounds the work.
+# A further column counts if it explains this much more.
+_MIN_GAIN = 0.05
+# These only bound the work: the rows, and the first columns that may be a result before the inputs.
 _MAX_ROWS = 2000
+_MAX_CANDIDATES = 12
 # With fewer distinct values, a failure code could be a level of an input.
 _MIN_DISTINCT_VALUES = 10
 
@@ -46,6 +49,7 @@ def find_results(
     named: list[FileColumn],
     failure_codes: Sequence[float],
     needs_results: bool,
+    needs_inputs: bool,
 ) -> list[FileColumn]:
     """Return the results among these numeric `columns`, beside those that the user has `named`.
 
@@ -57,7 +61,7 @@ def find_results(
         for column in columns
         if _has_failed_runs(column, failure_codes) or _RESULT_NAME.fullmatch(column.name)
     }
-    if len(found) == len(columns):
+    if len(found) == len(columns) and needs_inputs:
         # They are then taken as inputs, and the first gap is an error.
         found = set()
     if needs_results and columns:
@@ -66,6 +70,7 @@ def find_results(
             _check_positions(file, columns)
         if not found and not named:
             _check_last_column(runs, columns)
+            _check_earlier_columns(file, columns)
             found.add(columns[-1].position)
         alike = _numbered_alike(columns, named, found) - found
         if _first_follows_from_inputs(columns, alike):
@@ -112,7 +117,7 @@ def _check_last_column(runs: RunsFile, columns: list[FileColumn]) -> None:
             is_like_result = bool(np.isnan(later.values).all())
         else:
             is_like_result = is_yes_or_no(later) or bool(
-                _DECORATED_NUMBER.fullmatch(later.values[0])
+                DECORATED_NUMBER.fullmatch(later.values[0])
             )
         if (
             later.name
@@ -120,6 +125,43 @@ def _check_last_column(runs: RunsFile, columns: list[FileColumn]) -> None:
             and _explained_by_earlier(columns)[-1] < _SUSPECT_R_SQUARED
         ):
             raise _ask(runs.grid.file, f"the column {later.name} has no plain numbers")
+
+
+def _check_earlier_columns(file: InputFile, columns: list[FileColumn]) -> None:
+    """Ask if the last column looks like an input, and an earlier one like the result.
+
+    Inputs and a result each follow from all the rest. But without the result, the inputs of a
+    design are independent, whereas without one input, the result still follows in part from the
+    others.
+    """
+    *earlier, last = columns
+    is_coordinate = any(one.name.lower() in ("x", "z") for one in earlier)
+    for column in earlier[:_MAX_CANDIDATES]:
+        others = [one for one in earlier if one is not column]
+        is_named = column.name.lower() == "y" and not is_coordinate
+        from_all = _explained_by_earlier([*others, last, column])[-1]
+        if not (from_all or is_named):
+            continue
+        from_others, last_from_others = (
+            _explained_by_earlier([*others, one])[-1] for one in (column, last)
+        )
+        is_only_uneven = all(map(_is_evenly_spread, [*others, last])) and not _is_evenly_spread(
+            column
+        )
+        # Two correlated inputs also follow from each other, but then not from the last column too.
+        follows_from_both = from_all > from_others + _MIN_GAIN and from_others > 0
+        is_first = column is earlier[0] and from_others >= _SUSPECT_R_SQUARED
+        if not last_from_others and (is_named or is_only_uneven or follows_from_both or is_first):
+            raise _ask(
+                file, f"{column.name} looks more like a result than the last column, {last.name}"
+            )
+
+
+def _is_evenly_spread(column: FileColumn) -> bool:
+    """Return whether the values are those of a Latin hypercube of a uniform variable."""
+    values = np.sort(column.values)
+    step = np.ptp(values) / max(len(values) - 1, 1)
+    return bool(np.abs(values - values[0] - step * np.arange(len(values))).max() <= step)
 
 
 def _first_follows_from_inputs(columns: list[FileColumn], positions: set[int]) -> bool:
@@ -203,7 +245,7 @@ def _explained_by_earlier(columns: list[FileColumn]) -> Floats:
     table = np.transpose([column.values[::step] for column in columns])
     table = table[~np.isnan(table).any(axis=1)]
     n = len(table)
-    # FileColumn j has 2 j regressors, and needs a few degrees of freedom beyond them.
+    # Column j has 2 j regressors, and needs a few degrees of freedom beyond them.
     d = min(len(columns), (n - 2) // 2)
     if d < 2:
         return r_squared

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lhsx._cli.result_columns import YES_OR_NO, find_results, is_yes_or_no
+from lhsx._cli.result_columns import DECORATED_NUMBER, YES_OR_NO, find_results, is_yes_or_no
 from lhsx._table.columns import Column
 from lhsx._table.files.cells import is_missing_text, normalise_number
 from lhsx._table.files.runs_file import MAX_VARIABLES, FileColumn, RunsFile, is_named
@@ -27,6 +27,8 @@ _STATUS_NAME = re.compile(
 _FAILED_STATUS = re.compile(r"fail|error|crash|abort|time.?out|timed.out|kill", re.IGNORECASE)
 # This keeps the printed decision short.
 _MAX_NAMES_LISTED = 12
+# This only bounds work.
+_MAX_GAPS_READ = 1000
 
 
 class Role(enum.Enum):
@@ -96,7 +98,9 @@ def other_columns(runs: RunsFile) -> list[FileColumn]:
     ]
 
 
-def assign_roles(runs: RunsFile, flags: RoleFlags, needs_results: bool = False) -> Roles:
+def assign_roles(
+    runs: RunsFile, flags: RoleFlags, needs_results: bool = False, needs_inputs: bool = True
+) -> Roles:
     """Decide and print each column's role. A command that `needs_results` gets at least one."""
     file = runs.grid.file
     codes = _read_failure_codes(flags.missing)
@@ -117,7 +121,7 @@ def assign_roles(runs: RunsFile, flags: RoleFlags, needs_results: bool = False) 
                 f"and the limit is {MAX_VARIABLES:,} variables"
             )
         named = [runs.columns[position] for position in roles if roles[position] is Role.RESULT]
-        results = find_results(runs, numeric, named, codes, needs_results)
+        results = find_results(runs, numeric, named, codes, needs_results, needs_inputs)
         others = Role.INPUT
     roles |= {column.position: others for column in numeric}
     # The user has said which results to analyse.
@@ -126,9 +130,11 @@ def assign_roles(runs: RunsFile, flags: RoleFlags, needs_results: bool = False) 
     by_role: dict[Role, list[FileColumn]] = {role: [] for role in Role}
     for position, role in roles.items():
         by_role[role].append(runs.columns[position])
-    if not by_role[Role.INPUT]:
+    if needs_inputs and not by_role[Role.INPUT]:
         raise file.error(
-            "there is no column of numbers to take as an input", f"row {runs.header.number}"
+            "there is no column of numbers to take as an input"
+            + "; lhsx summarize needs none" * bool(needs_results and by_role[Role.RESULT]),
+            f"row {runs.header.number}",
         )
     file.note(_describe(runs, by_role, has_inputs_flag=flags.inputs is not None))
     if needs_results and not by_role[Role.RESULT]:
@@ -137,6 +143,7 @@ def assign_roles(runs: RunsFile, flags: RoleFlags, needs_results: bool = False) 
     results = [_as_result(column, codes) for column in by_role[Role.RESULT]]
     assigned = Roles(runs, by_role[Role.INPUT], results, by_role[Role.IDENTIFIER])
     _note_failed_statuses(assigned, by_role[Role.STATUS])
+    _note_unread_numbers(runs, by_role[Role.RESULT])
     return assigned
 
 
@@ -236,6 +243,19 @@ def _describe(runs: RunsFile, by_role: dict[Role, list[FileColumn]], has_inputs_
             parts.append(f"{role.value}: {', '.join(names)}")
     flags = "--inputs, --outputs" if has_inputs_flag else "--outputs"
     return f"{'; '.join(parts)}. Change that with {flags} or --exclude"
+
+
+def _note_unread_numbers(runs: RunsFile, results: list[FileColumn]) -> None:
+    """Note the first result that is taken for a failed run, although it looks like a number."""
+    for column in results:
+        for i in np.flatnonzero(np.isnan(column.values))[:_MAX_GAPS_READ] if column.n_texts else ():
+            row = runs.rows[i]
+            if DECORATED_NUMBER.fullmatch(cell := row.cells[column.position]):
+                runs.grid.file.note(
+                    f"{runs.grid.location((row, column.position))}: {cell!r} is no plain number, "
+                    f"so it and any such cells count as runs without {column.name}"
+                )
+                return
 
 
 def _note_failed_statuses(roles: Roles, statuses: list[FileColumn]) -> None:

@@ -49,6 +49,7 @@ _MAX_INPUTS = 30
 _MAX_CURVES = 8
 _MAX_HEAT_MAP_OUTPUTS = 12  # more outputs are taken to be a series, and drawn as curves
 _MAX_SERIES_TICKS = 10
+_DARK_CELL = 0.6  # beyond this fraction of the colours' range, a cell's value is in white
 # One number, with any text around it. A hyphen that follows a letter is no minus sign.
 _NUMBERED_NAME = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)(\D*)")
 
@@ -274,7 +275,7 @@ def plot_sensitivity(
     coefficients, low, high = coefficients[ranked], low[ranked], high[ranked]
     labels = [axis_label(names[i]) for i in ranked]
     as_curves = len(output_names) > _MAX_HEAT_MAP_OUTPUTS
-    height = 4 if as_curves else 1.2 + 0.3 * len(ranked)
+    height = 4 if as_curves else max(1.2 + 0.3 * len(ranked), 2.8 * (len(output_names) > 1))
     with pyplot.rc_context(STYLE):
         figure = pyplot.figure(figsize=(7, height), layout="constrained")
         axes = figure.add_subplot()
@@ -305,9 +306,12 @@ def _draw_heat_map(
 ) -> None:
     """Draw the coefficients with a row for each input and a column for each output."""
     colour_limit = np.abs(coefficients).max() or 1.0
-    image = axes.imshow(
-        coefficients, _DIVERGING_COLOURS, vmin=-colour_limit, vmax=colour_limit, aspect="auto"
-    )
+    # Shares of the variance have no sign.
+    colours, least = (_DIVERGING_COLOURS, -colour_limit) if coefficients.min() < 0 else ("Reds", 0)
+    image = axes.imshow(coefficients, colours, vmin=least, vmax=colour_limit, aspect="auto")
+    for (row, column), value in np.ndenumerate(coefficients):
+        colour = "white" if abs(value) > _DARK_CELL * colour_limit else "black"
+        axes.text(column, row, f"{value:z.2f}", color=colour, ha="center", va="center")
     axes.figure.colorbar(image, label=title)
     axes.set_xticks(
         range(len(output_names)), map(axis_label, output_names), rotation=30, ha="right"

@@ -128,8 +128,8 @@ class Runs(VersionedPickle):
         Returns
         -------
         matplotlib.figure.Figure
-            A panel for each statistic, or for the 6 that are widest beside their tolerance. The
-            tolerance is a band about the final estimate.
+            A panel for each statistic, or for the 5 that are furthest from their tolerance. A last
+            one has each half-width over its tolerance, and so shows how far the study has to go.
         """
         if self.summary is None:
             raise ValueError(

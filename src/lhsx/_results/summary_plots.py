@@ -6,7 +6,7 @@ ends of their intervals.
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from lhsx._results.plotting import (
     axis_label,
     series_axis,
 )
-from lhsx._results.rendering import exceedance_name, quantile_name
+from lhsx._results.rendering import exceedance_name, format_interval, quantile_name
 from lhsx._results.tolerance import Tolerance
 from lhsx._utils.checks import optional_module
 from lhsx._utils.types import Floats, Names
@@ -26,9 +26,13 @@ from lhsx._utils.types import Floats, Names
 # A figure has at most this many panels. A summary of more outputs is drawn as a fan chart.
 MAX_PANELS = 6
 _PANELS_PER_ROW = 3
-# Quantiles and thresholds are labelled on opposite sides of the curve, as they can be close.
-_BELOW_RIGHT = {"xytext": (6, -9)}
-_ABOVE_LEFT = {"xytext": (-6, 4), "ha": "right"}
+# The marks of statistics differ in these. Their values are in a legend, as they can be close.
+_MARKERS = "osD^vPX<>*h"
+_MARK_COLOURS = (DARK_ORANGE, "#238b45", "#6a51a3", "#252525")
+# A mark this near to a probability of 0 or 1 cannot be read from the CDF, and gets a log axis.
+_TAIL = 0.02
+# The height of a line of a legend, in inches.
+_LEGEND_LINE = 0.19
 
 
 def plot_distributions(
@@ -40,43 +44,112 @@ def plot_distributions(
     table: Floats,
     confidence: float,
 ) -> Any:
-    """Return a figure of each output's CDF, with its band and the statistics in `table` marked."""
+    """Return a figure of each output's CDF, with its band and the statistics in `table` marked.
+
+    A tail that holds a mark is drawn again below, on a logarithmic axis.
+    """
     pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
+    marks = [_marks(marked_probabilities, thresholds, one) for one in table]
+    levels = np.array([mark.below[0] for own in marks for mark in own])
+    tails = ["lower"] * bool((levels < _TAIL).any()) + ["upper"] * bool((levels > 1 - _TAIL).any())
+    views, (n_rows, n_columns) = ["whole", *tails], _grid_shape(len(output_names))
+    legend_height = _LEGEND_LINE * (len(marks[0]) + 2)
     with pyplot.rc_context(STYLE):
-        figure = _figure_with_panels(pyplot, len(output_names))
-        for k, (name, axes) in enumerate(zip(output_names, figure.axes, strict=True)):
-            # Each quantile is estimated alone, so neighbours can cross.
-            estimate, low, high = np.sort(curves[:, k])
-            band = f"{100 * confidence:g}% intervals"
-            axes.fill_betweenx(probabilities, low, high, color=LIGHT_BLUE, alpha=0.5, label=band)
-            axes.plot(estimate, probabilities, color=DARK_BLUE, linewidth=1)
-            quantiles, exceedances = np.split(table[k, 1:], [len(marked_probabilities)])
-            for p, (x, x_low, x_high) in zip(marked_probabilities, quantiles, strict=True):
-                label = f"{quantile_name(p)} = {x:.4g}"
-                _mark(axes, (x, p), label, _BELOW_RIGHT, xerr=[[x - x_low], [x_high - x]])
-            for t, (p, p_low, p_high) in zip(thresholds, exceedances, strict=True):
-                label = f"{exceedance_name(t)} = {p:.3g}"
-                _mark(axes, (t, 1 - p), label, _ABOVE_LEFT, yerr=[[p_high - p], [p - p_low]])
-            axes.set(xlabel=axis_label(name), ylabel="Cumulative probability", ylim=(-0.02, 1.04))
-            axes.legend(loc="best", frameon=False)
+        size = 1.4 + 3.6 * n_columns, n_rows * (2.6 * len(views) + legend_height + 0.2)
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        grid = figure.add_gridspec(n_rows * len(views), n_columns)
+        for k, name in enumerate(output_names):
+            for i, view in enumerate(views):
+                axes = figure.add_subplot(grid[k // n_columns * len(views) + i, k % n_columns])
+                _draw_distribution(axes, view, probabilities, curves[:, k], marks[k], confidence)
+                axes.set_xlabel(axis_label(name))
+                if view == "whole":
+                    axes.legend(
+                        loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0.2
+                    )
     return figure
 
 
+class _Mark(NamedTuple):
+    """A statistic as a point of the CDF. Each coordinate is an estimate with its interval."""
+
+    text: str
+    value: Floats
+    below: Floats
+
+
+def _marks(probabilities: Floats, thresholds: Floats, table: Floats) -> list[_Mark]:
+    quantiles, exceedances = np.split(table[1:], [len(probabilities)])
+
+    def described(name: str, row: Floats) -> str:
+        estimate, low, high = format_interval(*row)
+        return f"{name} = {estimate} ({low} to {high})"
+
+    return [
+        _Mark(described(quantile_name(p), row), row, np.full(3, p))
+        for p, row in zip(probabilities, quantiles, strict=True)
+    ] + [
+        _Mark(described(exceedance_name(t), row), np.full(3, t), 1 - row[[0, 2, 1]])
+        for t, row in zip(thresholds, exceedances, strict=True)
+    ]
+
+
+def _draw_distribution(
+    axes: Any,
+    view: str,
+    probabilities: Floats,
+    curves: Floats,
+    marks: list[_Mark],
+    confidence: float,
+) -> None:
+    """Draw the "whole" CDF, or the probability of the "lower" or the "upper" tail."""
+    # Each quantile is estimated alone, so neighbours can cross.
+    estimate, low, high = np.sort(curves)
+    p = 1 - probabilities if view == "upper" else probabilities
+    shown = p <= (1.0 if view == "whole" else 0.5)
+    band = f"{100 * confidence:g}% intervals"
+    axes.fill_betweenx(
+        p[shown], low[shown], high[shown], color=LIGHT_BLUE, alpha=0.5, lw=0, label=band
+    )
+    axes.plot(estimate[shown], p[shown], color=DARK_BLUE, linewidth=1)
+    heights = [1 - one.below[[0, 2, 1]] if view == "upper" else one.below for one in marks]
+    floor = 0.0
+    if view == "whole":
+        axes.set(ylabel="Cumulative probability", ylim=(-0.02, 1.04))
+    else:
+        floor = min(value for value in np.r_[p, *heights] if value > 0) / 2
+        side = "Exceedance" if view == "upper" else "Cumulative"
+        axes.set(yscale="log", ylabel=f"{side} probability", ylim=(floor, 1.0))
+    for i, (mark, y) in enumerate(zip(marks, heights, strict=True)):
+        if view == "whole" or y[0] <= 0.5:
+            # A probability of 0 has only its interval on a logarithmic axis.
+            x, marker, y = mark.value, _MARKERS[i % len(_MARKERS)], y.clip(floor)
+            axes.errorbar(
+                x[0],
+                y[0],
+                xerr=np.abs(x[1:, None] - x[0]) if np.ptp(x) else None,
+                yerr=np.abs(y[1:, None] - y[0]) if np.ptp(y) else None,
+                marker=marker if view == "whole" or y[0] > floor else "",
+                color=_MARK_COLOURS[i % len(_MARK_COLOURS)],
+                linestyle="",
+                markersize=4,
+                elinewidth=1,
+                capsize=2,
+                label=mark.text,
+            )
+
+
+def _grid_shape(count: int) -> tuple[int, int]:
+    n_rows = math.ceil(count / _PANELS_PER_ROW)
+    return n_rows, math.ceil(count / n_rows)
+
+
 def _figure_with_panels(pyplot: Any, count: int) -> Any:
-    n_columns = min(count, _PANELS_PER_ROW)
-    n_rows = math.ceil(count / n_columns)
+    n_rows, n_columns = _grid_shape(count)
     figure = pyplot.figure(figsize=(2 + 3.2 * n_columns, 3.4 * n_rows), layout="constrained")
     for panel in range(count):
         figure.add_subplot(n_rows, n_columns, panel + 1)
     return figure
-
-
-def _mark(
-    axes: Any, point: tuple[float, float], text: str, place: dict[str, Any], **errors: Any
-) -> None:
-    sizes = {side: np.abs(lengths) for side, lengths in errors.items()}
-    axes.errorbar(*point, fmt="o", color=DARK_ORANGE, markersize=3, capsize=2, **sizes)
-    axes.annotate(text, point, textcoords="offset points", color=DARK_ORANGE, **place)
 
 
 def plot_fan(
@@ -100,12 +173,12 @@ def plot_fan(
         if len(probabilities) % 2:
             axes.plot(x, quantiles[:, len(probabilities) // 2], color=DARK_BLUE, label="median")
         axes.plot(x, table[order, 0, 0], "--", color=DARK_ORANGE, label="mean")
-        # The labels go where the fan is widest, since its curves may all meet at either end.
-        widest = np.argmax(np.ptp(quantiles, axis=1))
-        for i, p in enumerate(marked_probabilities, 1):
-            axes.plot(x, table[order, i, 0], ":", color="black", linewidth=1)
-            point = x[widest], table[order, i, 0][widest]
-            axes.annotate(quantile_name(p), point, (3, 3), textcoords="offset points")
+        for i, p in enumerate(marked_probabilities):
+            colour = _MARK_COLOURS[-1 - i % (len(_MARK_COLOURS) - 1)]
+            style = (":", "-.")[i // (len(_MARK_COLOURS) - 1) % 2]
+            axes.plot(
+                x, table[order, i + 1, 0], style, color=colour, lw=1.2, label=quantile_name(p)
+            )
         axes.set(xlabel="Output", ylabel="Value")
         figure.legend(loc="outside right upper", frameon=False)
     return figure
@@ -118,25 +191,36 @@ def plot_convergence(
     tolerance: Tolerance,
     confidence: float,
 ) -> Any:
-    """Return a figure of the intervals in `history`: (k, statistics, 3) tables, by runs spent."""
+    """Return a figure of the intervals in `history`: (k, statistics, 3) tables, by runs spent.
+
+    The last panel has their half-widths over the tolerance, which is what the study stops by.
+    """
     pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
     sizes, tables = [size for size, _ in history], np.array([table for _, table in history])
-    widest = np.sort(np.argsort(-tolerance.width_ratios(tables[-1]), axis=None)[:MAX_PANELS])
+    ratios = tolerance.width_ratios(tables).reshape(len(sizes), -1)
+    widest = np.sort(np.argsort(-ratios[-1])[: MAX_PANELS - 1])
     with pyplot.rc_context(STYLE):
-        figure = _figure_with_panels(pyplot, len(widest))
-        for panel, axes in zip(widest, figure.axes, strict=True):
-            output, statistic = divmod(panel, len(statistics))
+        figure = _figure_with_panels(pyplot, len(widest) + 1)
+        *panels, last = figure.axes
+        for i, (number, axes) in enumerate(zip(widest, panels, strict=True)):
+            output, statistic = divmod(number, len(statistics))
             estimate, low, high = tables[:, output, statistic].T
-            band = estimate[-1] + np.array([-1, 1]) * tolerance.allowed(estimate[-1])
-            axes.axhspan(*band, color=LIGHT_BLUE, alpha=0.4, lw=0, label="tolerance")
             sides = np.abs([estimate - low, high - estimate])
-            label = f"{100 * confidence:g}% interval"
-            axes.errorbar(sizes, estimate, sides, fmt="o-", color=DARK_BLUE, capsize=3, label=label)
             title = f"{statistics[statistic]} of {axis_label(output_names[output])}"
-            axes.set(xscale="log", xlabel="Model runs", title=title)
+            style = {"color": f"C{i}", "marker": _MARKERS[i], "markersize": 4}
+            axes.errorbar(sizes, estimate, sides, capsize=3, **style)
+            axes.set(title=title, ylabel=f"Estimate, with its {100 * confidence:g}% interval")
+            axes.ticklabel_format(axis="y", useOffset=False)
+            last.plot(sizes, ratios[:, number], label=f"{title}: {ratios[-1, number]:.3g}", **style)
+        last.axhline(1, color="black", linestyle="--", linewidth=1, label="tolerance")
+        last.set(yscale="log", title="Distance to the tolerance", ylabel="Half-width / tolerance")
+        last.yaxis.set_major_locator(pyplot.LogLocator(subs=(1, 2, 5)))
+        last.yaxis.set_major_formatter("{x:g}")
+        for axes in figure.axes:
+            axes.set(xscale="log", xlabel="Model runs")
             axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
             axes.minorticks_off()
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", frameon=False)
+        figure.legend(loc="outside lower center", ncols=min(len(panels) + 1, 3), frameon=False)
     return figure
 
 

@@ -19,9 +19,10 @@ from lhsx._cli.commands.common import (
 from lhsx._cli.console import print_message
 from lhsx._cli.output import (
     check_destination,
+    check_figure_destination,
     write_table,
 )
-from lhsx._cli.roles import assign_roles
+from lhsx._cli.roles import Roles, assign_roles
 from lhsx._joint.joint import Joint
 from lhsx._joint.study_file.study import Study
 from lhsx._study.summary import runs_to_reach
@@ -29,6 +30,7 @@ from lhsx._table.files.csv_writer import OutputColumn
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_file import RunsFile
 from lhsx._table.table import Table
+from lhsx._utils.checks import short_repr
 
 # An unbounded variable's range is taken to end at this probability on either side.
 _FAR_TAIL = 1e-9
@@ -37,12 +39,18 @@ _DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
 
 def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
     """Rank the inputs in a table of runs by their effect on its results."""
-    inputs, outputs, study_arguments = _read_finished_runs(args)
+    roles, study = _read_finished_runs(args, needs_inputs=True)
+    inputs, outputs = roles.input_table(), roles.result_table()
+    if study and options.get("method") not in ("variance", "total"):
+        _require_known_labels(inputs, study, roles.runs.grid.file)
+    study_arguments = _distribution_arguments(study, inputs, roles.runs.grid.file)
     result = sensitivity(inputs, outputs, **study_arguments, **options)
 
     print_message(result)
     for name, values, *_ in outputs.columns:
-        values = values[result.rows]
+        if name not in result.output_names:
+            continue
+        values = values[~np.isnan(values)]
         p10, p50, p90 = np.quantile(values, _DEFAULT_QUANTILES, method="hazen")
         print_message(f"{name}, over these runs: P10 {p10:.6g}, P50 {p50:.6g}, P90 {p90:.6g}")
     if args.plot:
@@ -50,7 +58,7 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
     if needs_table(args):
         # The table has a row for each output and input. Each statistic has shape (inputs, outputs).
         columns: list[OutputColumn] = list(
-            zip(*itertools.product(outputs.names, result.names), strict=True)
+            zip(*itertools.product(result.output_names, result.names), strict=True)
         )
         statistics = result._tables
         columns += [statistic.T.ravel() for statistic in statistics.values()]
@@ -60,39 +68,54 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
 
 def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
     """Estimate the statistics of the results in a table of runs, with their intervals."""
-    inputs, outputs, study_arguments = _read_finished_runs(args)
-    n_finished = np.count_nonzero(~np.isnan(outputs.numbers()).any(axis=1))
+    roles, study = _read_finished_runs(args, needs_inputs=False)
+    inputs, outputs = roles.input_table(), roles.result_table()
+    study_arguments = _distribution_arguments(study, inputs, roles.runs.grid.file)
+    # The default quantiles must cost no result that has a mean.
+    counts = np.count_nonzero(~np.isnan(outputs.numbers()), axis=0)
+    n_finished = min(counts[counts >= 2], default=0)
     reached = [p for p in _DEFAULT_QUANTILES if n_finished >= runs_to_reach(p)]
     options.setdefault("quantiles", reached)
-    result = summarize(inputs, outputs, **study_arguments, **options)
+    result = summarize(inputs if roles.inputs else None, outputs, **study_arguments, **options)
 
     print_message(result)
     if args.plot:
         result.plot().savefig(args.plot)
     if needs_table(args):
-        labels = itertools.product(outputs.names, result._statistic_names)
+        labels = itertools.product(result.output_names, result._statistic_names)
         columns: list[OutputColumn] = [*zip(*labels, strict=True), *result._table.reshape(-1, 3).T]
         header = ["output", "statistic", "estimate", "low", "high"]
         write_table(args.output, header, columns, header)
 
 
-def _read_finished_runs(args: Namespace) -> tuple[Table, Table, dict[str, Any]]:
-    """Return the inputs, the results, and as arguments what a study says of those inputs."""
+def _read_finished_runs(args: Namespace, needs_inputs: bool) -> tuple[Roles, Study | None]:
+    """Return the table and any study, after checking that the results can be written."""
     study = read_optional_study(args)
     check_destination(args.output, input_paths(args, study))
     if args.plot:
-        check_destination(args.plot, input_paths(args, study))
+        check_figure_destination(args.plot, input_paths(args, study))
     runs = read_some_runs(input_file(args, args.runs), study, args)
-    roles = assign_roles(runs, role_flags(args), needs_results=True)
-    inputs, study_arguments = roles.input_table(), {}
+    roles = assign_roles(runs, role_flags(args), True, needs_inputs or study is not None)
     if study:
         _note_runs_outside(runs, study)
-        study_arguments = _distribution_arguments(study, inputs, runs.grid.file)
-    return inputs, roles.result_table(), study_arguments
+    return roles, study
 
 
-def _distribution_arguments(study: Study, inputs: Table, file: InputFile) -> dict[str, Any]:
+def _require_known_labels(inputs: Table, study: Study, file: InputFile) -> None:
+    """Raise if a label has no place in the study's order, which a regression needs."""
+    for name, cells, categories, _ in inputs.columns:
+        known = study.variables.labels_by_name.get(str(name))
+        if known and categories and not categories.ordered and len(set(cells)) > 2:
+            raise file.error(
+                f"{name} has the label {categories.labels[len(known)]!r}, which is not among the "
+                f"study's {short_repr(list(known))}; correct it, or add it to the study"
+            )
+
+
+def _distribution_arguments(study: Study | None, inputs: Table, file: InputFile) -> dict[str, Any]:
     """Return `marginals` and `exclude`, unless the study lacks an input or a label."""
+    if study is None:
+        return {}
     names, labels = study.variables.names, study.variables.labels_by_name
     for name, _, categories, _ in inputs.columns:
         if name not in names or (categories and categories.labels != labels[name]):

@@ -7,6 +7,7 @@ import contextlib
 import math
 import re
 import tomllib
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -91,10 +92,27 @@ def _errors_located_in(file: InputFile, location: str = "") -> Iterator[None]:
 def _parse_toml(text: str) -> dict[str, Any]:
     if not _DEEP_KEY.search(text):
         with contextlib.suppress(RecursionError):
-            document = tomllib.loads(text)
+            try:
+                document = tomllib.loads(text)
+            except tomllib.TOMLDecodeError as error:
+                raise ValueError(f"{error}{_explain_syntax_error(text, str(error))}") from None
             if _nesting_depth(document) <= _MAX_NESTING:
                 return document
     raise ValueError(f"is nested deeper than the limit of {_MAX_NESTING}")
+
+
+def _explain_syntax_error(text: str, message: str) -> str:
+    """Return what to add to tomllib's message: the line, and what a word processor put there."""
+    if not (place := re.search(r"at line (\d+), column (\d+)", message)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    character = line[int(place[2]) - 1 :][:1]
+    if line.startswith("```"):
+        return "; remove the ``` of the Markdown code block"
+    if not character.isascii():
+        name = unicodedata.name(character, "character").lower()
+        return f"; replace the {name} (U+{ord(character):04X}) there with a plain character"
+    return f", in {checks.short_repr(line.strip())}"
 
 
 def _nesting_depth(document: dict[str, Any]) -> int:

@@ -3,6 +3,10 @@
 Products of the scores of independent inputs have mean 0. Those of two inputs show a curve, a ring
 or a funnel, and those of three an input that follows from two others. A regression on all other
 inputs shows a bound on their sum, or on their distance from a point.
+
+Lattices, Sobol' points and space-filling designs stand for independent inputs, but have such
+patterns too. They are recognised by correlations that are smaller than chance gives, and are spared
+the tests that they would fail.
 """
 
 import itertools
@@ -23,9 +27,15 @@ _MAX_PRODUCTS = 10**9
 _MAX_ROWS = 50_000
 _MAX_INPUTS = 100
 _MAX_INPUTS_FOR_TRIPLES = 20
-# A regression is tested only for an input with no value in more than this fraction of the rows. A
-# rare event is too far from normal for the F test.
+# An input counts as continuous if no value has more than this fraction of the rows. A rare event is
+# too far from normal for the F test, and for the median below.
 _MAX_TIED = 0.2
+# The median of m values of |z| has this mean, and this sd over sqrt(m). One in 160 random tables is
+# this many sds under it, and passes for a design.
+_MEDIAN_Z, _MEDIAN_Z_SD = 0.674, 0.787
+_SPREAD_SDS = 2.5
+# Lattices and Sobol' points of d inputs fill every pair's square from this many times d**2 rows.
+_ROWS_FOR_EVEN_PAIRS = 5
 
 
 def find_dependence(x: Floats, may_depend: Mask | None, only_correlations: bool) -> list[int]:
@@ -43,10 +53,34 @@ def find_dependence(x: Floats, may_depend: Mask | None, only_correlations: bool)
     found = _dependent_pair(scores[:, :, :1], is_tested)
     if found or degree == 1:
         return found
+    is_continuous = np.array(
+        [np.unique(one, return_counts=True)[1].max() for one in x.T]
+    ) <= _MAX_TIED * len(x)
+    if _is_spread_by_design(
+        scores[:, is_continuous, :2], is_tested[np.ix_(is_continuous, is_continuous)]
+    ):
+        return _dependent_pair(scores, is_tested) if len(x) >= _ROWS_FOR_EVEN_PAIRS * d**2 else []
     return (
         _dependent_pair(scores, is_tested)
         or _dependent_triple(scores[:, :, 0], is_tested)
-        or _predictable_input(x, scores[:, :, :2], is_tested)
+        or _predictable_input(scores[:, :, :2], is_tested & is_continuous[:, None])
+    )
+
+
+def _is_spread_by_design(scores: Floats, is_tested: Mask) -> bool:
+    """Return whether the pairs' correlations, or those of all their scores, are too small for chance."""
+    n, d, degree = scores.shape
+    if not is_tested.any():
+        return False
+    flat = scores.reshape(n, -1)
+    z = (
+        _product_z(flat, flat)
+        .reshape(d, degree, d, degree)
+        .transpose(0, 2, 1, 3)[np.triu(is_tested)]
+    )
+    return any(
+        np.median(some) < _MEDIAN_Z - _SPREAD_SDS * _MEDIAN_Z_SD / some.size**0.5
+        for some in (z[:, 0, 0], z)
     )
 
 
@@ -81,15 +115,14 @@ def _dependent_triple(scores: Floats, is_tested: Mask) -> list[int]:
     return sorted(map(int, (i[pair], j[pair], third)))
 
 
-def _predictable_input(x: Floats, scores: Floats, is_tested: Mask) -> list[int]:
+def _predictable_input(scores: Floats, is_tested: Mask) -> list[int]:
     n, d, degree = scores.shape
     flat, owner = scores.reshape(n, -1), np.arange(d).repeat(degree)
     products = flat.T @ flat / n
     for column in range(d):
         others = np.flatnonzero(is_tested[column, owner] & (products.diagonal() > TINY))
         df = n - 1 - len(others)
-        most_tied = np.unique(x[:, column], return_counts=True)[1].max()
-        if not 0 < len(others) < df or most_tied > _MAX_TIED * n:
+        if not 0 < len(others) < df:
             continue
         covariances = products[others][:, owner == column]
         slopes = np.linalg.lstsq(products[np.ix_(others, others)], covariances)[0]

@@ -141,7 +141,8 @@ class Checkpoint:
             for key in self._new
             if not only_failures or isinstance(self.outcomes.get(key), Failure)
         }
-        self._write(lambda file: file.remove_runs(keys))
+        if keys:
+            self._write(lambda file: file.remove_runs(keys))
 
     def restore(self) -> None:
         """Write the runs again if the file is no longer as this call left it.

@@ -36,9 +36,9 @@ def _hand_over(runner: Runner, error: BaseException, is_worth_a_file: bool) -> N
     count = len(runs) - runs.n_failed
     if not count:
         return
-    if runner.checkpoint and not runner.n_unsaved:
+    if runner.checkpoint:
         with contextlib.suppress(OSError, ValueError), held_warnings():
-            runner.checkpoint.restore()
+            runner.save()
             error.add_note(
                 f"The {count:,} finished runs are in {runner.checkpoint.path!r}, and in this "
                 "exception's attribute `runs`. The same call resumes."

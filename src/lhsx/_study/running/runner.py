@@ -38,10 +38,6 @@ class Runner:
     last_batch_failed : bool
         Whether all the rows that the last design added have failed. Something has then broken, such
         as a licence server, and so the checkpoint does not keep this call's failures.
-    n_run : int
-        How many runs this call has made.
-    n_unsaved : int
-        How many of those have succeeded, and are in no checkpoint.
     """
 
     def __init__(
@@ -57,7 +53,7 @@ class Runner:
         self._retry_failed, self._earlier = retry_failed, earlier or {}
         advice = "draw from `x.rng`, which is each run's own, and use a new checkpoint if any"
         self._tasks = Tasks(functools.partial(call_model, model), model, advice)
-        self.last_batch_failed, self.n_run, self.n_unsaved = False, 0, 0
+        self.last_batch_failed = False
         self._design: Sample | None = None
         self._keys: list[Key] = []
         self._outcomes: dict[int, Outcome] = {}
@@ -159,19 +155,27 @@ class Runner:
             more = f"; and {len(remarks) - 2:,} more such remarks" if len(remarks) > 2 else ""
             warn("; ".join(remarks[:2]) + more, UserWarning)
 
+    def save(self) -> None:
+        """Make sure that the checkpoint is at its path, with every run that has succeeded."""
+        assert self.checkpoint
+        self.checkpoint.restore()
+        self._save(self._outcomes)
+
+    def _save(self, outcomes: Mapping[int, Outcome]) -> None:
+        assert self.checkpoint
+        runs = {self._keys[row]: one for row, one in outcomes.items() if isinstance(one, Success)}
+        look_up = self.checkpoint.look_up
+        if lacked := {key: runs[key] for key in runs if not isinstance(look_up(key), Success)}:
+            self.checkpoint.add_runs(lacked)
+
     def _take_stored(self, rows: range) -> None:
         """Keep the outcomes that earlier calls have for these rows, except any to retry."""
         stored = dict(self._earlier)
         if self.checkpoint:
-            found = {row: one for row in rows if (one := self.checkpoint.look_up(self._keys[row]))}
-            unsaved = {
-                self._keys[row]: one
-                for row, one in stored.items()
-                if isinstance(one, Success) and not isinstance(found.get(row), Success)
+            self._save(stored)
+            stored |= {
+                row: one for row in rows if (one := self.checkpoint.look_up(self._keys[row]))
             }
-            if unsaved:
-                self.checkpoint.add_runs(unsaved)
-            stored |= {row: one for row, one in found.items() if self._keys[row] not in unsaved}
         typical = first_of_commonest_shape(stored.values())
         for row, outcome in stored.items():
             if isinstance(outcome, Success) and typical and fits_beside(outcome, typical):
@@ -213,11 +217,8 @@ class Runner:
         elif outcome.names:
             outcome = outcome._replace(names=self._names.setdefault(outcome.names, outcome.names))
         self._keep(row, outcome)
-        self.n_run += 1
-        self.n_unsaved += isinstance(outcome, Success)
         if self.checkpoint and not (isinstance(outcome, Failure) and outcome.is_from_executor):
             self.checkpoint.add_runs({self._keys[row]: outcome})
-            self.n_unsaved -= isinstance(outcome, Success)
 
     def _check_first_runs(self, row: int) -> None:
         """Raise if the first runs show a bug, or another model than that of the checkpoint."""
@@ -235,16 +236,16 @@ class Runner:
             self.checkpoint.remove_new_runs(only_failures=False)
             # Only the changed model's runs are of use to the caller.
             self._outcomes = {row: self._outcomes[row] for row in self._first_new_rows}
-            self.n_unsaved = len(changed)
+            checkpoint, self.checkpoint = self.checkpoint, None
             raise ValueError(
                 f"the model returns {changed[0].describe_shape()}, but the runs in the checkpoint "
-                f"{self.checkpoint.path!r} have {earlier.describe_shape()}; a changed model needs "
+                f"{checkpoint.path!r} have {earlier.describe_shape()}; a changed model needs "
                 "a new file"
             )
 
     def _model_error(self, reason: str) -> Exception:
         """Return row 0's exception, and forget this call's failures, which a bug has caused."""
-        if self.checkpoint and self.n_run:
+        if self.checkpoint:
             self.checkpoint.remove_new_runs(only_failures=True)
         failure = self._outcomes[0]
         assert isinstance(failure, Failure)

@@ -2,7 +2,7 @@
 
 Every table is read in three stages:
 
-1. `input_file` gives the bytes or the text.
+1. `input_file` gives the bytes or the text, out of any `containers`.
 2. `cell_grid` splits them into rows of text cells, through `delimited`, `workbook` or `parquet`.
 3. `runs_file` or `matrix_file` finds the layout and converts the cells to numbers.
 

@@ -40,6 +40,8 @@ def _number_pattern(decimal_mark: str, other_mark: str) -> re.Pattern[str]:
     return re.compile(rf"[-+\u2212\u2013]?(?:{mantissa})(?:[eEdD][-+\u2212]?\d+)?", re.ASCII)
 
 
+# An accountant's negative number: (12.5), or 12.5- as SAP writes it.
+_ACCOUNTING_NEGATIVE = re.compile(r"\(\s*([\d.,][^()]*?)\s*\)|([\d.,].*?)\s?[-\u2212\u2013]")
 _NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
@@ -110,6 +112,17 @@ def is_missing_text(cell: str) -> bool:
 def is_numeric(cell: str) -> bool:
     """Return whether the cell is a number under either decimal mark."""
     return any(pattern.fullmatch(cell) for pattern in _NUMBER_PATTERNS.values())
+
+
+def with_leading_minus(cell: str) -> str:
+    """Return a negative number that is in brackets or has a trailing minus with the usual sign.
+
+    Any other cell is returned as it is. Only runs are read so: in a matrix, brackets hold p-values.
+    """
+    if cell[-1:].isdigit() or not (match := _ACCOUNTING_NEGATIVE.fullmatch(cell)):
+        return cell
+    signed = f"-{match[1] or match[2]}"
+    return signed if is_numeric(signed) else cell
 
 
 def normalise_number(cell: str, decimal_mark: str) -> str | None:

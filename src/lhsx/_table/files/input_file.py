@@ -7,9 +7,12 @@ import math
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import BinaryIO, TypeVar
 
+from lhsx._table.files.containers import join_parquet_parts, open_compressed
 from lhsx._utils.exceptions import warn
+from lhsx._utils.limits import require_memory
 
 Item = TypeVar("Item")
 
@@ -83,12 +86,19 @@ class InputFile:
             self.listener.note(f"{self.name}: {message}")
 
     def read_bytes(self, max_bytes: float = math.inf) -> bytearray:
-        """Return the contents, unless they or one of their lines are too long."""
+        """Return the contents, unpacked, unless they or one of their lines are too long."""
         try:
             with self._open() as stream:
-                return self._read_blocks(stream, max_bytes)
-        except OSError as error:
-            raise self.error(f"cannot be read ({error.strerror})") from None
+                data = self._read_blocks(stream, max_bytes)
+            if unpacked := open_compressed(data):
+                with unpacked:
+                    return self._read_blocks(unpacked, max_bytes)
+        except (FileError, ImportError, MemoryError):
+            raise
+        except Exception as error:  # A damaged archive can raise nearly anything.
+            cause = getattr(error, "strerror", None) or " ".join(str(error).split())
+            raise self.error(f"cannot be read ({cause})") from None
+        return data
 
     def decode(self, data: bytearray) -> str:
         """Return `data` as text, with "\\n" for every line end."""
@@ -123,7 +133,8 @@ class InputFile:
             if sys.stdin is None:
                 raise self.error("is closed")
             return contextlib.nullcontext(sys.stdin.buffer)
-        return open(self.path, "rb")
+        path = Path(self.path)
+        return join_parquet_parts(path) if self.path and path.is_dir() else open(self.path, "rb")
 
     def _read_blocks(self, stream: BinaryIO, max_bytes: float) -> bytearray:
         """Read in blocks, so that a file beyond a limit is refused before it is all in memory."""
@@ -137,6 +148,8 @@ class InputFile:
                 raise self.error(f"has a line longer than the limit of {_MAX_LINE_BYTES:,} bytes")
             if first_ends:
                 line_bytes = len(block) - 1 - max(map(block.rfind, b"\n\r"))
+            # A small archive can hold more than the memory.
+            require_memory(len(data) / 4, f"reading {self.name}")
             if len(data) > max_bytes:
                 raise self.error(f"is larger than the limit of {max_bytes:,} bytes")
         return data

@@ -94,8 +94,11 @@ class ParquetTable:
         names = table.column_names
         table = table.select(sorted(range(len(names)), key=lambda i: names[i] not in index))
         for level in _named_ranges(index):
-            numbers = np.arange(table.num_rows) * level["step"] + level["start"]
-            table = table.add_column(0, str(level["name"]), self._arrow.array(numbers))
+            numbers = range(level["start"], level["stop"], level["step"])
+            # Arrow keeps the description when it filters or joins tables.
+            if len(numbers) == table.num_rows:
+                column = self._arrow.array(np.arange(numbers.start, numbers.stop, numbers.step))
+                table = table.add_column(0, str(level["name"]), column)
         return table
 
     def _plain(self, column: Any) -> Any:

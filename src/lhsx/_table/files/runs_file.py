@@ -25,6 +25,7 @@ from lhsx._table.files.cells import (
     is_missing_text,
     is_numeric,
     normalise_number,
+    with_leading_minus,
 )
 from lhsx._table.files.delimited import MULTIPLE_SPACES
 from lhsx._table.files.input_file import InputFile
@@ -176,7 +177,20 @@ def find_layout(file: InputFile, data: bytearray, variables: VariableLabels) -> 
     grid = parse_cell_grid(file, data, set(map(normalise_name, names)))
     header, rows = split_header(grid, names)
     check_row_lengths(grid, header, rows)
-    return find_variables(grid, header, rows, variables)
+    layout = find_variables(grid, header, rows, variables)
+    for column in set(range(grid.width)) - layout.labels.keys():
+        signed = [with_leading_minus(row.cells[column]) for row in rows]
+        if signed != [row.cells[column] for row in rows] and holds_numbers(signed):
+            read_negatives(rows, [column], file)
+    return layout
+
+
+def read_negatives(rows: Iterable[Row], columns: Sequence[int], file: InputFile) -> None:
+    """Give each negative number in these columns a leading minus, in place."""
+    for row, column in positions_in(rows, columns):
+        if (signed := with_leading_minus(row.cells[column])) != row.cells[column]:
+            file.note("numbers in brackets, or with a minus after them, were read as negative")
+            row.cells[column] = signed
 
 
 def find_variables(

@@ -59,6 +59,8 @@ def _find_header_by_names(rows: list[Row], names: Sequence[str]) -> int | None:
 
 def _find_start_by_content(rows: list[Row]) -> tuple[int, bool]:
     """Return the index of the first row below the titles, and whether that row is a header."""
+    if (below_preamble := _find_header_below_preamble(rows[:SNIFF_ROWS])) is not None:
+        return below_preamble, True
     # The last row is surely a run. The first run has numbers in most of the same columns.
     numeric_columns = [column for column, cell in enumerate(rows[-1].cells) if is_numeric(cell)]
     runs = (i for i, row in enumerate(rows) if _is_mostly_numeric(row, numeric_columns))
@@ -78,6 +80,27 @@ def _find_start_by_content(rows: list[Row]) -> tuple[int, bool]:
     if last - 1 in text_rows and _is_units_below_header(rows[last], rows[last - 1]):
         return last - 1, True
     return last, True
+
+
+def _find_header_below_preamble(rows: list[Row]) -> int | None:
+    """Return the index of a header that follows a small table of settings, as NetLogo's does.
+
+    Such a table has names, and one row of numbers. A run that failed is no header, since its
+    cells repeat a word or hold a number.
+    """
+    numeric = [
+        i for i, row in enumerate(rows) if row.length > 1 and all(map(is_numeric, row.filled_cells))
+    ]
+    if not numeric or not 0 < (settings := numeric[0]) < len(rows) - 3:
+        return None
+    names, header, run = rows[settings - 1], rows[settings + 1], rows[settings + 2]
+    cells = header.filled_cells
+    is_header = (
+        len(set(cells)) == len(cells) == most_common_length(rows) > 1
+        and not any(is_numeric(cell) or is_missing_text(cell) for cell in cells)
+        and set(cells).isdisjoint(names.cells)
+    )
+    return settings + 1 if is_header and _has_number(run) else None
 
 
 def _is_mostly_numeric(row: Row, columns: list[int]) -> bool:

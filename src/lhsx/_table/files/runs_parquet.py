@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from lhsx._table.files.cell_grid import CellGrid
-from lhsx._table.files.cells import Row
-from lhsx._table.files.input_file import InputFile
+from lhsx._table.files.cells import Row, with_leading_minus
+from lhsx._table.files.input_file import FileError, InputFile
 from lhsx._table.files.parquet import ParquetTable
 from lhsx._table.files.runs_file import (
     FileColumn,
@@ -23,6 +23,8 @@ from lhsx._table.files.runs_file import (
     convert_numbers,
     find_variables,
     holds_numbers,
+    positions_in,
+    read_negatives,
 )
 
 
@@ -48,15 +50,23 @@ def _read_column(source: ParquetTable, layout: Layout, position: int) -> FileCol
         values[is_infinite] = np.nan
         return FileColumn(name, position, values, int(is_infinite.sum()))
 
-    cells = source.cells(position)
-    if has_labels or not (position in layout.variable_columns.values() or holds_numbers(cells)):
-        return FileColumn(name, position, np.array(cells, dtype=object))
-    # Numbers are stored as text in a column that also has a word, such as "failed".
-    positions = (
-        (Row(row, [""] * position + [cell]), position) for row, cell in enumerate(cells, 1)
-    )
-    mark = layout.grid.detect_decimal_mark(positions)
-    return FileColumn(name, position, *convert_numbers(cells, mark, is_strict=True), mark)
+    is_variable = position in layout.variable_columns.values()
+    try:
+        cells = source.cells(position)
+        signed = list(map(with_leading_minus, cells))
+        if has_labels or not (is_variable or holds_numbers(signed)):
+            return FileColumn(name, position, np.array(cells, dtype=object))
+        # Numbers are stored as text in a column that also has a word, such as "failed".
+        rows = [Row(row, [""] * position + [cell]) for row, cell in enumerate(cells, 1)]
+        read_negatives(rows, [position], layout.grid.file)
+        mark = layout.grid.detect_decimal_mark(positions_in(rows, [position]))
+    except FileError as error:
+        if is_variable:
+            raise
+        # It may not be needed. As text, it cannot pass for a result.
+        layout.grid.file.note(f"the column {name} was taken as text, because of {error}")
+        return FileColumn(name, position, np.full(source.n_rows, "unread", dtype=object))
+    return FileColumn(name, position, *convert_numbers(signed, mark, is_strict=True), mark)
 
 
 class _LazyRows(Sequence[Row]):

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhsx._table.files.cell_grid import CellGrid, find_mark_evidence
-from lhsx._table.files.cells import Row
+from lhsx._table.files.cells import Row, with_leading_minus
 from lhsx._table.files.delimited import is_horizontal_rule, split_lines
 from lhsx._table.files.input_file import InputFile, is_parquet
 from lhsx._table.files.plain_lines import LineFormat, convert_lines
@@ -36,6 +36,7 @@ from lhsx._table.files.runs_file import (
     holds_numbers,
     parse_runs,
     positions_in,
+    read_negatives,
 )
 from lhsx._table.files.runs_parquet import read_parquet_runs
 from lhsx._table.files.summary_rows import without_summary_rows
@@ -118,6 +119,7 @@ def _read_head_and_tail(head: Layout, data: bytearray, tail_start: int) -> RunsF
         else:
             blank.append(index)
     check_row_lengths(head.grid, head.header, general.values())
+    read_negatives(list(general.values()), numeric, head.grid.file)
     if _only_decimal_mark(head.grid, list(general.values()), numeric) != mark:
         return None
 
@@ -152,7 +154,7 @@ def _has_its_kind(head: Layout, column: FileColumn) -> bool:
         return True
     if column.is_numeric:
         return bool(np.count_nonzero(~np.isnan(column.values)) >= column.n_texts)
-    return not holds_numbers(column.values.tolist())
+    return not holds_numbers(list(map(with_leading_minus, column.values.tolist())))
 
 
 class _LazyRows(Sequence[Row]):
