@@ -1,11 +1,14 @@
+import contextlib
 import csv
 import gc
 import io
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from helpers import LOCAL_ONLY, process_pool
 from hypothesis import settings
 
 from lhsx._cli.main import main
@@ -44,9 +47,7 @@ def reference_data():
 @pytest.fixture(scope="session")
 def dask_cluster():
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL_ONLY)
     with cluster:
         yield cluster
 
@@ -56,6 +57,16 @@ def dask_client(dask_cluster):
     with pytest.importorskip("distributed").Client(dask_cluster, set_as_default=False) as client:
         client.wait_for_workers(2)  # An earlier test may have killed one.
         yield client
+
+
+@pytest.fixture(params=["serial", "threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        yield request.getfixturevalue("dask_client")
+        return
+    makers = {"threads": lambda: ThreadPoolExecutor(3), "processes": process_pool}
+    with makers.get(request.param, contextlib.nullcontext)() as pool:
+        yield pool
 
 
 class Shell:

@@ -1,12 +1,14 @@
 """Independent measures of a sample, from NumPy and SciPy alone."""
 
 import contextlib
+import multiprocessing
 import os
 import platform
 import subprocess
 import sys
 import typing
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from scipy import stats
@@ -63,3 +65,15 @@ def run_python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+# For a Dask cluster. Its HTTP server starts even without a dashboard, and needs a free port.
+LOCAL_ONLY = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
+
+
+def process_pool(method="spawn"):
+    return ProcessPoolExecutor(2, multiprocessing.get_context(method))

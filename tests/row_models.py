@@ -1,7 +1,10 @@
 """Models of one row, in a module that worker processes can import."""
 
 import os
+import random
 import time
+
+import numpy as np
 
 
 class NeedsTwoArguments(Exception):
@@ -39,3 +42,37 @@ class Counted:
     def __call__(self, x):
         self.rows.append(dict(x))
         return self.model(x)
+
+
+def draws_its_own(x):
+    return x.rng.random()
+
+
+def draws_globally(x):
+    time.sleep(0.002)  # so that both workers get rows
+    return [np.random.random(), random.random()]  # noqa: NPY002
+
+
+GENERATOR = np.random.default_rng(1)
+
+
+def draws_from_the_module(x):
+    time.sleep(0.02)
+    return GENERATOR.random()
+
+
+class Noisy:
+    """A model that holds something to draw from, and may seed that for each row."""
+
+    def __init__(self, source, method, seeds=False):
+        self.source, self.method, self.seeds = source, method, seeds
+
+    def __call__(self, x):
+        if self.seeds:
+            self.source.seed(x[0])
+        return getattr(self.source, self.method)() + np.zeros(len(x) if hasattr(x, "shape") else ())
+
+
+def sleeps(x):
+    time.sleep(x["seconds"])
+    return os.getpid()

@@ -1,4 +1,4 @@
-"""The false alarms and the power of the tests of what an analysis assumes, and replicates' coverage.
+"""The false alarms and the power of an analysis's checks, and its coverage with replicates.
 
 Run with -s, it prints the figures of docs/accuracy.md.
 """

@@ -95,5 +95,6 @@ def test_failures_that_depend_on_an_input_are_noted():
     assert "failed depends on b" in note
     at_random = np.where(np.arange(200) % 5, y, np.nan)
     assert not lhsx.sensitivity(x, at_random).notes
-    (note,) = lhsx.sensitivity(x, {"complete": y, "sparse": at_random}).notes
-    assert "sparse has 40 gaps" in note
+    result = lhsx.sensitivity(x, {"complete": y, "sparse": at_random})
+    assert (result.notes, result.n_failed) == ((), 0)
+    assert result.n_finished.tolist() == [len(y), np.isfinite(at_random).sum()]

@@ -150,8 +150,7 @@ def test_a_series_and_the_figures():
     assert_allclose(result.mean[1:], -5 * np.expm1(-times[1:] / 10) / times[1:], rtol=2e-3)
     assert (result.method[:2], result.probabilities.shape) == (("plain", "surrogate"), (2, 30))
     assert_array_equal(result.plot().axes[0].lines[0].get_xdata(), times)
-    (label,) = result.plot().axes[0].texts
-    assert (label.get_text(), label.xy[0] < 20) == ("P50", True)  # where the curves are apart
+    assert result.plot().legends[0].get_texts()[-1].get_text() == "P50"
     assert len(lhsx.summarize(S, series.iloc[:, :2], quantiles=[0.9]).plot().axes) == 2
 
 

@@ -82,3 +82,23 @@ def test_an_extension_draws_all_its_rows():
     grown = lhsx.extend(lhsx.lhs(10, 2, rng=1), 30, rng=1)
     points = [one for axes in grown.plot([0, 1]).axes for one in axes.collections]
     assert any(np.array_equal(one.get_offsets(), grown.values) for one in points)
+
+
+def test_close_statistics_and_a_small_probability_can_be_read():
+    s = lhsx.sample(200, [stats.norm()], rng=1)
+    summary = lhsx.summarize(s, s[0], quantiles=[0.9, 0.905, 0.91], thresholds=[3.2, 50])
+    figure = summary.plot()
+    figure.canvas.draw()
+    whole, tail = figure.axes
+    boxes = [text.get_window_extent() for text in whole.get_legend().get_texts()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+    assert all(figure.bbox.containsx(box.x1) and figure.bbox.containsy(box.y1) for box in boxes)
+    assert tail.get_yscale() == "log"
+    assert tail.get_ylim()[0] < summary.probability_interval[0][0]
+
+
+def test_a_heat_map_shows_its_values():
+    s = lhsx.sample(50, [(0, 1)] * 2, rng=1)
+    result = lhsx.sensitivity(s, {"sum": s[0] + s[1], "difference": s[0] - s[1]})
+    values = [float(text.get_text()) for text in result.plot().axes[0].texts]
+    assert values == pytest.approx(result.coefficients.ravel(), abs=0.005)

@@ -138,7 +138,8 @@ def test_a_file_in_the_documented_format():
     execute(
         re.search(r"```sql\n(.*?)```", page, re.S)[1]
         + """INSERT INTO study VALUES ('variables', '["soil", "a"]');
-        INSERT INTO runs VALUES (1, '["clay", 0.1]', 0, NULL, NULL, 'diverged'),
+        INSERT INTO runs (id, inputs, occurrence, outputs, output_names, error)
+        VALUES (1, '["clay", 0.1]', 0, NULL, NULL, 'diverged'),
             (2, '["clay", 0.1]', 0, '[1.5, 2]', '["u", "v"]', NULL),
             (3, '["sand", 3]', 0, NULL, NULL, 'no mesh');"""
     )
@@ -186,7 +187,7 @@ def test_a_file_in_use():
     [
         (lambda: Path("c.db").write_text("a,b\n1,2\n"), "is not a checkpoint of lhsx"),
         (lambda: execute("PRAGMA application_id = 0"), "is not a checkpoint of lhsx"),
-        (lambda: execute("PRAGMA user_version = 2"), "format 2, which needs a newer version"),
+        (lambda: execute("PRAGMA user_version = 3"), "format 3, which needs a newer version"),
         (lambda: execute("""UPDATE study SET value = '["a"]'"""), r"for the variables \['a'\]"),
         (lambda: execute("DROP TABLE runs"), "is damaged: no such table"),
         (lambda: execute("DELETE FROM study"), "is damaged"),

@@ -1,22 +1,24 @@
 """Tests of `run`: what a model is given, what it may return, and the executors."""
 
 import collections
-import contextlib
-import multiprocessing
+import dataclasses
+import pathlib
 import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+import types
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import process_pool
 from numpy.testing import assert_array_equal
 from row_models import Counted, dies_at_20, fails_in_every_way, has_a_bug
-from scipy import stats
+from scipy import optimize, stats
 
 import lhsx
 
@@ -24,18 +26,11 @@ ROWS = {"row": list(range(40))}
 S = lhsx.sample(60, {"width": (1, 2), "height": (0, 4)}, corr=0.5, rng=1)
 
 
-def process_pool():
-    return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
-
-
-@pytest.fixture(params=["serial", "threads", "processes", "dask"])
-def executor(request):
-    if request.param == "dask":
-        yield request.getfixturevalue("dask_client")
-        return
-    makers = {"threads": lambda: ThreadPoolExecutor(3), "processes": process_pool}
-    with makers.get(request.param, contextlib.nullcontext)() as pool:
-        yield pool
+@dataclasses.dataclass
+class Beam:
+    peak: float
+    level: list
+    status: str
 
 
 def test_what_a_model_is_given():
@@ -83,12 +78,78 @@ def test_a_table_keeps_its_types_and_its_index():
         ({"b": np.ones(1), ("a", 1): 2}, ("b", ("a", 1)), [1, 2]),
         (pd.Series([1, 2], [0.5, 1.5]), (0.5, 1.5), [1, 2]),
         (collections.namedtuple("Point", "u v")(1, 2), ("u", "v"), [1, 2]),
+        (np.array([[4.0]]), ("y",), 4),
+        (np.array([[4, 5]]), ("y0", "y1"), [4, 5]),
+        (np.array([[4], [5]]), ("y0", "y1"), [4, 5]),
+        (Beam(1, [2, 3], "ok"), ("peak", "level[0]", "level[1]"), [1, 2, 3]),
+        (types.SimpleNamespace(a=1, note=pathlib.Path("log")), ("a",), [1]),
+        ({"stress": {"max": 1, "at": {"x": 2}}}, ("stress.max", "stress.at.x"), [1, 2]),
+        ({"layers": [{"k": 1}, {"k": 2}]}, ("layers[0].k", "layers[1].k"), [1, 2]),
+        ({"g": np.eye(2)}, ("g[0,0]", "g[0,1]", "g[1,0]", "g[1,1]"), [1, 0, 0, 1]),
+        ((1, np.array([2, 3]), "ok"), ("y0", "y1[0]", "y1[1]"), [1, 2, 3]),
+        (pd.DataFrame({"h": [1, 2], "s": ["a", "b"]}, [0.5, 1]), ("h[0.5]", "h[1.0]"), [1, 2]),
+        (pd.DataFrame([{"a": 1, "b": 2}]), ("a", "b"), [1, 2]),
+        (np.array([(1, 2)], [("a", int), ("b", float)])[0], ("a", "b"), [1, 2]),
+        (optimize.OptimizeResult(fun=1.0, success=True, message="ok"), ("fun", "success"), [1, 1]),
     ],
 )
 def test_what_a_model_may_return(returned, names, row, tmp_path):
     for model in (lambda x: returned, has_a_bug):
         runs = lhsx.run(model, ROWS, checkpoint=tmp_path / "c.db")
         assert (runs.output_names, runs.outputs.tolist()) == (names, [row] * 40)
+
+
+def test_forms_that_vary_from_run_to_run():
+    mixed = lhsx.run(lambda x: np.array([x[0]]) if x[0] else 0.0, ROWS)
+    assert mixed.outputs[:, 0].tolist() == ROWS["row"]
+    keyed = lhsx.run(lambda x: {0: x[0], 1: -1} if x[0] % 2 else {1: -1, 0: x[0]}, ROWS)
+    assert keyed.outputs.tolist() == [[row, -1] for row in ROWS["row"]]
+
+
+def test_each_output_keeps_its_own_runs_and_text_is_carried(tmp_path):
+    def model(x):
+        if x[0] == 4:
+            return {"a": np.nan, "status": "diverged"}
+        event = [{"t": np.nan}, {"t": None}, {"t": np.inf}, {}, None, {"t": 7}][x[0]]
+        return {"a": x[0], "status": "ok", "remark": "late" if x[0] == 5 else None} | event
+
+    for one in (model, has_a_bug):
+        with pytest.warns(UserWarning, match="1 of 6 runs failed|'t' was not returned.*infinite"):
+            runs = lhsx.run(one, {"row": range(6)}, checkpoint=tmp_path / "c.db")
+        assert runs.failed == {4: "the model returned NaN for output 'a'; status is 'diverged'"}
+        assert runs.output_names == ("a", "t")
+        assert_array_equal(runs.outputs.T, [[0, 1, 2, 3, np.nan, 5], [*[np.nan] * 5, 7]])
+        assert runs.text["remark"] == [*[None] * 5, "late"]
+        frame = pickle.loads(pickle.dumps(runs)).to_pandas()
+        assert frame["status"].tolist() == [*["ok"] * 4, "diverged", "ok"]
+
+
+def test_a_series_at_times_of_its_own_does_not_fill_the_memory():
+    def model(x):
+        return {"peak": x[0], "h": pd.Series(1.0, np.arange(5) * (x[0] + 2**0.5))}
+
+    with pytest.warns(UserWarning, match="interpolate a series to the same times"):
+        assert lhsx.run(model, ROWS).output_names == ("peak", "h[0.0]")
+
+
+def test_units_are_converted(tmp_path):
+    quantity = pytest.importorskip("pint").UnitRegistry().Quantity
+
+    def model(x):
+        heat = quantity(20.0, "degC")
+        return {
+            "l": quantity(x[0], "m").to("mm" if x[0] % 2 else "m"),
+            "T": heat.to("K") if x[0] else heat,
+        }
+
+    for one in (model, has_a_bug):
+        with pytest.warns(UserWarning, match="'l' is in the unit meter, to which 20"):
+            runs = lhsx.run(one, ROWS, checkpoint=tmp_path / "c.db")
+        assert runs.outputs == pytest.approx(np.c_[ROWS["row"], [20] * 40])
+    assert lhsx.run(lambda x: quantity([1, 2], "kN"), ROWS).outputs[0].tolist() == [1, 2]
+    with pytest.warns(UserWarning, match="2 of 40 runs failed|cannot be converted to meter"):
+        runs = lhsx.run(lambda x: quantity(1, "m" if x[0] else "s") if x[0] != 1 else 1, ROWS)
+    assert list(runs.failed) == [0, 1]
 
 
 def test_a_model_may_reuse_its_array():
@@ -98,19 +159,19 @@ def test_a_model_may_reuse_its_array():
 
 
 def test_failed_runs_on_each_executor(executor):
-    with pytest.warns(UserWarning, match="6 of 40 runs failed") as caught:
+    with pytest.warns(UserWarning, match="5 of 40 runs failed") as caught:
         runs = lhsx.run(fails_in_every_way, ROWS, executor=executor)
     assert len(caught) == 1
     assert "must hold real numbers" in runs.failed.pop(8)
     assert runs.failed == {
         0: "the model returned a sequence of 1, where most runs return the outputs ['a', 'b']",
         3: "NeedsTwoArguments: 7: diverged",
-        5: "the model returned NaN for output 'b'",
         6: "the model returned None",
         11: "ZeroDivisionError: division by zero",
     }
     expected = np.array([[row, 1 / (row - 11 or 1)] for row in range(40)])
     expected[9], expected[[8, *runs.failed]] = (2, 1), np.nan
+    expected[5] = 1, np.nan
     assert_array_equal(runs.outputs, expected)
 
     with pytest.raises(KeyError, match="did you mean 'width'") as error:
@@ -122,11 +183,28 @@ def test_only_the_first_runs_show_a_bug():
     model = Counted(lambda x: np.inf)
     with pytest.raises(lhsx.ModelError, match="returned inf"):
         lhsx.run(model, ROWS)
-    assert len(model.rows) == 8
+    assert [row["row"] for row in model.rows] == [*range(8), 15, 23, 31, 39]
     with pytest.raises(lhsx.ModelError, match=r"got shape \(2, 2\)"):
         lhsx.run(lambda x: np.eye(2), [[1.0]])
     with pytest.warns(UserWarning, match="39 of 40"):
         lhsx.run(lambda x: 1 if x[0] == 7 else np.nan, ROWS)
+
+
+@pytest.mark.parametrize("threads", [0, 3])
+def test_a_table_whose_first_rows_rightly_fail(threads):
+    with ThreadPoolExecutor(3) as pool, pytest.warns(UserWarning, match="35 of 40"):
+        runs = lhsx.run(lambda x: 1 / (x[0] >= 35), ROWS, executor=pool if threads else None)
+    assert runs.outputs[35:].tolist() == [1] * 5
+
+
+def test_a_call_that_looked_like_a_bug_can_be_continued():
+    model = Counted(lambda x: 1 / (x[0] == 20))
+    with pytest.raises(ZeroDivisionError) as caught:
+        lhsx.run(model, ROWS)
+    assert "lhsx.run(model, error.runs)" in caught.value.__notes__[-1]
+    with pytest.warns(UserWarning, match="39 of 40"):
+        assert lhsx.run(model, caught.value.runs).outputs[20] == 1
+    assert len(model.rows) == 40
 
 
 def test_a_message_keeps_the_name_of_the_output():
@@ -234,6 +312,7 @@ def test_the_analyses_take_the_runs():
         ({"executor": ThreadPoolExecutor}, "executor must be an Executor"),
         ({"checkpoint": True}, "checkpoint must be a path"),
         ({"retry_failed": "no"}, "retry_failed must be True or False"),
+        ({"rng": "seed"}, "rng must be"),
         ({"progress": "yes"}, "progress must be"),
     ],
 )

@@ -5,6 +5,7 @@ import json
 import pickle
 import re
 import sqlite3
+import warnings
 
 import numpy as np
 import pytest
@@ -52,8 +53,15 @@ def test_it_stops_at_the_first_size_that_meets_every_tolerance():
 
     pytest.importorskip("matplotlib")
     figure = pickle.loads(pickle.dumps(runs)).plot()
-    assert [axes.get_title() for axes in figure.axes] == ["mean of y", "P90 of y", "P(> 0.5) of y"]
+    assert [axes.get_title() for axes in figure.axes] == [
+        "mean of y",
+        "P90 of y",
+        "P(> 0.5) of y",
+        "Distance to the tolerance",
+    ]
     assert figure.axes[0].lines[0].get_xydata()[-1].tolist() == [len(runs), runs.summary.mean]
+    distances = np.array([line.get_ydata() for line in figure.axes[-1].lines[:3]])
+    assert distances[:, -1].max() <= 1 < distances[:, -2].max()
 
 
 def test_the_sizes():
@@ -217,7 +225,8 @@ def test_bad_arguments_cost_no_run(options, message):
 
 def test_a_change_in_a_rare_event_is_noticed(path):
     options = {"atol": 1, "max_runs": 50, "checkpoint": path}
-    lhsx.run_until(lambda x: x[0], [(0, 1), stats.bernoulli(1e-7)], **options)
+    with pytest.warns(lhsx.ConvergenceWarning, match="no finished run has x1 other than 0"):
+        lhsx.run_until(lambda x: x[0], [(0, 1), stats.bernoulli(1e-7)], **options)
     with pytest.raises(ValueError, match="in the CDF of 'x1'"):
         lhsx.run_until(lambda x: x[0], [(0, 1), stats.bernoulli(2e-7)], **options)
 
@@ -230,3 +239,57 @@ def test_an_outage_stops_the_study_and_is_forgotten(path):
     assert (len(model.rows), len(caught)) == (100, 2)
     runs = lhsx.run_until(product, SQUARE, **options)
     assert (runs.converged, runs.failed) == (True, {})
+
+
+@pytest.mark.parametrize("limit", [2.99, 3.01, 2.5])
+def test_a_change_in_a_rare_region_is_noticed(limit, path):
+    study = {"marginals": [stats.norm(), (0, 1)], "atol": 1, "max_runs": 50, "checkpoint": path}
+    lhsx.run_until(lambda x: x[0], given=lambda x: x[0] > 3, effort=0.02, rng=1, **study)
+    for format_1 in (False, True)[: 1 + (limit == 2.5)]:
+        if format_1:
+            with contextlib.closing(sqlite3.connect(path)) as connection, connection:
+                connection.execute("DELETE FROM study WHERE key = 'boundary'")
+        with pytest.raises(ValueError, match="in the constraint `given`"):
+            lhsx.run_until(pytest.fail, given=lambda x: x[0] > limit, effort=0.02, **study)
+        assert lhsx.run_until(pytest.fail, given=lambda x: x[0] > 3, effort=0.02, **study).converged
+
+
+@pytest.mark.parametrize("values", [["calm", "storm"], [0, 1]])
+def test_every_label_must_have_been_run(values):
+    def model(x):
+        return 10 + x["a"] + 1000 * (x["sea"] == values[1])
+
+    marginals = {"a": (0, 1), "sea": lhsx.distributions.categorical(values, [998, 2])}
+    with pytest.warns(lhsx.ConvergenceWarning, match="no finished run has sea = .*0.002"):
+        runs = lhsx.run_until(model, marginals, rtol=0.01, max_runs=100, rng=1)
+    assert "cannot allow for its effect" in runs.summary.notes[0]
+
+
+def test_outputs_with_gaps_converge_on_their_own_runs():
+    def model(x):
+        return {"cost": 1 + x["a"], "time": x["b"] if x["a"] > 0.5 else np.nan}
+
+    with pytest.warns(lhsx.BiasWarning, match="a value of time depends on a"):
+        runs = lhsx.run_until(model, SQUARE, atol=0.07, max_runs=800, rng=1)
+    assert (runs.converged, runs.summary.n_finished.tolist()) == (True, [len(runs), len(runs) / 2])
+    assert runs.summary.mean == pytest.approx([1.5, 0.5], abs=0.03)
+    with pytest.warns(lhsx.ConvergenceWarning, match="only 0 finished with a value of 'y1'"):
+        lhsx.run_until(lambda x: [x["a"], np.nan], SQUARE, atol=1, max_runs=50, rng=1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x: 1e308 * x["a"],
+        lambda x: 1e308 if x["a"] > 0.9 else x["b"],
+        lambda x: 1.7e308 * (2 * x["a"] - 1),
+    ],
+)
+def test_the_largest_numbers_are_analysed(model):
+    with warnings.catch_warnings(action="ignore", category=lhsx.ConvergenceWarning):
+        runs = lhsx.run_until(model, SQUARE, rtol=0.01, quantiles=[0.5], max_runs=100, rng=1)
+    assert np.isfinite(runs.summary.to_pandas().to_numpy()).all()
+    assert runs.summary.mean == pytest.approx((runs.outputs / len(runs)).sum(), abs=2e306)
+    for method in ("src", "total"):
+        assert lhsx.sensitivity(runs, method=method).coefficients.argmax() == 0
+    assert "inf" not in str(runs.summary)

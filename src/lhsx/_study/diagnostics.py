@@ -82,6 +82,7 @@ def failure_code_notes(y: Floats) -> Iterator[str]:
             )
 
 
+@np.errstate(over="ignore")
 def _is_failure_code(code: float, count: int, others: Floats) -> bool:
     """Return whether a value that fills `count` rows stands out from the (m, k) `others`."""
     if len(np.unique(others)) < _MIN_DISTINCT_VALUES:

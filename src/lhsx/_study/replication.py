@@ -25,6 +25,9 @@ from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed, draw_seed
 from lhsx._utils.types import Count, Floats, Model, Names
 
+# This leaves room under the largest double for the sum of the replicates' means, and an interval.
+_LARGEST_SUM = 1e306
+
 
 class Replicates:
     """Independent designs of one specification, each of which is drawn when it is asked for."""
@@ -199,6 +202,10 @@ class _ReplicateResults:
             row = np.argwhere(invalid)[0, 0]
             value = checks.short_repr(output[invalid][0])
             raise ValueError(f"the model returned {value} for row {row}")
+        if (size := np.abs(output).max(initial=0.0)) > _LARGEST_SUM / n:
+            raise ValueError(
+                f"the model returned {size:g}, which is too large to sum; scale it down"
+            )
         return output
 
 

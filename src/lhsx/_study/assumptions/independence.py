@@ -30,12 +30,14 @@ _MAX_INPUTS_FOR_TRIPLES = 20
 # An input counts as continuous if no value has more than this fraction of the rows. A rare event is
 # too far from normal for the F test, and for the median below.
 _MAX_TIED = 0.2
-# The median of m values of |z| has this mean, and this sd over sqrt(m). One in 160 random tables is
+# The median of m values of |z| has this mean, and this sd over sqrt(m). One in 44 random tables is
 # this many sds under it, and passes for a design.
 _MEDIAN_Z, _MEDIAN_Z_SD = 0.674, 0.787
-_SPREAD_SDS = 2.5
-# Lattices and Sobol' points of d inputs fill every pair's square from this many times d**2 rows.
+_SPREAD_SDS = 2.0
+# From this many times d**2 rows on, no pair of a lattice or of Sobol' points has a z of this many
+# times sqrt(n). A ring has about twice that.
 _ROWS_FOR_EVEN_PAIRS = 5
+_STRONG_PATTERN = 0.35
 
 
 def find_dependence(x: Floats, may_depend: Mask | None, only_correlations: bool) -> list[int]:
@@ -59,7 +61,8 @@ def find_dependence(x: Floats, may_depend: Mask | None, only_correlations: bool)
     if _is_spread_by_design(
         scores[:, is_continuous, :2], is_tested[np.ix_(is_continuous, is_continuous)]
     ):
-        return _dependent_pair(scores, is_tested) if len(x) >= _ROWS_FOR_EVEN_PAIRS * d**2 else []
+        is_large = len(x) >= _ROWS_FOR_EVEN_PAIRS * d**2
+        return _dependent_pair(scores, is_tested, _STRONG_PATTERN) if is_large else []
     return (
         _dependent_pair(scores, is_tested)
         or _dependent_triple(scores[:, :, 0], is_tested)
@@ -68,7 +71,7 @@ def find_dependence(x: Floats, may_depend: Mask | None, only_correlations: bool)
 
 
 def _is_spread_by_design(scores: Floats, is_tested: Mask) -> bool:
-    """Return whether the pairs' correlations, or those of all their scores, are too small for chance."""
+    """Return whether the correlations of ranks, or of all scores, are too small for chance."""
     n, d, degree = scores.shape
     if not is_tested.any():
         return False
@@ -94,11 +97,11 @@ def _product_z(first: Floats, second: Floats) -> Floats:
     return np.asarray(np.abs(first.T @ second) / np.sqrt(squares))
 
 
-def _dependent_pair(scores: Floats, is_tested: Mask) -> list[int]:
+def _dependent_pair(scores: Floats, is_tested: Mask, least_size: float = 0.0) -> list[int]:
     n, d, degree = scores.shape
     flat = scores.reshape(n, -1)
     z = _product_z(flat, flat).reshape(d, degree, d, degree).max(axis=(1, 3)) * is_tested
-    if z.max() <= normal_limit(_LEVEL, is_tested.sum() / 2 * degree**2):
+    if z.max() <= max(normal_limit(_LEVEL, is_tested.sum() / 2 * degree**2), least_size * n**0.5):
         return []
     return sorted(map(int, np.unravel_index(z.argmax(), z.shape)))
 

@@ -187,10 +187,14 @@ class Runner:
         del self._first_new_rows[_FIRST_RUNS:]
 
     def _in_order(self, rows: list[int]) -> Iterator[int]:
-        """Yield the rows in order, but the spread trial rows next if the first runs have failed."""
+        """Yield the rows in order, but the spread trial rows next if the first runs have failed.
+
+        An executor gets them at once, or they could wait behind hundreds of tasks.
+        """
         waiting = dict.fromkeys(rows)
         for row in rows:
-            if self._have_failed(self._trial_rows[:_FIRST_RUNS]):
+            is_queued = self._executor is not None and row == 0
+            if is_queued or self._have_failed(self._trial_rows[:_FIRST_RUNS]):
                 for trial in self._trial_rows:
                     if trial in waiting:
                         del waiting[trial]
