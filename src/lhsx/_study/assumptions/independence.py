@@ -23,7 +23,7 @@ _LEVEL = 5e-4
 _DEGREE = 4
 # These only bound the work: the products of a pair's scores in all rows, the inputs beyond which
 # only correlations are tested, and those beyond which no triples are.
-_MAX_PRODUCTS = 10**9
+_MAX_PRODUCTS = 2 * 10**8
 _MAX_ROWS = 50_000
 _MAX_INPUTS = 100
 _MAX_INPUTS_FOR_TRIPLES = 20
