@@ -1,5 +1,6 @@
 """Models of one row, in a module that worker processes can import."""
 
+import functools
 import os
 import random
 import time
@@ -76,3 +77,13 @@ class Noisy:
 def sleeps(x):
     time.sleep(x["seconds"])
     return os.getpid()
+
+
+@functools.cache
+def cached_generator():
+    return np.random.default_rng(5)
+
+
+def draws_from_a_cache(x):
+    time.sleep(0.02)
+    return cached_generator().random()

@@ -47,6 +47,25 @@ class TestGaps:
         with pytest.warns(UserWarning, match="never was left out"):
             assert analysis(S, {"never": Y * np.nan, "y": Y}).output_names == ("y",)
 
+    @pytest.mark.filterwarnings("ignore::lhsx.BiasWarning")
+    @pytest.mark.parametrize("method", ["variance", "total", "src"])
+    def test_an_output_of_one_label(self, method):
+        s = lhsx.sample(100, {"a": (0, 1), "b": stats.bernoulli(0.5)}, rng=1)
+        outputs = {"all": s["a"] + s["b"], "some": np.where(s["b"], s["a"], np.nan)}
+        result = lhsx.sensitivity(s, outputs, method=method)
+        assert_allclose(result.coefficients[:, 1], [1, 0], atol=0.01)
+
+    def test_failed_runs_are_not_an_output_s_own_gaps(self):
+        y = np.where(S["a"] > 0.8, np.nan, Y)
+        with pytest.warns(lhsx.BiasWarning, match="which runs failed") as caught:
+            summary = lhsx.summarize(S, np.c_[y, np.where(S["a"] == S["a"].min(), np.nan, y)])
+        assert (len(caught), summary.method) == (1, ("surrogate",) * 2)
+
+    def test_records_are_matched_by_their_identifiers(self):
+        inputs = S.to_pandas().assign(run_id=[f"r{i}" for i in range(100)])
+        records = [{"run_id": f"r{i}", "y": Y[i]} for i in reversed(range(100))]
+        assert lhsx.sensitivity(inputs, records, method="src").r_squared == pytest.approx([1])
+
     def test_outputs_as_records(self):
         record = dataclasses.make_dataclass("Record", ["y", "more", "status"])
         by_column = record(Y, {"level": np.c_[Y, -Y]}, ["ok"] * 100)
@@ -68,6 +87,8 @@ class TestGaps:
         assert lhsx.estimate(
             lambda x: pd.DataFrame(x, columns=["u"]), 9, [(0, 1)]
         ).output_names == ("u",)
+        twins = lhsx.estimate(lambda x: pd.DataFrame(x, columns=["v", "v"]), 9, [(0, 1), (0, 3)])
+        assert twins.output_names == ("y0", "y1")
         with pytest.raises(lhsx.ModelError, match="too large to sum"):
             lhsx.estimate(lambda x: 1e308 * x, 100, [(0, 1)])
 
@@ -100,6 +121,25 @@ class TestReplicates:
         total = lhsx.sensitivity(x, y, marginals=CUBE, method="total")
         assert total.coefficients == pytest.approx([0.1, 0.4, 0], abs=0.06)
         assert not any("poor" in note for note in (*summary.notes, *total.notes))
+
+    def test_a_column_that_numbers_the_replicates_is_no_input(self):
+        table = S.to_pandas().iloc[np.arange(300) % 100].assign(rep=np.arange(300) // 100)
+        result = lhsx.sensitivity(table, NOISE[:300])
+        assert (result.names, "replicates of 100" in result.notes[1]) == (("a", "b", "c"), True)
+
+    def test_counts_that_depend_on_the_inputs_are_weights_unless_marginals_say_otherwise(self):
+        rows = np.arange(100).repeat(np.where(S["a"] > 0.7, 10, 1))
+        weighted = lhsx.summarize(S.values[rows], Y[rows])
+        assert (weighted.mean, "weights" in weighted.notes[0]) == (
+            pytest.approx(Y[rows].mean()),
+            True,
+        )
+        assert lhsx.summarize(S.values[rows], Y[rows], CUBE).mean == pytest.approx(1.5, abs=1e-3)
+
+    def test_the_interval_may_have_any_sign_that_a_run_has(self):
+        rows = np.arange(60) % 3
+        y = np.abs(NOISE[:3])[rows] / 10 + np.where(np.arange(60) < 30, 1, -1)
+        assert lhsx.summarize(S.values[rows], y).interval[0] < 0
 
     def test_discrete_rows_that_coincide_by_chance_are_no_replicates(self):
         marginals = [stats.bernoulli(0.2), stats.poisson(2), lhsx.distributions.integer(1, 3)]
@@ -157,6 +197,9 @@ class TestAssumptions:
         x = 1.45 * lhsx.sample(200, [stats.norm()], rng=1).values
         with pytest.warns(lhsx.BiasWarning, match="too many values in its tails"):
             lhsx.summarize(x, x[:, 0] ** 2, [stats.norm()])
+        kept = S["a"] < 0.87
+        with pytest.warns(lhsx.BiasWarning, match="no row has 'a' in its highest 1"):
+            lhsx.summarize(S.values[kept], Y[kept], CUBE)
         band = lhsx.Joint(CUBE, given=lambda x: np.abs(x["a"] - x["b"]) < 0.2)
         with pytest.warns(lhsx.BiasWarning, match="do not pass given"):
             lhsx.summarize(S.values, Y, band)

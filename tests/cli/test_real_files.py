@@ -76,8 +76,8 @@ def test_a_folder_of_parquet_parts(shell, expected, parquet):
     assert shell.run("sensitivity parts") == expected
     RUNS.assign(site=np.arange(60) % 2).to_parquet("hive", partition_cols=["site"], index=False)
     assert [row[1] for row in shell.run("sensitivity hive --outputs margin")[1:]] == [
-        *"abc",
         "site",
+        *"abc",
     ]
 
 

@@ -102,3 +102,13 @@ def test_a_heat_map_shows_its_values():
     result = lhsx.sensitivity(s, {"sum": s[0] + s[1], "difference": s[0] - s[1]})
     values = [float(text.get_text()) for text in result.plot().axes[0].texts]
     assert values == pytest.approx(result.coefficients.ravel(), abs=0.005)
+
+
+def test_series_and_numbers_get_panels_of_their_own():
+    s = lhsx.sample(50, [(0, 1)] * 2, rng=1)
+    outputs = {"stress": 1e8 * s[0], "T2": np.outer(s[1], np.arange(1, 13)), "cost": s[0] + s[1]}
+    figure = lhsx.summarize(s, outputs, method="plain").plot()
+    assert [axes.get_title() for axes in figure.axes] == ["T2", "stress", "cost"]
+    assert figure.axes[0].lines[0].get_xdata().tolist() == list(range(12))
+    curves, heat_map, _ = lhsx.sensitivity(s, outputs).plot().axes
+    assert (curves.get_title(), len(heat_map.texts)) == ("T2", 4)

@@ -126,11 +126,18 @@ def test_a_study_resumes_among_rows_that_fail():
 
 def test_a_model_with_other_outputs_is_stopped():
     lhsx.run(lambda x: {"a": 1}, {"row": range(20)}, checkpoint="c.db")
-    changed = Counted(lambda x: {"a": 1, "b": 2})
+    changed = Counted(lambda x: {"b": 2})
     with pytest.raises(ValueError, match="a changed model needs a new file"):
         lhsx.run(changed, ROWS, checkpoint="c.db")
     assert len(changed.rows) == 8
     assert not lhsx.run(lambda x: {"a": 1}, ROWS, checkpoint="c.db").failed
+
+
+def test_an_output_that_only_the_later_rows_have():
+    lhsx.run(lambda x: {"a": 1}, {"row": range(20)}, checkpoint="c.db")
+    with pytest.warns(UserWarning, match="if the model has changed|'b' was not returned"):
+        runs = lhsx.run(lambda x: {"a": 1, "b": 2}, ROWS, checkpoint="c.db")
+    assert np.nansum(runs.outputs, axis=0).tolist() == [40, 40]
 
 
 def test_a_file_in_the_documented_format():

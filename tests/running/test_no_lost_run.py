@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import io
 import json
 import os
 import pickle
@@ -61,6 +62,23 @@ def test_an_interrupted_call_hands_over_its_runs(monkeypatch):
     assert lhsx.run(model, saved, checkpoint=PATH).to_pandas().equals(whole.to_pandas())
     assert len(model.rows) == 41
     assert_array_equal(lhsx.run(has_a_bug, ROWS, checkpoint=PATH).outputs, whole.outputs)
+
+
+@pytest.mark.filterwarnings("ignore:1 of 40")
+@pytest.mark.parametrize(
+    "result",
+    [
+        lambda x: x[0] or {"status": "diverged"},
+        lambda x: {"y0": x[0], "y1": 1},
+        lambda x: (x[0], "ok"),
+    ],
+)
+def test_a_continued_call_gives_what_a_whole_one_does(result):
+    with pytest.raises(KeyboardInterrupt) as caught:
+        lhsx.run(with_events({11: interrupt}, result), ROWS)
+    lhsx.run(result, caught.value.runs, checkpoint=PATH)
+    stored = lhsx.run(result, ROWS, checkpoint=PATH)
+    assert stored.to_pandas().equals(lhsx.run(result, ROWS).to_pandas())
 
 
 def test_any_error_hands_over_the_runs():
@@ -212,6 +230,7 @@ class TestRoundedDesigns:
         [
             lambda x: x.map(lambda value: float(f"{value:.4g}")),
             lambda x: x.round(6),
+            lambda x: pd.read_json(io.StringIO(x.to_json())),
             lambda x: x.astype(np.float32),
         ],
     )
@@ -220,6 +239,12 @@ class TestRoundedDesigns:
         table[["a", "b"]] = rounded(table[["a", "b"]])
         with pytest.raises(ValueError, match=r"60 rows differ.*only by rounding"):
             lhsx.run(pytest.fail, table, checkpoint=PATH)
+
+    def test_steps_from_round_numbers_are_run(self):
+        base, model = lhsx.lhs(10, 3, rng=1).round(2), Counted()
+        for step in (0, 1e-4, -1e-4):
+            lhsx.run(model, base + np.array([step, 0, 0]), checkpoint=PATH)
+        assert len(model.rows) == 30
 
     def test_other_rows_are_run(self, runs):
         table = runs.inputs.to_pandas()

@@ -106,6 +106,25 @@ def test_forms_that_vary_from_run_to_run():
     assert keyed.outputs.tolist() == [[row, -1] for row in ROWS["row"]]
 
 
+def test_a_field_whose_form_varies():
+    remarked = lhsx.run(lambda x: (x[0], None if x[0] % 5 else "slow"), ROWS)
+    assert (remarked.outputs[:, 0].tolist(), remarked.output_names) == (ROWS["row"], ("y0",))
+    with pytest.warns(UserWarning, match="in 20 of the runs"):
+        ragged = lhsx.run(lambda x: {"peaks": [x[0]] * (1 + x[0] % 2)}, ROWS)
+    assert ragged.outputs[:, 0].tolist() == ROWS["row"]
+    with pytest.warns(UserWarning, match="'event.t' was not returned"):
+        nested = lhsx.run(lambda x: {"a": 1, "event": {"t": 2} if x[0] else None}, ROWS)
+    assert nested.output_names == ("a", "event.t")
+
+
+def test_an_xarray_is_aligned_by_its_coordinates():
+    xr = pytest.importorskip("xarray")
+    stress = xr.DataArray([[1, 2], [3, 4]], {"part": ["beam", "bolt"], "t": [0.1, 0.1 + 0.2]})
+    runs = lhsx.run(lambda x: xr.Dataset({"s": stress[::-1].T if x[0] else stress}), ROWS)
+    assert runs.output_names == ("s[beam,0.1]", "s[beam,0.3]", "s[bolt,0.1]", "s[bolt,0.3]")
+    assert runs.outputs.tolist() == [[1, 2, 3, 4]] * 40
+
+
 def test_each_output_keeps_its_own_runs_and_text_is_carried(tmp_path):
     def model(x):
         if x[0] == 4:

@@ -8,7 +8,14 @@ import numpy as np
 import pytest
 from helpers import process_pool
 from numpy.testing import assert_array_equal
-from row_models import Noisy, draws_from_the_module, draws_globally, draws_its_own, has_a_bug
+from row_models import (
+    Noisy,
+    draws_from_a_cache,
+    draws_from_the_module,
+    draws_globally,
+    draws_its_own,
+    has_a_bug,
+)
 from scipy import stats
 
 import lhsx
@@ -94,3 +101,5 @@ def test_forked_workers():
         assert len(set(lhsx.run(draws_globally, ROWS, executor=pool).outputs.ravel())) == 40
         with pytest.warns(lhsx.BiasWarning, match="`GENERATOR`"):
             lhsx.run(draws_from_the_module, ROWS, executor=pool)
+        with pytest.warns(lhsx.BiasWarning, match=r"`cached_generator\(\)`"):
+            lhsx.run(draws_from_a_cache, ROWS, executor=pool)

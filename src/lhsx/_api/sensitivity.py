@@ -98,7 +98,7 @@ def sensitivity(
     inputs, a note says what an index means, and the p-value of a first-order one is that of the F
     test between those bins.
 
-    Equal rows of a table are replicates, and every method works with their means.
+    Replicates are recognised as in `summarize`, and every method works with their means.
 
     References
     ----------

@@ -96,7 +96,8 @@ def summarize(
     The plain method uses Student's interval, order statistics and Clopper and Pearson's interval.
     Those assume independent runs, and so are wider than a Latin hypercube needs.
 
-    Equal rows of a table are replicates. Each distinct row counts once, and the surrogate is fitted
+    Equal rows of a table are replicates, unless they look like chance coincidences of discrete
+    inputs, or like weights. Each distinct row counts once, and the surrogate is fitted
     to their means. The sd, quantiles and probabilities are those of a single run, with its noise.
 
     Examples

@@ -153,7 +153,7 @@ def _check_earlier_columns(file: InputFile, columns: list[FileColumn]) -> None:
         is_first = column is earlier[0] and from_others >= _SUSPECT_R_SQUARED
         if not last_from_others and (is_named or is_only_uneven or follows_from_both or is_first):
             raise _ask(
-                file, f"{column.name} looks more like a result than the last column, {last.name}"
+                file, f"the last column, {last.name}, looks less like a result than others do"
             )
 
 

@@ -25,7 +25,7 @@ class DesignSpec:
     # The distribution as the user gave it, if `joint` is no longer that. After `given`, for
     # example, `joint` has the conditional marginals and correlations.
     original: JointDistribution | None = None
-    # That of the declared constraint, as it was when the rows were drawn.
+    # The boundary of any declared constraint, as it was when the rows were drawn.
     boundary: Boundary | None = None
 
     @classmethod

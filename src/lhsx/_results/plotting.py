@@ -50,6 +50,8 @@ _MAX_CURVES = 8
 _MAX_HEAT_MAP_OUTPUTS = 12  # more outputs are taken to be a series, and drawn as curves
 _MAX_SERIES_TICKS = 10
 _DARK_CELL = 0.6  # beyond this fraction of the colours' range, a cell's value is in white
+_MAX_SERIES = 4
+_PLACE_IN_SERIES = re.compile(r"(.+)\[(.+)\]")
 # One number, with any text around it. A hyphen that follows a letter is no minus sign.
 _NUMBERED_NAME = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)(\D*)")
 
@@ -265,7 +267,7 @@ def _draw_residuals(subfigure: Any, sample: PlottableSample, columns: Sequence[i
 def plot_sensitivity(
     coefficients: Floats, low: Floats, high: Floats, names: Names, output_names: Names, title: str
 ) -> Any:
-    """Return a tornado chart for one output, a heat map for a few, or curves for many.
+    """Return a tornado chart for one output, a heat map for a few, or curves for each series.
 
     `coefficients` and the ends of their intervals are (d, k), for the d inputs in `names` and the
     k `outputs`. `title` names the coefficient. The inputs with the largest effects are shown.
@@ -274,18 +276,42 @@ def plot_sensitivity(
     ranked = np.argsort(-np.abs(coefficients).max(axis=1), kind="stable")[:_MAX_INPUTS]
     coefficients, low, high = coefficients[ranked], low[ranked], high[ranked]
     labels = [axis_label(names[i]) for i in ranked]
-    as_curves = len(output_names) > _MAX_HEAT_MAP_OUTPUTS
-    height = 4 if as_curves else max(1.2 + 0.3 * len(ranked), 2.8 * (len(output_names) > 1))
+    series, others = dict[str, list[int]](), list(range(len(output_names)))
+    if len(output_names) > _MAX_HEAT_MAP_OUTPUTS:
+        series, others = split_series(output_names)
+    panels = [
+        *list(series.items())[:_MAX_SERIES],
+        *[(None, others[:_MAX_HEAT_MAP_OUTPUTS])] * bool(others),
+    ]
+    rows_height = max(1.2 + 0.3 * len(ranked), 2.8 * (len(others) > 1))
+    heights = [rows_height if name is None else 4 / len(series) ** 0.5 for name, _ in panels]
     with pyplot.rc_context(STYLE):
-        figure = pyplot.figure(figsize=(7, height), layout="constrained")
-        axes = figure.add_subplot()
-        if as_curves:
-            _draw_curves(axes, coefficients, low, high, labels, output_names, title)
-        elif len(output_names) > 1:
-            _draw_heat_map(axes, coefficients, labels, output_names, title)
-        else:
-            _draw_tornado(axes, coefficients[:, 0], low[:, 0], high[:, 0], labels, title)
+        figure = pyplot.figure(figsize=(7, sum(heights)), layout="constrained")
+        grid = figure.add_gridspec(len(panels), height_ratios=heights)
+        for cell, (name, own) in zip(grid, panels, strict=True):
+            axes, own_names = figure.add_subplot(cell), tuple(output_names[k] for k in own)
+            tables = coefficients[:, own], low[:, own], high[:, own]
+            if name is not None:
+                _draw_curves(axes, *tables, labels, own_names, title)
+                axes.set_title(axis_label(name))
+            elif len(own) > 1:
+                _draw_heat_map(axes, tables[0], labels, own_names, title)
+            else:
+                _draw_tornado(
+                    axes, tables[0][:, 0], tables[1][:, 0], tables[2][:, 0], labels, title
+                )
+                axes.set_title(axis_label(own_names[0]) if series else "")
+        if series:
+            entries = figure.axes[0].get_legend_handles_labels()
+            figure.legend(*entries, loc="outside right upper", frameon=False)
+        note_outputs_left_out(figure, len(output_names), [own for _, own in panels])
     return figure
+
+
+def note_outputs_left_out(figure: Any, count: int, panels: list[list[int]]) -> None:
+    """Say in a title if the `panels` have room for fewer than all `count` outputs."""
+    if (shown := sum(map(len, panels))) < count:
+        figure.suptitle(f"{shown:,} of the {count:,} outputs")
 
 
 def _draw_tornado(
@@ -335,7 +361,21 @@ def _draw_curves(
         axes.fill_between(x, low[i, order], high[i, order], alpha=0.2)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set(xlabel="Output", ylabel=title)
-    axes.figure.legend(loc="outside right upper", frameon=False)
+
+
+def split_series(output_names: Names) -> tuple[dict[str, list[int]], list[int]]:
+    """Return the positions of each series such as "level[0]", ... by its name, and of the others.
+
+    Without any such series, all the outputs are taken as one.
+    """
+    series: dict[str, list[int]] = {}
+    for k, name in enumerate(output_names):
+        if match := _PLACE_IN_SERIES.fullmatch(str(name)):
+            series.setdefault(match[1], []).append(k)
+    series = {name: own for name, own in series.items() if len(own) > 1}
+    if not series:
+        return {"": list(range(len(output_names)))}, []
+    return series, sorted(set(range(len(output_names))).difference(*series.values()))
 
 
 def series_axis(axes: Any, output_names: Names) -> tuple[Any, Integers]:
@@ -357,7 +397,9 @@ def _series_positions(output_names: Names) -> Any:
         return np.array(output_names)
     if all(map(is_number, output_names)):
         return np.array(output_names, dtype=np.float64)
-    matches = [match for name in output_names if (match := _NUMBERED_NAME.fullmatch(str(name)))]
+    # The name of a series may hold digits of its own.
+    places = (_PLACE_IN_SERIES.sub(r"[\2]", str(name)) for name in output_names)
+    matches = list(filter(None, map(_NUMBERED_NAME.fullmatch, places)))
     if len(matches) == len(output_names) and len({(match[1], match[3]) for match in matches}) == 1:
         return np.array([float(match[2]) for match in matches])
     return None

@@ -136,7 +136,7 @@ class Summary(AnalysisResult):
         matplotlib.figure.Figure
             For up to 6 outputs, each one's CDF with the band of its quantiles' intervals, and the
             quantiles and thresholds that were requested. A tail that holds one of those is drawn
-            again on a logarithmic axis. For more outputs, a fan chart along them.
+            again on a logarithmic axis. For more outputs, a fan chart along each series.
         """
         curves = self._plotted_probabilities, self._plotted_quantiles
         if len(self.output_names) > MAX_PANELS:

@@ -16,7 +16,9 @@ from lhsx._results.plotting import (
     LIGHT_BLUE,
     STYLE,
     axis_label,
+    note_outputs_left_out,
     series_axis,
+    split_series,
 )
 from lhsx._results.rendering import exceedance_name, format_interval, quantile_name
 from lhsx._results.tolerance import Tolerance
@@ -159,29 +161,47 @@ def plot_fan(
     marked_probabilities: Floats,
     table: Floats,
 ) -> Any:
-    """Return a fan chart along the outputs, with the mean and the quantiles in `table` as lines."""
+    """Return a fan chart along each series, with the mean and the quantiles in `table` as lines.
+
+    An output that is in no series has a panel of its own, in which those are levels.
+    """
     pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
+    series, others = split_series(output_names)
+    panels = [*series.items(), *((output_names[k], [k]) for k in others)][: 2 * MAX_PANELS]
     with pyplot.rc_context(STYLE):
-        figure = pyplot.figure(figsize=(7, 4), layout="constrained")
-        axes = figure.add_subplot()
-        x, order = series_axis(axes, output_names)
-        quantiles = np.sort(curves[0, order])
-        for i in range(len(probabilities) // 2):
-            label = f"P{100 * probabilities[i]:.3g} to P{100 * probabilities[-1 - i]:.3g}"
-            band = quantiles[:, i], quantiles[:, -1 - i]
-            axes.fill_between(x, *band, color=LIGHT_BLUE, alpha=0.3 + 0.4 * i, lw=0, label=label)
-        if len(probabilities) % 2:
-            axes.plot(x, quantiles[:, len(probabilities) // 2], color=DARK_BLUE, label="median")
-        axes.plot(x, table[order, 0, 0], "--", color=DARK_ORANGE, label="mean")
-        for i, p in enumerate(marked_probabilities):
-            colour = _MARK_COLOURS[-1 - i % (len(_MARK_COLOURS) - 1)]
-            style = (":", "-.")[i // (len(_MARK_COLOURS) - 1) % 2]
-            axes.plot(
-                x, table[order, i + 1, 0], style, color=colour, lw=1.2, label=quantile_name(p)
-            )
-        axes.set(xlabel="Output", ylabel="Value")
-        figure.legend(loc="outside right upper", frameon=False)
+        figure = _figure_with_panels(pyplot, len(panels))
+        if len(panels) == 1:
+            figure.set_size_inches(7, 4)
+        for axes, (name, own) in zip(figure.axes, panels, strict=True):
+            if len(own) > 1:
+                x, order = series_axis(axes, tuple(output_names[k] for k in own))
+                axes.set_xlabel("Output")
+            else:
+                x, order = np.arange(2), np.zeros(2, dtype=np.int64)
+                axes.set(xticks=[], xlim=(-1, 2))
+            rows = np.array(own)[order]
+            _draw_fan(axes, x, probabilities, curves[0, rows], marked_probabilities, table[rows])
+            axes.set(title=axis_label(name), ylabel="Value")
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+        note_outputs_left_out(figure, len(output_names), [own for _, own in panels])
     return figure
+
+
+def _draw_fan(
+    axes: Any, x: Any, probabilities: Floats, quantiles: Floats, marked: Floats, table: Floats
+) -> None:
+    quantiles = np.sort(quantiles)
+    for i in range(len(probabilities) // 2):
+        label = f"P{100 * probabilities[i]:.3g} to P{100 * probabilities[-1 - i]:.3g}"
+        band = quantiles[:, i], quantiles[:, -1 - i]
+        axes.fill_between(x, *band, color=LIGHT_BLUE, alpha=0.3 + 0.4 * i, lw=0, label=label)
+    if len(probabilities) % 2:
+        axes.plot(x, quantiles[:, len(probabilities) // 2], color=DARK_BLUE, label="median")
+    axes.plot(x, table[:, 0, 0], "--", color=DARK_ORANGE, label="mean")
+    for i, p in enumerate(marked):
+        colour = _MARK_COLOURS[-1 - i % (len(_MARK_COLOURS) - 1)]
+        style = (":", "-.")[i // (len(_MARK_COLOURS) - 1) % 2]
+        axes.plot(x, table[:, i + 1, 0], style, color=colour, lw=1.2, label=quantile_name(p))
 
 
 def plot_convergence(

@@ -145,8 +145,7 @@ def _explain_lack_of_evidence(runs: Runs, goal: Goal) -> str | None:
             f"{subject} was the same in all but a few runs, which say little of how large it can "
             f"be. It would take at least {len(runs):,} more runs, and perhaps many times that"
         )
-    rows = np.delete(runs.inputs.values, list(runs.failed), axis=0)
-    for remark in describe_unseen_values(rows, runs.inputs._spec.joint):
+    for remark in describe_unseen_values(runs.inputs.values, runs.inputs._spec.joint):
         return f"{remark}, and the model may differ there; run more rows, or study that case alone"
     return None
 

@@ -17,7 +17,7 @@ from lhsx._study.assumptions.failures import FailureTest
 from lhsx._study.diagnostics import failure_code_notes, is_constant, list_names, list_outputs
 from lhsx._study.observations import Observations
 from lhsx._study.outputs_table import OutputsTable, read_outputs_table
-from lhsx._study.repeated_rows import find_replicates
+from lhsx._study.repeated_rows import Repeats, find_repeats
 from lhsx._table.columns import Categories
 from lhsx._table.identifiers import counts_rows, is_identifier, numbers_or_nothing
 from lhsx._table.names import NameIndex, require_distinct
@@ -73,9 +73,7 @@ class FinishedRuns:
     @cached
     def design(self) -> Floats:
         """The rows without their replicates, whether they finished or not."""
-        if self._distinct_row is None:
-            return self.inputs
-        return self.inputs[np.unique(self._distinct_row, return_index=True)[1]]
+        return self.inputs if self._distinct_row is None else self.inputs[self._first_runs]
 
     @cached
     def observations(self) -> list[Observations]:
@@ -87,29 +85,32 @@ class FinishedRuns:
         found = []
         for outputs in sets.values():
             rows = present[outputs[0]]
-            labels = None if self._distinct_row is None else self._distinct_row[rows]
+            groups = None if self._distinct_row is None else self._distinct_row[rows]
             x, y = self.inputs[rows], self.outputs[rows][:, outputs]
-            found.append(Observations.of(np.array(outputs), x, y, labels))
+            found.append(Observations.of(np.array(outputs), x, y, groups))
         return found
 
     @cached
     def failure_remark(self) -> str | None:
         """A remark if which runs failed depends on the inputs."""
-        if not (cause := self._find_cause(~self.finished)):
+        cause = FailureTest(self.design, 1).find_cause(~self.finished[self._first_runs])
+        if not cause:
             return None
         return (
-            f"which runs failed depends on {cause}, so those that finished are no fair sample, and "
-            "their statistics and ranking can be biased; mend the model there, or narrow the inputs"
+            f"which runs failed depends on {self._list_inputs(cause)}, so those that finished are "
+            "no random sample, and their statistics and ranking can be biased; fix the model "
+            "there, or narrow the inputs"
         )
 
     @cached
     def gap_causes(self) -> dict[int, str]:
-        """By its position, the inputs on which it depends whether a finished run has an output."""
+        """For each output whose gaps in the finished runs depend on some inputs, their names."""
         causes: dict[int, str] = {}
+        rows = self._first_runs[self.finished[self._first_runs]]
+        test = FailureTest(self.inputs[rows], len(self.observations))
         for one in self.observations:
-            has_gap = np.isnan(self.outputs[:, one.outputs[0]])
-            if (has_gap & self.finished).any() and (cause := self._find_cause(has_gap)):
-                causes |= dict.fromkeys(one.outputs.tolist(), cause)
+            if cause := test.find_cause(np.isnan(self.outputs[rows, one.outputs[0]])):
+                causes |= dict.fromkeys(one.outputs.tolist(), self._list_inputs(cause))
         return causes
 
     def bias_remarks(self) -> list[str]:
@@ -129,6 +130,7 @@ class FinishedRuns:
     def notes(self) -> list[str]:
         """Return what a reader of any analysis should know of the table and the failed runs."""
         notes = [*self.table_notes, *self.bias_remarks(), *failure_code_notes(self.outputs)]
+        notes += [self._repeats.note] if self._repeats.note else []
         if self._distinct_row is not None:
             noise = max(one.noise.max() for one in self.observations)
             most = "up to " * (len(self.output_names) > 1)
@@ -147,8 +149,8 @@ class FinishedRuns:
         if is_kept.all() or not is_kept.any():
             return self
         note = (
-            f"{list_outputs(self.output_names, ~is_kept)} was left out, because at most "
-            f"{self.n_finished[~is_kept].max():,} runs have a value of it, which is too few"
+            f"{list_outputs(self.output_names, ~is_kept)} was left out, because too few runs have "
+            f"a value of it: {self.n_finished[~is_kept].max():,}"
         )
         warn(note, UserWarning)
         return replace(
@@ -159,20 +161,26 @@ class FinishedRuns:
         )
 
     @cached
+    def _repeats(self) -> Repeats:
+        return (
+            Repeats(None)
+            if self.is_drawn
+            else find_repeats(self.inputs, self.names, self.spec.joint)
+        )
+
+    @property
     def _distinct_row(self) -> Integers | None:
-        """The number of each run's row in `design`, if there are replicates."""
-        return None if self.is_drawn else find_replicates(self.inputs, self.spec.joint)
+        return self._repeats.distinct_row
 
     @cached
-    def _failure_test(self) -> FailureTest:
-        return FailureTest(self.design, len(self.observations))
+    def _first_runs(self) -> Integers:
+        """Each distinct row's first run, which stands for replicates that may fail together."""
+        if self._distinct_row is None:
+            return np.arange(len(self.inputs))
+        return np.unique(self._distinct_row, return_index=True)[1]
 
-    def _find_cause(self, failed: Mask) -> str | None:
-        if self._distinct_row is not None:
-            # Replicates may fail together, so only the first of each row counts.
-            failed = failed[np.unique(self._distinct_row, return_index=True)[1]]
-        cause = self._failure_test.find_cause(failed) if self.names else []
-        return list_names([self.names[i] for i in cause]) if cause else None
+    def _list_inputs(self, columns: list[int]) -> str:
+        return list_names([self.names[i] for i in columns])
 
 
 def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) -> FinishedRuns:

@@ -1,9 +1,11 @@
 """The surrogates of finished runs, fitted once for both their summary and their indices."""
 
 import hashlib
+import itertools
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import scipy
@@ -21,6 +23,8 @@ from lhsx._utils.caching import cached
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Pairing
+
+Item = TypeVar("Item")
 
 # The time of a fit grows with the inputs that vary, and it has little to gain beyond this many.
 MAX_FITTED_INPUTS = 100
@@ -66,6 +70,13 @@ class Fit:
             kept[key] = surrogates
         return surrogates
 
+    def select(self, by_input: list[Item], data: Observations) -> list[Item]:
+        """Return those of some items, one for each input that varies, that the surrogates take.
+
+        An input can be constant in the runs of one set of outputs, such as the label they are for.
+        """
+        return list(itertools.compress(by_input, data.input_varies[self._varying]))
+
     @cached
     def _kept(self) -> _Kept:
         runs, owner = self._runs, self._runs.spec.joint
@@ -104,14 +115,16 @@ class Fit:
 
     def _fit(self, data: Observations, report: Callable[[float], None]) -> list[Surrogate]:
         x, outputs = data.x, np.flatnonzero(data.output_varies)
-        if not len(outputs):
+        if not (len(outputs) and data.input_varies.any()):
             return []
-        marginals = [self._marginals[column] for column in self._varying]
+        marginals = self.select([self._marginals[column] for column in self._varying], data)
         distinct = {id(marginal): marginal for marginal in marginals}
         basis_of = {key: Basis.of(marginal, len(x)) for key, marginal in distinct.items()}
         bases = [basis_of[id(marginal)] for marginal in marginals]
         rng = np.random.default_rng(derive_seed(self._seed, Stream.SURROGATE, 0))
-        fitted = fit_surrogates(bases, self._points(x.T), data.y[:, outputs], rng, report)
+        fitted = fit_surrogates(
+            bases, self.select(self._points(x.T), data), data.y[:, outputs], rng, report
+        )
         return [replace(one, outputs=outputs[one.outputs]) for one in fitted]
 
     def _points(self, columns: Floats) -> list[InputValues]:

@@ -46,17 +46,17 @@ class Observations:
     noise: Floats
 
     @classmethod
-    def of(cls, outputs: Integers, x: Floats, y: Floats, labels: Integers | None) -> Self:
-        """Return the observations in finite runs. Replicates have equal `labels`."""
+    def of(cls, outputs: Integers, x: Floats, y: Floats, groups: Integers | None) -> Self:
+        """Return the observations in finite runs. Replicates have equal `groups`."""
         exponents = np.frexp(np.abs(y).max(axis=0, initial=0.0))[1]
         scale = np.ldexp(1.0, np.maximum(exponents - _MAX_EXPONENT, 0))
         y = np.where(is_constant(y), y[:1], y) / scale
-        if labels is None or len(np.unique(labels)) == len(y):
+        if groups is None or len(np.unique(groups)) == len(y):
             ones = np.ones(len(y), dtype=np.int64)
             return cls(outputs, x, y, y[:, None], ones, scale, np.zeros(len(outputs)))
 
-        order = np.argsort(labels, kind="stable")
-        _, starts, counts = np.unique(labels[order], return_index=True, return_counts=True)
+        order = np.argsort(groups, kind="stable")
+        _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
         x, y = x[order[starts]], y[order]
         # From the first replicate, so that equal ones give exactly their value.
         differences = y - y[starts].repeat(counts, axis=0)

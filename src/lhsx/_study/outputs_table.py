@@ -72,14 +72,14 @@ def read_outputs_table(
 
 
 def _as_columns(outputs: Any) -> tuple[Any, list[str]]:
-    """Return what `read_table` takes, from a record of columns or a model's result for each run."""
+    """Return a record of columns, or a list of each run's result, as a table with any notes."""
     if isinstance(outputs, list | tuple) and not hasattr(outputs, "_asdict"):
         if not any(
             fields_of(one) or split_unit(one)[1] for one in outputs if type(one) is not float
         ):
             return outputs, []
         table = tabulate([Failure("") if one is None else read_outputs(one) for one in outputs])
-        columns = dict(zip(table.output_names, table.outputs.T, strict=False))
+        columns = dict(zip(table.output_names, table.outputs.T, strict=False)) | table.text
         return table.outputs if table.outputs.ndim == 1 else columns, table.remarks
     # A library's table has an index or types to keep.
     is_table = (

@@ -159,6 +159,8 @@ class _ReplicateResults:
         """Return an array, or a record's columns of numbers, in the order of earlier replicates."""
         subject = "the model's output"
         fields = None if is_series(returned) else fields_of(returned)
+        if fields and len(dict(fields)) < len(fields):
+            fields = None  # A table whose columns share a name is read by position.
         found = [("y", *split_unit(returned))] if fields is None else list(flat_columns(fields))
         columns, units = {}, {}
         for name, cells, unit in found:
@@ -199,9 +201,10 @@ class _ReplicateResults:
             raise ValueError(f"the model's output must have shape {expected}, got {output.shape}")
         invalid = ~np.isfinite(output)
         if invalid.any():
-            row = np.argwhere(invalid)[0, 0]
+            row, *column = np.argwhere(invalid)[0]
+            which = f" of output {self.names[column[0]]!r}" if self.names else ""
             value = checks.short_repr(output[invalid][0])
-            raise ValueError(f"the model returned {value} for row {row}")
+            raise ValueError(f"the model returned {value} for row {row}{which}")
         if (size := np.abs(output).max(initial=0.0)) > _LARGEST_SUM / n:
             raise ValueError(
                 f"the model returned {size:g}, which is too large to sum; scale it down"

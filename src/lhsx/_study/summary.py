@@ -192,11 +192,12 @@ def _analyse(
 
     def analyse(i: int, fit: OutputFit | None) -> _Output:
         y, replicates, scale = data.y[:, i], data.replicates[:, :, i], data.scale[i]
-        of_means = of_runs = OutputStatistics(y, fit, *settings)
+        extremes = replicates.min(keepdims=True)[0], replicates.max(keepdims=True)[0]
+        of_means = of_runs = OutputStatistics(y, extremes, fit, *settings)
         if data.noise[i]:
             independent_runs = int(len(y) / np.mean(1 / data.counts))
             fit = fit and fit.of_replicates(y, replicates)
-            of_runs = OutputStatistics(replicates, fit, *settings, independent_runs)
+            of_runs = OutputStatistics(replicates, extremes, fit, *settings, independent_runs)
 
         def unscaled(values: Any) -> Any:
             return np.clip(values, -_LARGEST / scale, _LARGEST / scale) * scale
@@ -270,8 +271,9 @@ def _average_surrogates(
     if n_rows not in large_samples:
         seed = derive_seed(request.seed, Stream.SURROGATE, 2)
         large_samples[n_rows] = fit.draw(_SAMPLES, n_rows, seed, "lattice")
+    samples = [fit.select(one, data) for one in large_samples[n_rows]]
     for done, surrogate in enumerate(surrogates, 1):
-        average = surrogate.average(large_samples[n_rows], fit.is_independent)
+        average = surrogate.average(samples, fit.is_independent)
         for i, output in enumerate(surrogate.outputs.tolist()):
             fitted = OutputFit(
                 surrogate.residuals[:, i],

@@ -17,6 +17,10 @@ _RUN = (
 _IDENTIFIER_NAME = re.compile(
     rf"|(?:{_RUN})(?: ?(?:id|idx|index|no|nr|num|number))?|.* id|unnamed 0|index level 0"
 )
+# Under these names, even a few integers are no levels of an input.
+_REPLICATE_NAME = re.compile(
+    r"(?:rep|replicate|replication|repetition|(?:random )?seed)(?: ?(?:id|no|nr|num|number))?"
+)
 
 # With fewer values, any column could be distinct or ascending by chance.
 _MIN_ROWS = 5
@@ -32,8 +36,11 @@ _MIN_ROWS_IF_SHUFFLED = 20
 
 def has_identifier_name(name: Hashable) -> bool:
     """Return whether a name is like "run", "REAL", "%eval_id" or "Case No.", or is empty."""
-    words = re.findall(r"[^\W_]+", str(name).lower())
-    return bool(_IDENTIFIER_NAME.fullmatch(" ".join(words)))
+    return bool(_IDENTIFIER_NAME.fullmatch(_words(name)))
+
+
+def _words(name: Hashable) -> str:
+    return " ".join(re.findall(r"[^\W_]+", str(name).lower()))
 
 
 def _are_distinct_integers(values: Floats) -> bool:
@@ -81,6 +88,8 @@ def is_identifier(column: Column, may_be_few: bool = False) -> bool:
     if column.cells.dtype == object and any(isinstance(cell, str) for cell in column.cells):
         texts = [str(cell) for cell in column.cells if not is_missing(cell)]
         return len(set(texts)) == len(texts) >= (1 if is_named_so else _MIN_ROWS)
+    if _REPLICATE_NAME.fullmatch(_words(column.name)):
+        is_named_so = may_be_few = True
     return is_named_so and _are_run_numbers(numbers_or_nothing(column), may_be_few)
 
 

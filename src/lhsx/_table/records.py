@@ -101,6 +101,21 @@ def is_series(value: Any) -> bool:
     return hasattr(type(value), "iloc") and value.ndim == 1
 
 
+def with_axis_labels(value: Any) -> tuple[Any, list[list[Any] | None]]:
+    """Return the cells of a Series or an xarray, and any distinct labels along each of its axes.
+
+    An xarray's axes are put in the order of their names. Anything else is returned as it is.
+    """
+    if is_series(value):
+        indexes = [value.index]
+    elif hasattr(type(value), "coords") and hasattr(type(value), "ndim"):
+        value = value.transpose(*sorted(value.dims, key=str))
+        value, indexes = value.data, list(map(value.indexes.get, value.dims))
+    else:
+        return value, []
+    return value, [list(one) if one is not None and one.is_unique else None for one in indexes]
+
+
 def is_mixed_sequence(value: Any) -> bool:
     """Return whether the value is a list or a tuple whose items do not form one plain array."""
     return isinstance(value, list | tuple) and _plain_shape(value, 0) is None

@@ -42,7 +42,7 @@ class FailureTest:
 
     def find_cause(self, failed: Mask) -> list[int]:
         """Return one or two inputs that `failed` depends on, or else an empty list."""
-        if failed.all() or not failed.any():
+        if failed.all() or not (failed.any() and self._x.size):
             return []
         if len(failed) <= _MAX_ROWS:
             self._all_functions = groups = self._all_functions or list(_functions(self._x))

@@ -14,8 +14,8 @@ from lhsx._study.assumptions.scores import normal_limit
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats
 
-# The significance level of each of the two tests, over all inputs together.
-_LEVEL = 1e-3
+# The significance level of each of the three tests, over all inputs together.
+_LEVEL = 7e-4
 # A variable with at most this many listed numbers is taken to be categorical: the model may treat
 # each in its own way. The surrogate has a function for each of as many.
 _MAX_LISTED_NUMBERS = 11
@@ -24,7 +24,8 @@ _MAX_LISTED_NUMBERS = 11
 def find_departure(values: Floats, joint: JointDistribution) -> str | None:
     """Describe the first variable whose (n, d) values leave its support, or have another law.
 
-    Kolmogorov's test hardly sees the tails, so Neyman's smooth test of the spread is added.
+    Kolmogorov's test hardly sees the tails, so two tests are added: Neyman's smooth test of the
+    spread, and one for a tail that is empty, as after the runs that failed there were removed.
     """
     n, d = values.shape
     limit = scipy.special.kolmogi(_LEVEL / d) / math.sqrt(n)
@@ -39,6 +40,9 @@ def find_departure(values: Floats, joint: JointDistribution) -> str | None:
         )
         if distance > limit:
             return f"the CDF of {name!r} is out by up to {distance:.2f}"
+        for end, gap in (("lowest", column.lower.min()), ("highest", 1 - column.upper.max())):
+            if (1 - np.clip(gap, 0, 1)) ** n < _LEVEL / (2 * d):
+                return f"no row has {name!r} in its {end} {100 * gap:.2g}%"
         if abs(z := _spread_z(column)) > normal_limit(_LEVEL, d):
             return f"{name!r} has too {'many' if z > 0 else 'few'} values in its tails"
     return None

@@ -34,7 +34,9 @@ def rank_inputs(
     runs: FinishedRuns, method: SensitivityMethod, confidence: float, seed: int, job: Job
 ) -> Sensitivity:
     """Return the effect of each input on each output."""
-    runs = runs.with_enough_runs(lambda data: len(data.x) >= _rows_needed(data, method))
+    runs = runs.with_enough_runs(
+        lambda data: bool(data.input_varies.any()) and len(data.x) >= _rows_needed(data, method)
+    )
     _check_design(runs, method)
     notes, varies, k = runs.notes(), runs.input_varies, len(runs.output_names)
     unexplained, is_independent = np.empty(0), True
@@ -55,13 +57,10 @@ def rank_inputs(
     output_varies = np.zeros(k, dtype=bool)
     for data, part in zip(runs.observations, parts, strict=True):
         outputs = data.outputs[data.output_varies]
-        output_varies[outputs], effects.r_squared[outputs] = (
-            True,
-            part.r_squared[data.output_varies],
-        )
-        inputs = varies if method in _VARIANCE_METHODS else data.input_varies
+        output_varies[outputs] = True
+        effects.r_squared[outputs] = part.r_squared[data.output_varies]
         for table, values in zip(effects[:4], part, strict=False):
-            table[np.ix_(inputs, outputs)] = values[:, data.output_varies]
+            table[np.ix_(data.input_varies, outputs)] = values[:, data.output_varies]
 
     if not varies.all():
         constants = ", ".join(str(runs.names[i]) for i in np.flatnonzero(~varies))
@@ -118,7 +117,9 @@ def _check_design(runs: FinishedRuns, method: SensitivityMethod) -> None:
             f"method={method!r} needs at least {needed} {kind} here, got {len(data.x)}"
         )
     if not varies.any():
-        raise ValueError("inputs must have a column that varies, got only constants")
+        raise ValueError(
+            f"inputs must have a column that varies, got {'only constants' if runs.names else None}"
+        )
     for column, categories in runs.categories.items():
         if (
             method not in _VARIANCE_METHODS

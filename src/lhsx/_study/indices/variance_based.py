@@ -13,6 +13,7 @@ from lhsx._study.indices.binned import binned_first_order
 from lhsx._study.indices.sobol import dependent_first_order, independent_indices
 from lhsx._study.intervals.indices import Effects, FitError, index_intervals
 from lhsx._study.observations import Observations
+from lhsx._study.surrogate.basis import InputValues
 from lhsx._study.surrogate.model import Surrogate
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
@@ -50,12 +51,7 @@ def sobol_effects(
     runs: FinishedRuns, total: bool, confidence: float, seed: int, job: Job
 ) -> SobolEffects:
     """Return the total or the first-order indices, as shares of a single run's variance."""
-    varies, k = runs.input_varies, len(runs.output_names)
-    is_label = np.isin(np.flatnonzero(varies), list(runs.categories))
-
-    def binned(data: Observations, y: Floats) -> Effects:
-        return binned_first_order(data.x[:, varies], y, is_label, confidence)
-
+    varies = runs.input_varies
     if (d := int(varies.sum())) > MAX_FITTED_INPUTS:
         if total:
             raise ValueError(
@@ -66,63 +62,84 @@ def sobol_effects(
             "with so many inputs no model was fitted, and the indices come from bins of the runs"
         ]
         notes += [_OVERLAP] * bool(find_dependence(runs.design[:, varies], None, True))
-        parts = [_of_single_runs(binned(one, one.y), one) for one in runs.observations]
+        parts = [
+            _of_single_runs(_binned(runs, one, one.y, confidence), one) for one in runs.observations
+        ]
         return SobolEffects(parts, np.empty(0), True, notes)
 
     fit = Fit(runs, seed)
-    n = max(len(one.y) for one in runs.observations)
-    log2_rows = int(np.clip(np.log2(_PREDICTION_WORK / (n * d)).round(), *_LOG2_ROWS))
-    seeds = [derive_seed(seed, Stream.SURROGATE, label) for label in (2, 3)]
-    uses_joint_sample = not (total or fit.is_independent)
-    if uses_joint_sample:
-        joint_samples = fit.draw(len(seeds), 2 ** (log2_rows + 1), seeds[0], "random")
-    else:
-        pairs = [fit.draw_independent_pair(log2_rows, one) for one in seeds]
-    # What the fit leaves of a run's variance, the part of that which is not known to be noise, and
-    # what it may have wrong beyond the runs.
-    unexplained, misfit, extrapolated = np.zeros((3, k))
-
-    def indices_of(surrogate: Surrogate, data: Observations) -> Effects:
-        own, y = surrogate.outputs, data.y[:, surrogate.outputs]
-        if uses_joint_sample:
-            samples = [dependent_first_order(surrogate, one) for one in joint_samples]
-        else:
-            samples = [independent_indices(surrogate, *pair, total) for pair in pairs]
-        large_sample = joint_samples[0] if uses_joint_sample else pairs[0][0]
-        error = FitError.of(surrogate, y, large_sample, not uses_joint_sample)
-        u, of_run = error.unexplained.clip(TINY, 1), data.variance_of_means[own]
-        # Noise belongs to no input. Its estimate is lowered by two standard errors of u.
-        noise = data.noise_in_means[own] / of_run * max(1 - 2 * (2 / len(y)) ** 0.5, 0)
-        shares = np.full((d, len(own)), (1 - noise / u).clip(0, 1))
-        outputs = data.outputs[own]
-        unexplained[outputs], misfit[outputs] = 1 - (1 - u) * of_run, u * shares[0] * of_run
-        extrapolated[outputs] = error.extrapolated
-        if not total:
-            in_bins = binned(data, surrogate.left_out_residuals / np.ptp(y, axis=0)).high
-            shares = np.minimum(shares, np.where(u < _FAILED_FIT, in_bins, 1.0))
-        variance_error = np.zeros(len(own))
-        if fit.distribution.obstacle:
-            variance_error = np.square(normalise_columns(y)).std(axis=0) * len(y) ** 0.5
-        found = index_intervals(samples, error, len(y), shares, variance_error, confidence)
-        if uses_joint_sample:
-            # The fit's index of an idle input is all chance correlation, however good the fit is.
-            return found._replace(p_values=binned(data, y).p_values)
-        return (
-            found if total else found._replace(r_squared=found.coefficients.sum(axis=0).clip(0, 1))
-        )
-
+    indices = _SurrogateIndices(runs, fit, total, confidence, seed)
     job.stage(1.0, steps=0)
-    parts = []
+    parts, shortfalls = [], np.zeros((3, len(runs.output_names)))
     for number, data in enumerate(runs.observations):
-        effects = Effects._make([*np.zeros((4, d, len(data.outputs))), np.zeros(len(data.outputs))])
+        shape = int(data.input_varies.sum()), len(data.outputs)
+        effects = Effects._make([*np.zeros((4, *shape)), np.zeros(shape[1])])
         surrogates = fit.surrogates(data, job.part(2 * number, 2 * len(runs.observations)))
         for done, surrogate in enumerate(surrogates, 1):
-            for table, part in zip(effects, indices_of(surrogate, data), strict=True):
+            found, shortfalls[:, data.outputs[surrogate.outputs]] = indices.of(surrogate, data)
+            for table, part in zip(effects, found, strict=True):
                 table[..., surrogate.outputs] = part
             job.part(2 * number + 1, 2 * len(runs.observations))(done / len(surrogates))
         parts.append(_of_single_runs(effects, data))
+    unexplained, misfit, extrapolated = shortfalls
     notes = _notes(fit, misfit, extrapolated, runs.output_names, total)
     return SobolEffects(parts, unexplained, fit.is_independent, notes)
+
+
+class _SurrogateIndices:
+    """The large samples of the inputs, from which every surrogate's indices are found."""
+
+    def __init__(
+        self, runs: FinishedRuns, fit: Fit, total: bool, confidence: float, seed: int
+    ) -> None:
+        self._runs, self._fit, self._total, self._confidence = runs, fit, total, confidence
+        cost = max(len(one.y) for one in runs.observations) * runs.input_varies.sum()
+        log2_rows = int(np.clip(np.log2(_PREDICTION_WORK / cost).round(), *_LOG2_ROWS))
+        seeds = [derive_seed(seed, Stream.SURROGATE, label) for label in (2, 3)]
+        self._keeps_dependence = not (total or fit.is_independent)
+        # For each seed, one sample with the inputs' dependence, or else two without.
+        self._draws: list[Sequence[list[InputValues]]]
+        if self._keeps_dependence:
+            self._draws = [[one] for one in fit.draw(2, 2 ** (log2_rows + 1), seeds[0], "random")]
+        else:
+            self._draws = [fit.draw_independent_pair(log2_rows, one) for one in seeds]
+
+    def of(self, surrogate: Surrogate, data: Observations) -> tuple[Effects, Floats]:
+        """Return a surrogate's indices, and three fractions of the variance for each output.
+
+        Those are what it leaves unexplained, the part of that which is not known to be noise, and
+        what it may have wrong beyond the runs.
+        """
+        own, y = surrogate.outputs, data.y[:, surrogate.outputs]
+        draws = [[self._fit.select(one, data) for one in draw] for draw in self._draws]
+        if self._keeps_dependence:
+            samples = [dependent_first_order(surrogate, one) for (one,) in draws]
+        else:
+            samples = [independent_indices(surrogate, a, b, self._total) for a, b in draws]
+        error = FitError.of(surrogate, y, draws[0][0], not self._keeps_dependence)
+        u, of_run = error.unexplained.clip(TINY, 1), data.variance_of_means[own]
+        # Noise belongs to no input. Its estimate is lowered by two standard errors of u.
+        noise = data.noise_in_means[own] / of_run * max(1 - 2 * (2 / len(y)) ** 0.5, 0)
+        misfit = shares = (1 - noise / u).clip(0, 1)
+        if not self._total:
+            residuals = surrogate.left_out_residuals / np.ptp(y, axis=0)
+            in_bins = _binned(self._runs, data, residuals, self._confidence).high
+            shares = np.minimum(misfit, np.where(u < _FAILED_FIT, in_bins, 1.0))
+        variance_error = np.zeros(len(own))
+        if self._fit.distribution.obstacle:
+            variance_error = np.square(normalise_columns(y)).std(axis=0) * len(y) ** 0.5
+        found = index_intervals(samples, error, len(y), shares, variance_error, self._confidence)
+        if self._keeps_dependence:
+            # The fit's index of an idle input is all chance correlation, however good the fit is.
+            found = found._replace(p_values=_binned(self._runs, data, y, self._confidence).p_values)
+        elif not self._total:
+            found = found._replace(r_squared=found.coefficients.sum(axis=0).clip(0, 1))
+        return found, np.array([1 - (1 - u) * of_run, u * misfit * of_run, error.extrapolated])
+
+
+def _binned(runs: FinishedRuns, data: Observations, y: Floats, confidence: float) -> Effects:
+    is_label = np.isin(np.flatnonzero(data.input_varies), list(runs.categories))
+    return binned_first_order(data.x[:, data.input_varies], y, is_label, confidence)
 
 
 def _of_single_runs(effects: Effects, data: Observations) -> Effects:
@@ -133,7 +150,7 @@ def _of_single_runs(effects: Effects, data: Observations) -> Effects:
 
 def _notes(
     fit: Fit,
-    unexplained: Floats,
+    misfit: Floats,
     extrapolated: Floats,
     output_names: Sequence[Hashable],
     total: bool,
@@ -141,11 +158,11 @@ def _notes(
     notes = list(fit.distribution.notes)
     if fit.distribution.is_contradicted:
         notes.append(f"{fit.distribution.obstacle}. The indices are for the rows' own distribution")
-    is_poor = unexplained > _POOR_FIT
+    is_poor = misfit > _POOR_FIT
     if is_poor.any():
         notes.append(
             f"the fit is poor for {list_outputs(output_names, is_poor)}: it leaves up to "
-            f"{min(unexplained.max(), 1):.0%} of the variance unexplained, as noise, jumps or "
+            f"{min(misfit.max(), 1):.0%} of the variance unexplained, as noise, jumps or "
             "too few runs would. Trust the intervals, and not the indices"
         )
     if (is_uncertain := (extrapolated > _POOR_FIT) & ~is_poor).any():

@@ -42,7 +42,7 @@ class FitIndices(NamedTuple):
     indices: Floats
     # (k,): the fraction of the variance that the sample's most extreme row holds.
     largest_share: Floats
-    # The standard error that the sample leaves an index of 0 with.
+    # The sample's standard error for an index whose true value is 0.
     null_error: float = 0.0
 
 
@@ -89,7 +89,7 @@ def index_intervals(
 
     Parameters
     ----------
-    residual_shares : (d, k)
+    residual_shares : (d, k) or (k,)
         The most of the unexplained variance that can belong to each index.
     variance_error : (k,)
         The relative standard error of the output's variance, where the marginals are only those of

@@ -95,8 +95,9 @@ class OutputFit(NamedTuple):
 class OutputStatistics:
     """The statistics of the finite outputs `y`, which are corrected by `fit` if there is one.
 
-    `y` is (n,), or (n, r) with each row's replicates, which serves for all but the `mean`. Then
-    `independent_runs` is what they are worth if they are noise alone.
+    `y` is (n,), or (n, r) with each row's replicates, which serves for all but the `mean`. Their
+    effective sample size is then at most `independent_runs`. `extremes` has the least and the
+    greatest of all single runs, each with the shape (1,).
 
     If the fit is `forced`, its corrections are made in full, however poor it is. Only a statistic
     at an atom of the output, and a probability under a poor fit, then stay plain.
@@ -112,6 +113,7 @@ class OutputStatistics:
     def __init__(
         self,
         y: Floats,
+        extremes: tuple[Floats, Floats],
         fit: OutputFit | None,
         confidence: float,
         forced: bool,
@@ -120,6 +122,7 @@ class OutputStatistics:
     ) -> None:
         self._y, self._fit, self._confidence, self._forced = y, fit, confidence, forced
         self._n, self._resamples = len(y), resamples
+        self._sign_limits = sign_limits(*extremes)
         self._independent_runs = max(independent_runs, len(y))
         self._ascending = np.sort(y, axis=None)
         self._summary = OutputSummary.of(y.reshape(-1, 1))
@@ -344,7 +347,7 @@ class OutputStatistics:
 
     def _with_sign(self, interval: Interval) -> Interval:
         """Keep an interval to the sign that the output has had in every run."""
-        (lowest,), (highest,) = sign_limits(self._summary.least, self._summary.greatest)
+        (lowest,), (highest,) = self._sign_limits
         if not lowest <= interval.estimate <= highest:
             return interval
         return Interval(*np.clip(interval, lowest, highest).tolist())

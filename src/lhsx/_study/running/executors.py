@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any, Protocol, runtime_checkable
 
+from lhsx._study.running.copied_generators import Draws
 from lhsx._study.running.outcomes import Failure
-from lhsx._study.running.random_streams import Draws
 from lhsx._study.running.spawning import explain_broken_pool
 from lhsx._study.running.tasks import Tasks, perform
 from lhsx._utils.blas_threads import user_blas_threads
@@ -51,7 +51,7 @@ def read_executor(executor: Executor | DaskClient | None) -> Executor | None:
             *inspect.signature(executor.submit).parameters
         }:
             raise TypeError(
-                f"executor must be an Executor, but Parsl's {type(executor).__name__} is none; use "
+                f"executor must be an Executor, got Parsl's {type(executor).__name__}; use "
                 "parsl.concurrent.ParslPoolExecutor"
             )
     return executor

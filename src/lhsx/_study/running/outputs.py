@@ -1,6 +1,7 @@
 """The conversion of whatever a model returns for one row to numbers, with any text beside them."""
 
 import enum
+import itertools
 import math
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -11,7 +12,14 @@ from lhsx._study.running.keys import as_plain_label
 from lhsx._study.running.outcomes import Failure, Outcome, Success, shortened
 from lhsx._table.names import explicit_labels, require_distinct
 from lhsx._table.reading import as_floats
-from lhsx._table.records import Unit, fields_of, flatten, is_mixed_sequence, is_series, split_unit
+from lhsx._table.records import (
+    Unit,
+    fields_of,
+    flatten,
+    is_mixed_sequence,
+    split_unit,
+    with_axis_labels,
+)
 from lhsx._utils.checks import short_repr
 
 _SUBJECT = "the model's output"
@@ -39,7 +47,7 @@ def read_outputs(returned: Any) -> Outcome:
 
 
 def _read_array(returned: Any) -> Success:
-    magnitude, unit = split_unit(returned)
+    magnitude, unit = split_unit(with_axis_labels(returned)[0])
     values = as_floats(_SUBJECT, magnitude)
     # A fitted predictor gives an axis for the rows, although there is only one.
     if values.ndim > 1 and values.squeeze().ndim <= 1:
@@ -70,17 +78,21 @@ def _numbers_in(name: Hashable, value: Any) -> Iterator[tuple[Hashable, float, U
     if isinstance(value, float):
         yield name, float(value), None
         return
-    magnitude, unit = split_unit(value)
-    array = as_floats(_SUBJECT, magnitude).squeeze()
-    if not array.ndim:
-        yield name, array.item(), unit
-        return
-    if is_series(value) and value.index.is_unique:
-        places = list(map(str, value.index))
-    else:
-        places = [",".join(map(str, index)) for index in np.ndindex(array.shape)]
-    for place, number in zip(places, array.ravel().tolist(), strict=True):
-        yield f"{name}[{place}]", number, unit
+    cells, labels = with_axis_labels(value)
+    magnitude, unit = split_unit(cells)
+    array = as_floats(_SUBJECT, magnitude)
+    axes = [
+        list(map(_as_place, own or range(size)))
+        for size, own in itertools.zip_longest(array.shape, labels)
+        if size != 1
+    ]
+    for place, number in zip(itertools.product(*axes), array.ravel().tolist(), strict=True):
+        yield f"{name}[{','.join(place)}]" if place else name, number, unit
+
+
+def _as_place(label: Any) -> str:
+    # Three steps of 0.1 are not quite 0.3.
+    return str(float(f"{label:.12g}") if isinstance(label, float) else label)
 
 
 def _as_text(value: Any) -> str:
@@ -88,6 +100,7 @@ def _as_text(value: Any) -> str:
         return value.decode(errors="replace")
     if isinstance(value, enum.Enum):
         return value.name
-    if is_series(value):
-        return str(value.item()) if len(value) == 1 else short_repr(value.tolist())
+    if len(getattr(value, "shape", ())) == 1:
+        cells = np.asarray(value).tolist()
+        return str(cells[0]) if len(cells) == 1 else short_repr(cells)
     return str(value)

@@ -46,8 +46,8 @@ def _hand_over(runner: Runner, error: BaseException, is_worth_a_file: bool) -> N
             return
     note = (
         f"The {count:,} finished runs are in this exception's attribute `runs`: catch it as "
-        "`error`, and lhsx.run(model, error.runs) runs the other rows. In a notebook, it is "
-        "sys.last_value.runs."
+        "`error`, and lhsx.run(model, error.runs) runs the rows that were not reached. In a "
+        "notebook, it is sys.last_value.runs."
     )
     if is_worth_a_file:
         with (
@@ -60,6 +60,4 @@ def _hand_over(runner: Runner, error: BaseException, is_worth_a_file: bool) -> N
             pickle.dump(runs, file)
             file.flush()
             note += f" They were also saved with pickle to {file.name!r}."
-    if runner.checkpoint is None:
-        note += " With checkpoint=, they would survive a crash too."
     error.add_note(note)

@@ -30,11 +30,11 @@ def earlier_outcomes(inputs: Any, checkpoint: Any, retry_failed: bool) -> dict[i
 
 
 def choose_seed(
-    own: int | None, earlier: Any, checkpoint: Checkpoint | None, design: Sample
+    own: int | None, continued: Any, checkpoint: Checkpoint | None, design: Sample
 ) -> int:
     """Return the seed of the runs' generators: the caller's own, or else that of an earlier call.
 
-    `earlier` is the `Runs` that are continued, or None.
+    `continued` is that call's `Runs`, or None.
     """
     stored = checkpoint.run_seed if checkpoint and checkpoint.outcomes else None
     is_other = own is not None and stored not in (None, own)
@@ -44,5 +44,5 @@ def choose_seed(
             "independent runs of the same rows need a new file",
             UserWarning,
         )
-    seeds = (own, stored, earlier._seed if earlier else None, draw_seed(None))
+    seeds = (own, stored, continued._seed if continued else None, draw_seed(None))
     return next(seed for seed in seeds if seed is not None)

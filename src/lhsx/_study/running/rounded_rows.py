@@ -12,8 +12,8 @@ from lhsx._utils.types import Floats
 # Values that agree to this fraction are the same. A workbook keeps 15 digits, and pandas's default
 # CSV parser can lose more of a small number's.
 _SAME_VALUE = 1e-12
-# Rows are taken to be rounded only if the chance is this small that any row would look so.
-_CHANCE_OF_COINCIDENCE = 0.01
+# Rows are taken to be rounded only if the chance is this small that other rows would look so.
+_CHANCE_OF_COINCIDENCE = 1e-4
 # The digits of a column are judged from this many of its values, which only bounds the work.
 _VALUES_INSPECTED = 200
 
@@ -31,17 +31,17 @@ def match_rounded_rows(new: Sequence[Key], stored: Sequence[Key]) -> tuple[dict[
     size = np.abs(values).max(axis=0)
     tolerance = np.where(is_exact & (size < 1 / _SAME_VALUE), 0.0, _SAME_VALUE * np.abs(values))
 
-    def pair(allowed: Floats) -> dict[Key, Key]:
+    def pair(allowed: Floats) -> dict[int, int]:
+        """Return for some new rows the stored row that is within the `allowed` differences."""
         scale = np.maximum(allowed.max(axis=0), _SAME_VALUE * np.where(size, size, 1.0))
         distances, nearest = scipy.spatial.KDTree(old / scale).query(
             values[: len(new)] / scale, p=np.inf, distance_upper_bound=2.0
         )
-        pairs = {}
-        for i in np.flatnonzero(np.isfinite(distances)).tolist():
-            j = int(np.asarray(nearest)[i])
-            if (np.abs(values[i] - old[j]) <= allowed[i]).all():
-                pairs[stored[j]] = new[i]
-        return {own: key for key, own in pairs.items()}
+        found = (
+            (int(np.asarray(nearest)[i]), int(i)) for i in np.flatnonzero(np.isfinite(distances))
+        )
+        by_stored = {j: i for j, i in found if (np.abs(values[i] - old[j]) <= allowed[i]).all()}
+        return {i: j for j, i in by_stored.items()}
 
     same = pair(tolerance)
     sides = values[: len(new)], old
@@ -52,11 +52,15 @@ def match_rounded_rows(new: Sequence[Key], stored: Sequence[Key]) -> tuple[dict[
     chance = len(stored) * np.prod(
         np.minimum(2 * steps[steps > 0] / ranges[steps > 0].clip(1e-300), 1)
     )
-    rounded = len(pair(tolerance + steps).keys() - same.keys())
-    is_most = 2 * rounded > min(len(new), len(stored)) - len(same)
+    near = {i: j for i, j in pair(tolerance + steps).items() if i not in same}
+    is_most = 2 * len(near) > min(len(new), len(stored)) - len(same)
     # Each further row that agrees makes a coincidence less likely.
-    is_chance = chance >= 1 or chance**rounded > _CHANCE_OF_COINCIDENCE**2
-    return same, rounded if is_most and not is_chance else 0
+    is_chance = chance >= 1 or chance ** len(near) > _CHANCE_OF_COINCIDENCE
+    # Rounding changes each value by another amount, unlike the step of a finite difference.
+    changes = np.abs(values[list(near)] - old[list(near.values())]) / np.where(steps, steps, np.inf)
+    is_step = len(near) > 1 and len(np.unique(changes.max(axis=1).round(6))) <= len(near) / 2
+    is_rounded = is_most and not (is_chance or is_step)
+    return {new[i]: stored[j] for i, j in same.items()}, len(near) * bool(is_rounded)
 
 
 def _as_numbers(keys: Sequence[Key]) -> Floats:
@@ -76,7 +80,8 @@ def _rounding_error(column: Floats) -> float:
     size = np.abs(column).max()
     some = column[np.argsort(-np.abs(column))[:_VALUES_INSPECTED]]
     some = some[np.abs(some) >= 10 ** np.floor(np.log10(size or 1.0))]
-    exponents = [int(Decimal(repr(x)).normalize().as_tuple().exponent) for x in some.tolist()]
+    # A parser can add noise in the last digits of a rounded number.
+    exponents = [int(Decimal(f"{x:.14g}").normalize().as_tuple().exponent) for x in some.tolist()]
     error = 10.0 ** min(exponents, default=-300) / 2
     with np.errstate(over="ignore"):
         is_single = (column.astype(np.float32) == column).all()

@@ -13,7 +13,7 @@ from lhsx._study.running.keys import Key, row_keys
 from lhsx._study.running.model_call import Row, call_model
 from lhsx._study.running.outcomes import Failure, Outcome, Success
 from lhsx._study.running.progress import RunProgress
-from lhsx._study.running.tabulation import NOT_RUN, first_of_commonest_shape, fits_beside, tabulate
+from lhsx._study.running.tabulation import NOT_RUN, find_fitting, tabulate
 from lhsx._study.running.tasks import Tasks
 from lhsx._table.names import NameIndex
 from lhsx._utils.exceptions import ModelError, warn
@@ -68,7 +68,7 @@ class Runner:
         self._stored_shapes = {one.shape: one for one in stored if isinstance(one, Success)}
         # The first rows that no earlier call has run.
         self._first_new_rows: list[int] = []
-        # The rows whose failure shows a bug, or none if the model is known to work.
+        # If all these rows fail, the model is taken to have a bug. There are none if it has worked.
         self._trial_rows: list[int] = []
 
     def run(self, design: Sample, progress: RunProgress) -> Runs:
@@ -176,9 +176,10 @@ class Runner:
             stored |= {
                 row: one for row in rows if (one := self.checkpoint.look_up(self._keys[row]))
             }
-        typical = first_of_commonest_shape(stored.values())
-        for row, outcome in stored.items():
-            if isinstance(outcome, Success) and typical and fits_beside(outcome, typical):
+        for (row, outcome), fits in zip(
+            stored.items(), find_fitting([*stored.values()]), strict=True
+        ):
+            if fits:
                 self._keep(row, outcome)
             elif not self._retry_failed:
                 self._keep(row, outcome)
@@ -193,8 +194,7 @@ class Runner:
         """
         waiting = dict.fromkeys(rows)
         for row in rows:
-            is_queued = self._executor is not None and row == 0
-            if is_queued or self._have_failed(self._trial_rows[:_FIRST_RUNS]):
+            if self._executor is not None or self._have_failed(self._trial_rows[:_FIRST_RUNS]):
                 for trial in self._trial_rows:
                     if trial in waiting:
                         del waiting[trial]
@@ -236,16 +236,21 @@ class Runner:
         known = set(map(_fields, self._stored_shapes.values()))
         new = map(self._outcomes.get, self._first_new_rows)
         changed = [one for one in new if isinstance(one, Success) and _fields(one) not in known]
-        if len(changed) == _FIRST_RUNS:
-            self.checkpoint.remove_new_runs(only_failures=False)
-            # Only the changed model's runs are of use to the caller.
-            self._outcomes = {row: self._outcomes[row] for row in self._first_new_rows}
-            checkpoint, self.checkpoint = self.checkpoint, None
-            raise ValueError(
-                f"the model returns {changed[0].describe_shape()}, but the runs in the checkpoint "
-                f"{checkpoint.path!r} have {earlier.describe_shape()}; a changed model needs "
-                "a new file"
-            )
+        if len(changed) < _FIRST_RUNS:
+            return
+        difference = (
+            f"the model returns {changed[0].describe_shape()}, but the runs in the checkpoint "
+            f"{self.checkpoint.path!r} have {earlier.describe_shape()}"
+        )
+        # An output may also exist in only a part of a sorted table.
+        if all(find_fitting([earlier, changed[0]])):
+            warn(f"{difference}; if the model has changed, it needs a new file", UserWarning)
+            return
+        self.checkpoint.remove_new_runs(only_failures=False)
+        # Only the changed model's runs are of use to the caller.
+        self._outcomes = {row: self._outcomes[row] for row in self._first_new_rows}
+        self.checkpoint = None
+        raise ValueError(f"{difference}; a changed model needs a new file")
 
     def _model_error(self, reason: str) -> Exception:
         """Return row 0's exception, and forget this call's failures, which a bug has caused."""

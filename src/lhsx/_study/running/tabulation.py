@@ -1,5 +1,6 @@
 """One table of the outcomes of many runs, whose results may differ in their form."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -34,12 +35,13 @@ class Results(NamedTuple):
 
 def tabulate(outcomes: Sequence[Outcome]) -> Results:
     """Return the table of these outcomes, which does not depend on their order of arrival."""
-    typical = first_of_commonest_shape(outcomes) or Success(np.nan)
+    outcomes = _with_common_names(outcomes)
+    typical = _first_of_commonest_shape(outcomes) or Success(np.nan)
     failed, finished = {}, {}
     for row, outcome in enumerate(outcomes):
         if isinstance(outcome, Failure):
             failed[row] = outcome.message
-        elif fits_beside(outcome, typical):
+        elif _fits_beside(outcome, typical):
             finished[row] = outcome
         else:
             failed[row] = (
@@ -54,10 +56,10 @@ def tabulate(outcomes: Sequence[Outcome]) -> Results:
     remarks: list[str] = []
     columns = _find_columns(finished.values(), typical, remarks)
     outputs, is_absent, units = _fill(len(outcomes), finished, columns)
-    # A remark that is None in most runs is no output.
-    kept = [
-        k for k, name in enumerate(columns) if name not in text or np.isfinite(outputs[:, k]).any()
-    ]
+    # None can also stand for text or a nested record that the run does not have, and is no output.
+    stems = {str(one)[: end.start()] for one in columns for end in re.finditer(r"[.[]", str(one))}
+    is_other = [name in text or name in stems for name in columns]
+    kept = [k for k in range(len(columns)) if not is_other[k] or np.isfinite(outputs[:, k]).any()]
     names = tuple(columns[k] for k in kept)
     outputs, is_absent = outputs[:, kept], is_absent[:, kept]
     are_named = all(one.names for one in [typical, *finished.values()])
@@ -87,7 +89,7 @@ def tabulate(outcomes: Sequence[Outcome]) -> Results:
 
 def outcomes_of(runs: Runs) -> dict[int, Outcome]:
     """Return by their rows the outcomes from which `tabulate` gives these runs again."""
-    is_named = runs.output_names != default_output_names(runs.outputs) or bool(runs.text)
+    is_named = runs.output_names != default_output_names(runs.outputs)
     names = runs.output_names if is_named else None
     units = tuple(Unit(*one) if one else None for one in runs._units)
     outcomes: dict[int, Outcome] = {}
@@ -104,14 +106,43 @@ def outcomes_of(runs: Runs) -> dict[int, Outcome]:
 NOT_RUN = Failure("not run, because the call was stopped")
 
 
-def first_of_commonest_shape(outcomes: Iterable[Outcome]) -> Success | None:
+def find_fitting(outcomes: Sequence[Outcome]) -> list[bool]:
+    """Return whether each outcome is a success whose form fits beside that of most others."""
+    outcomes = _with_common_names(outcomes)
+    typical = _first_of_commonest_shape(outcomes) or Success(np.nan)
+    return [isinstance(one, Success) and _fits_beside(one, typical) for one in outcomes]
+
+
+def _with_common_names(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
+    """Return the outcomes with the names that other runs show their values to have.
+
+    A lone number "a" may be a series' "a[0]", and (1.0, None) may be a record like (1.0, "slow").
+    """
+    forms = {one.names for one in outcomes if isinstance(one, Success)}
+    if len(forms) < 2:
+        return outcomes
+    known = {name for names in forms for name in names or ()}
+
+    def renamed(result: Success) -> Success:
+        values = result.values if isinstance(result.values, list) else [result.values]
+        names = result.names or tuple(f"y{k}" for k in range(len(values)))
+        names = tuple(
+            f"{name}[0]" if f"{name}[0]" in known and f"{name}[0]" not in names else name
+            for name in names
+        )
+        return result if known.isdisjoint(names) else result._replace(values=values, names=names)
+
+    return [renamed(one) if isinstance(one, Success) else one for one in outcomes]
+
+
+def _first_of_commonest_shape(outcomes: Iterable[Outcome]) -> Success | None:
     """Return the result that sets the form of the table, or None if all runs have failed."""
     successes = [one for one in outcomes if isinstance(one, Success)]
     shapes = [one.shape for one in successes]
     return successes[shapes.index(Counter(shapes).most_common(1)[0][0])] if shapes else None
 
 
-def fits_beside(result: Success, typical: Success) -> bool:
+def _fits_beside(result: Success, typical: Success) -> bool:
     """Return whether two results share a table: as sequences of one length, or as records."""
     if result.names and typical.names:
         return not set(result.names).isdisjoint(typical.names)

@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
-from lhsx._study.running.random_streams import Draws, reseed_global_generators, watch_generators
+from lhsx._study.running.copied_generators import Draws, reseed_global_generators, watch_generators
 from lhsx._utils.exceptions import BiasWarning, warn
 
 # A copied generator shows in the first task of two workers, so this many tasks are watched. The
@@ -71,7 +71,7 @@ class Task:
         number: int,
     ) -> None:
         self.function, self.argument, self.watched = function, argument, watched
-        # These two also keep Dask from merging the tasks of equal rows.
+        # These differ for every task, or `client.get_executor()` would merge equal ones.
         self.call, self.number = call, number
         self.origin = _IMPORT, os.getpid()
 

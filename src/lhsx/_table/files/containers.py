@@ -72,13 +72,13 @@ def join_parquet_parts(folder: Path) -> BinaryIO:
     for path in parts:
         with path.open("rb") as stream:
             table = parquet.ParquetFile(stream, page_checksum_verification=True).read()
-        # A folder such as soil=clay stands for a column.
+        # A folder such as soil=clay stands for a column, which comes first as it is no result.
         for name, equals, value in (
             one.partition("=") for one in path.relative_to(folder).parent.parts
         ):
             if equals and name not in table.column_names:
                 cell = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-                table = table.append_column(name, arrow.array([cell] * len(table), arrow.string()))
+                table = table.add_column(0, name, arrow.array([cell] * len(table), arrow.string()))
         if tables and set(table.column_names) != set(tables[0].column_names):
             raise ValueError(f"its parts {parts[0].name} and {path.name} have different columns")
         tables.append(table)

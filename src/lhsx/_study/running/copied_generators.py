@@ -8,6 +8,7 @@ show a copy.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import itertools
 import pickle
@@ -117,6 +118,10 @@ def _references(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, value.func
         yield from value.keywords.items()
         yield from ((f"{name}.args[{i}]", one) for i, one in enumerate(value.args))
+    elif hasattr(type(value), "cache_info"):  # What `functools.cache` holds has no attribute.
+        for one in gc.get_referents(value):
+            results = one.values() if isinstance(one, dict) else [one]
+            yield from ((f"{name}()", result) for result in results)
     elif isinstance(value, dict):
         yield from ((f"{name}[{key!r}]", one) for key, one in value.items())
     elif isinstance(value, list | tuple):
