@@ -132,6 +132,16 @@ def test_a_result_before_the_inputs_is_not_taken_for_one(shell, result, place):
     assert "cannot tell the inputs from the results" in shell.error("sensitivity runs.csv")
 
 
+def test_the_same_for_normal_inputs_which_may_be_correlated(shell):
+    x = lhsx.multivariate_normal(100, np.zeros(3), np.eye(3), rng=1).values
+    pd.DataFrame(np.c_[x @ [1, 1, 1.4], x], columns=[*"pqrs"]).to_csv("first.csv", index=False)
+    assert "cannot tell the inputs from the results" in shell.error("sensitivity first.csv")
+    x = x + 0.6 * x[:, :1] * [0, 1, 0]
+    for result in (x[:, 0], x[:, 0] - x[:, 1], np.sin(3 * x[:, 0])):
+        pd.DataFrame(np.c_[x, result], columns=[*"pqrs"]).to_csv("last.csv", index=False)
+        assert shell.run("sensitivity last.csv")[1][:2] == ["s", "p"]
+
+
 def test_results_keep_their_own_runs(shell):
     RUNS.assign(time=RUNS.b.where(RUNS.index % 3 > 0)).to_csv("runs.csv", index=False)
     table = shell.run("summarize runs.csv --outputs margin time")

@@ -34,8 +34,10 @@ _SUSPECT_R_SQUARED = 0.5
 _RESULT_R_SQUARED = 0.9
 # That must also be significant at this level, over all columns together.
 _SIGNIFICANCE = 0.01
+# A dependence is taken to be absent if it is not significant even at this level.
+_WEAK_SIGNIFICANCE = 0.2
 # A further column counts if it explains this much more.
-_MIN_GAIN = 0.05
+_MIN_GAIN = 0.1
 # These only bound the work: the rows, and the first columns that may be a result before the inputs.
 _MAX_ROWS = 2000
 _MAX_CANDIDATES = 12
@@ -72,6 +74,11 @@ def find_results(
             _check_last_column(runs, columns)
             _check_earlier_columns(file, columns)
             found.add(columns[-1].position)
+            if len(columns) > 1 and not _explained_by_earlier(columns)[-1]:
+                file.note(
+                    f"{columns[-1].name} was taken as the result only because it is last, and does "
+                    "not plainly follow from the other columns; check that, or give --outputs"
+                )
         alike = _numbered_alike(columns, named, found) - found
         if _first_follows_from_inputs(columns, alike):
             found |= alike
@@ -128,33 +135,38 @@ def _check_last_column(runs: RunsFile, columns: list[FileColumn]) -> None:
 
 
 def _check_earlier_columns(file: InputFile, columns: list[FileColumn]) -> None:
-    """Ask if the last column looks like an input, and an earlier one like the result.
-
-    Inputs and a result each follow from all the rest. But without the result, the inputs of a
-    design are independent, whereas without one input, the result still follows in part from the
-    others.
-    """
+    """Ask if the last column looks like an input, and an earlier one like the result."""
     *earlier, last = columns
-    is_coordinate = any(one.name.lower() in ("x", "z") for one in earlier)
+    has_coordinates = any(one.name.lower() in ("x", "z") for one in earlier)
     for column in earlier[:_MAX_CANDIDATES]:
         others = [one for one in earlier if one is not column]
-        is_named = column.name.lower() == "y" and not is_coordinate
-        from_all = _explained_by_earlier([*others, last, column])[-1]
-        if not (from_all or is_named):
+        is_named = column.name.lower() == "y" and not has_coordinates
+        if not (is_named or _looks_like_result(column, others, last)):
             continue
-        from_others, last_from_others = (
-            _explained_by_earlier([*others, one])[-1] for one in (column, last)
-        )
-        is_only_uneven = all(map(_is_evenly_spread, [*others, last])) and not _is_evenly_spread(
-            column
-        )
-        # Two correlated inputs also follow from each other, but then not from the last column too.
-        follows_from_both = from_all > from_others + _MIN_GAIN and from_others > 0
-        is_first = column is earlier[0] and from_others >= _SUSPECT_R_SQUARED
-        if not last_from_others and (is_named or is_only_uneven or follows_from_both or is_first):
+        # Without the result, the inputs of a design show no sign of dependence.
+        if not _explained_by_earlier([*others, last], _WEAK_SIGNIFICANCE)[-1]:
             raise _ask(
                 file, f"the last column, {last.name}, looks less like a result than others do"
             )
+
+
+def _looks_like_result(column: FileColumn, others: list[FileColumn], last: FileColumn) -> bool:
+    """Return whether a column follows from all the rest, and not merely as an input would."""
+    if _is_evenly_spread(column) or not _explained_by_earlier([*others, last, column])[-1]:
+        return False
+    if all(map(_is_evenly_spread, [*others, last])):
+        return True
+    from_others = _explained_by_earlier([*others, column])[-1]
+    from_column = _explained_by_earlier([column, last])[-1]
+    # A result that is not monotone follows from its input, but the input does not follow from it.
+    if _explained_by_earlier([last, column])[-1] > from_column + _SUSPECT_R_SQUARED:
+        return True
+    from_all = _explained_by_earlier([*others, column, last])[-1]
+    # Independent inputs tell of each other once their result is known. If this column is an input
+    # that is correlated with the others, they tell nothing more of a last one that follows from it.
+    return bool(
+        from_others >= _SUSPECT_R_SQUARED or (from_others and from_all > from_column + _MIN_GAIN)
+    )
 
 
 def _is_evenly_spread(column: FileColumn) -> bool:
@@ -233,7 +245,7 @@ def _listed(columns: list[FileColumn]) -> str:
     return f"{names} {'follows' if len(columns) == 1 else 'follow'}"
 
 
-def _explained_by_earlier(columns: list[FileColumn]) -> Floats:
+def _explained_by_earlier(columns: list[FileColumn], level: float = _SIGNIFICANCE) -> Floats:
     """Return the adjusted R^2 of each column's ranks, on those before it and their squares.
 
     It is 0 where it is not significant, or where there are too few rows to tell.
@@ -257,5 +269,5 @@ def _explained_by_earlier(columns: list[FileColumn]) -> Floats:
     n_regressors = 2 * np.arange(1, d)
     df = n - 1 - n_regressors
     p_values = scipy.special.betainc(df / 2, n_regressors / 2, unexplained)
-    r_squared[1:d] = np.where(p_values * d < _SIGNIFICANCE, 1 - unexplained * (n - 1) / df, 0.0)
+    r_squared[1:d] = np.where(p_values * d < level, 1 - unexplained * (n - 1) / df, 0.0)
     return r_squared
