@@ -178,6 +178,25 @@ def test_a_full_disk_loses_only_the_run_in_flight():
     assert count_lost_runs() == 1
 
 
+def test_a_commit_that_a_crash_left_half_done_is_rolled_back():
+    lhsx.run(lambda x: [x[0]] * 300, ROWS, checkpoint="c.db")
+    before = Path("c.db").read_bytes()
+    run_python(
+        "import os, sqlite3; c = sqlite3.connect('c.db'); c.execute('PRAGMA cache_size = 1')\n"
+        "c.execute(\"UPDATE runs SET outputs = outputs || 'x'\"); os._exit(0)"
+    )
+    assert Path("c.db").read_bytes() != before
+    assert lhsx.run(has_a_bug, ROWS, checkpoint="c.db").outputs[:, -1].tolist() == ROWS["row"]
+
+
+def test_a_file_that_another_program_gave_a_write_ahead_log():
+    lhsx.run(len, ROWS, checkpoint="c.db")
+    execute("PRAGMA journal_mode = WAL")
+    for model in (len, has_a_bug):
+        assert not lhsx.run(model, {"row": range(50)}, checkpoint="c.db").failed
+    assert os.listdir() == ["c.db"]
+
+
 def test_a_file_in_use():
     def model(x):
         with pytest.raises(OSError, match="is in use"):

@@ -23,6 +23,8 @@ Statement = tuple[str, Sequence[Any]]
 _APPLICATION_ID = 0x6C687378
 # The text "SQLite format 3", and the user version and the application ID at bytes 60 and 68.
 _HEADER = struct.Struct(">16s44xi4xi")
+# The byte at this offset is 2 if the file has a write-ahead log.
+_WRITE_VERSION = 18
 _SQLITE_MAGIC = b"SQLite format 3\0"
 # The result codes that mean a fault of the system, and not of the file's contents.
 _SYSTEM_ERRORS = tuple(
@@ -57,6 +59,9 @@ class Database:
             self._check_header()
             self._connection = connection = _connect(path)
             stack.callback(connection.close)
+            # Another program may have turned on the write-ahead log, which then needs this mode.
+            if self._read_state()[0][_WRITE_VERSION:].startswith(b"\2"):
+                connection.execute("PRAGMA locking_mode = EXCLUSIVE")
             # Reading also rolls back a commit that a crash has left half done.
             self.version: int = connection.execute("PRAGMA user_version").fetchone()[0]
             self._has_journal = False
