@@ -86,6 +86,11 @@ def test_a_parquet_column_that_is_not_used_may_hold_anything(shell, expected, pa
     assert shell.run("sensitivity runs.parquet --outputs margin --exclude remark") == expected
 
 
+def test_a_parquet_result_with_two_decimal_marks_is_not_passed_over(shell, parquet):
+    X.assign(margin=["1,5", "2.5"] * 30).to_parquet("runs.parquet")
+    assert "the column margin has no plain numbers" in shell.error("sensitivity runs.parquet")
+
+
 def test_a_stored_range_that_no_longer_fits_is_no_index(shell, parquet):
     RUNS.rename_axis("run").to_parquet("all.parquet")
     parquet.write_table(parquet.read_table("all.parquet")[20:], "some.parquet")

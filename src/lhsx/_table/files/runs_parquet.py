@@ -51,6 +51,7 @@ def _read_column(source: ParquetTable, layout: Layout, position: int) -> FileCol
         return FileColumn(name, position, values, int(is_infinite.sum()))
 
     is_variable = position in layout.variable_columns.values()
+    cells = ["unread"] * source.n_rows
     try:
         cells = source.cells(position)
         signed = list(map(with_leading_minus, cells))
@@ -65,7 +66,7 @@ def _read_column(source: ParquetTable, layout: Layout, position: int) -> FileCol
             raise
         # It may not be needed. As text, it cannot pass for a result.
         layout.grid.file.note(f"the column {name} was taken as text, because of {error}")
-        return FileColumn(name, position, np.full(source.n_rows, "unread", dtype=object))
+        return FileColumn(name, position, np.array(cells, dtype=object))
     return FileColumn(name, position, *convert_numbers(signed, mark, is_strict=True), mark)
 
 
