@@ -36,7 +36,7 @@ class Boundary(NamedTuple):
 def find_boundary(joint: JointDistribution, inside: Floats) -> Boundary | None:
     """Return the boundary of the constraint, given (n, d) rows that pass it.
 
-    The result is None if the function refuses rows that the distribution would hardly give.
+    The result is None if the function raises on rows that the distribution would hardly give.
     """
     try:
         with np.errstate(all="ignore"):
@@ -48,7 +48,8 @@ def find_boundary(joint: JointDistribution, inside: Floats) -> Boundary | None:
 def _bisect(joint: JointDistribution, inside: Floats) -> Boundary:
     constraint, variables = joint.constraint(), joint.variables
     assert variables
-    constraint.is_feasible(inside.T)
+    # This call also shows which columns the constraint reads.
+    given = Boundary(inside, constraint.is_feasible(inside.T))
     used = sorted(constraint.used_columns)
 
     def judge(scores: Floats) -> Boundary:
@@ -69,5 +70,5 @@ def _bisect(joint: JointDistribution, inside: Floats) -> Boundary:
             passes = judge(middle).passes[:, None]
             inner, outer = np.where(passes, middle, inner), np.where(passes, outer, middle)
         found.append(judge(np.vstack([inner, outer])))
-    found.append(Boundary(inside, constraint.is_feasible(inside.T)))
+    found.append(given)
     return Boundary(*map(np.concatenate, zip(*found, strict=True)))

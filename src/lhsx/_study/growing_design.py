@@ -51,9 +51,9 @@ class GrowingDesign:
         self._seed = own_seed = draw_seed(rng)
         self._batches = checkpoint.batches if checkpoint else []
         if checkpoint and self._batches:
-            self._seed = checkpoint.setting("seed", lambda text: int(text) % 2**64)
-            if self._seed is None:
+            if (stored_seed := checkpoint.seed("seed")) is None:
                 raise checkpoint.damaged("its study has no seed")
+            self._seed = stored_seed
         self.run_seed = derive_seed(self._seed, Stream.MODEL, 0)
         if rng is not None and self._seed != own_seed:
             warn("rng was ignored, because the checkpoint's study began with another", UserWarning)

@@ -105,7 +105,9 @@ def _find_dependent(runs: FinishedRuns, joint: JointDistribution) -> list[int]:
     """Return some inputs that depend on each other in the rows, but not in the distribution."""
     component = joint.components()
     # A lattice can have patterns, but a design that has kept other rows can have correlations.
-    return find_dependence(runs.design, component[:, None] == component, runs.is_drawn)
+    return find_dependence(
+        runs.design, component[:, None] == component, only_correlations=runs.is_drawn
+    )
 
 
 def _declared_spec(runs: FinishedRuns) -> DesignSpec:

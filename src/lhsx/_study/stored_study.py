@@ -43,9 +43,8 @@ def require_same_study(spec: DesignSpec, first_rows: Floats, checkpoint: Checkpo
     stored = checkpoint.setting(
         "distribution", lambda entry: {key: np.array(entry[key], np.float64) for key in entry}
     )
-    differing = [
-        key for key in own | (stored or {}) if _differ(own.get(key), (stored or {}).get(key))
-    ]
+    stored = stored or {}
+    differing = [key for key in own | stored if _differ(own.get(key), stored.get(key))]
     if not differing and joint.has_constraint and _has_other_region(spec, first_rows, checkpoint):
         differing.append(f"the constraint `{joint.constraint().argument}`")
     if differing:

@@ -95,7 +95,9 @@ def _read_finished_runs(args: Namespace, needs_inputs: bool) -> tuple[Roles, Stu
     if args.plot:
         check_figure_destination(args.plot, input_paths(args, study))
     runs = read_some_runs(input_file(args, args.runs), study, args)
-    roles = assign_roles(runs, role_flags(args), True, needs_inputs or study is not None)
+    roles = assign_roles(
+        runs, role_flags(args), needs_results=True, needs_inputs=needs_inputs or study is not None
+    )
     if study:
         _note_runs_outside(runs, study)
     return roles, study

@@ -101,6 +101,7 @@ def extend_design(
     if not is_whole and "like" not in dependence:
         design = _reported_in(dependence.get("measure", earlier.joint.measure), design)
     return ExtendedDesign(
+        # The new rows go first, because old ones need not pass a constraint.
         design._replace(spec=design.spec.with_boundary(design.columns.T[::-1])),
         selection.kept,
         dropped=np.delete(np.arange(len(values)), selection.kept),

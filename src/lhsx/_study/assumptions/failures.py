@@ -19,7 +19,7 @@ from lhsx._utils.types import Floats, Mask
 # The significance level, over all functions and all outputs together.
 _LEVEL = 5e-3
 _DEGREE = 4
-# Each tail is cut at these fractions of the rows, and the rest into bands of these widths.
+# Each tail is cut at these fractions of the rows, and the rest into each of these numbers of bands.
 _TAILS = 0.5 ** np.arange(1, 9)
 _BANDS = (4, 16)
 # Each value of an input with at most this many gets an indicator.

@@ -61,7 +61,9 @@ def sobol_effects(
         notes = [
             "with so many inputs no model was fitted, and the indices come from bins of the runs"
         ]
-        notes += [_OVERLAP] * bool(find_dependence(runs.design[:, varies], None, True))
+        notes += [_OVERLAP] * bool(
+            find_dependence(runs.design[:, varies], None, only_correlations=True)
+        )
         parts = [
             _of_single_runs(_binned(runs, one, one.y, confidence), one) for one in runs.observations
         ]

@@ -274,7 +274,7 @@ class OutputStatistics:
     def _effective_runs(self, threshold: float) -> int:
         """Return how many independent runs would show as well how often this is exceeded.
 
-        That is Korn and Graubard's effective sample size. The variance between the rows gets one
+        That is the effective sample size. The variance between the rows gets one
         more row whose replicates all exceed it, or all do not, as the runs may have missed one.
         """
         if self._y.ndim == 1:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from lhsx._study.running.checkpoint_file import CheckpointFile
+from lhsx._study.running.checkpoint_file import DECODING_ERRORS, CheckpointFile
 from lhsx._study.running.keys import Key, storable_labels
 from lhsx._study.running.outcomes import Failure, Outcome
 from lhsx._study.running.rounded_rows import match_rounded_rows
@@ -69,8 +69,7 @@ class Checkpoint:
     @property
     def run_seed(self) -> int | None:
         """The seed of the generators in the call that last stored runs."""
-        seed: int | None = self.setting("run_seed", lambda text: int(text) % 2**64)
-        return seed
+        return self.seed("run_seed")
 
     def close(self) -> None:
         """Release the file."""
@@ -80,8 +79,13 @@ class Checkpoint:
         """Return a converted setting, or None if there is none."""
         try:
             return convert(self._file.settings[key]) if key in self._file.settings else None
-        except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+        except DECODING_ERRORS as error:
             raise self.damaged(repr(error)) from error
+
+    def seed(self, key: str) -> int | None:
+        """Return the seed that is stored under this key, or None if there is none."""
+        seed: int | None = self.setting(key, lambda text: int(text) % 2**64)
+        return seed
 
     def damaged(self, cause: str) -> ValueError:
         """Return the error for a file whose contents make no sense."""

@@ -29,8 +29,8 @@ _MIGRATIONS = (
     ],
     ["ALTER TABLE runs ADD COLUMN text TEXT", "ALTER TABLE runs ADD COLUMN units TEXT"],
 )
-# What decoding can raise.
-_BAD_DATA = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
+# What decoding damaged contents can raise.
+DECODING_ERRORS = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 
 class CheckpointFile:
@@ -64,7 +64,7 @@ class CheckpointFile:
             ]
             try:
                 self._decode(*tables)
-            except _BAD_DATA as error:
+            except DECODING_ERRORS as error:
                 raise database.damaged(repr(error)) from error
         except BaseException:
             database.close()
@@ -122,7 +122,7 @@ class CheckpointFile:
     def _decode(self, settings: list[Any], batches: list[Any], runs: list[Any]) -> None:
         self.settings: dict[str, Any] = {key: json.loads(value) for key, value in settings}
         self.variables: Names = _as_tuples(list(self.settings["variables"]))
-        hash(self.variables)
+        hash(self.variables)  # raises for a damaged name, such as a mapping
         self.batches: list[Floats] = [np.array(json.loads(text), np.float64) for _, text in batches]
         if any(one.shape[1:] != (len(self.variables),) for one in self.batches):
             raise ValueError("a batch has the wrong shape")

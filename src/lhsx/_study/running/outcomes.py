@@ -32,9 +32,14 @@ class Success(NamedTuple):
     units: tuple[Unit | None, ...] = ()
 
     @property
+    def as_list(self) -> list[float]:
+        """The values, of which a single number is a list of one."""
+        return self.values if isinstance(self.values, list) else [self.values]
+
+    @property
     def columns(self) -> Sequence[Hashable]:
         """The values' names, or else their positions."""
-        return self.names or range(len(self.values) if isinstance(self.values, list) else 1)
+        return self.names or range(len(self.as_list))
 
     @property
     def shape(self) -> int | frozenset[Hashable]:

@@ -34,7 +34,7 @@ def read_outputs(returned: Any) -> Outcome:
         fields = [(f"y{i}", one) for i, one in enumerate(returned)]
     result = _read_array(returned) if fields is None else _read_record(fields)
 
-    values = result.values if isinstance(result.values, list) else [result.values]
+    values = result.as_list
     if any(map(math.isfinite, values)):
         return result
     what = "no number"

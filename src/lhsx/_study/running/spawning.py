@@ -17,7 +17,8 @@ def explain_broken_pool(executor: object, function: object) -> str | None:
         return None
     main = sys.modules["__main__"]
     source = "".join(linecache.getlines(getattr(main, "__file__", "")))
-    is_from_main = b"__main__" in pickle.dumps(function)
+    pickled = pickle.dumps(function)
+    is_from_main = b"__main__" in pickled
     if not source or getattr(main.__spec__, "name", "").endswith(".__main__"):
         if not is_from_main:
             return None
@@ -34,7 +35,7 @@ def explain_broken_pool(executor: object, function: object) -> str | None:
         )
     definitions = (ast.FunctionDef, ast.ClassDef)
     for node in ast.walk(statement) if statement and is_from_main else ():
-        if isinstance(node, definitions) and node.name.encode() in pickle.dumps(function):
+        if isinstance(node, definitions) and node.name.encode() in pickled:
             return (
                 f"the pool spawns its workers, and they cannot import `{node.name}`, which is "
                 'defined under `if __name__ == "__main__":`; move it above that line'

@@ -18,6 +18,8 @@ from lhsx._utils.types import Floats, Mask, Names
 # run itself, as the times of an adaptive solver do. The table would then grow with the runs
 # squared.
 _MAX_SPARSITY = 4
+# What stands for the outcome of a row that a call has not reached.
+NOT_RUN = Failure("not run, because the call was stopped")
 
 
 class Results(NamedTuple):
@@ -36,7 +38,7 @@ class Results(NamedTuple):
 def tabulate(outcomes: Sequence[Outcome]) -> Results:
     """Return the table of these outcomes, which does not depend on their order of arrival."""
     outcomes = _with_common_names(outcomes)
-    typical = _first_of_commonest_shape(outcomes) or Success(np.nan)
+    typical = _first_of_commonest_shape(outcomes)
     failed, finished = {}, {}
     for row, outcome in enumerate(outcomes):
         if isinstance(outcome, Failure):
@@ -102,14 +104,10 @@ def outcomes_of(runs: Runs) -> dict[int, Outcome]:
     return outcomes
 
 
-# What stands for the outcome of a row that a call has not reached.
-NOT_RUN = Failure("not run, because the call was stopped")
-
-
 def find_fitting(outcomes: Sequence[Outcome]) -> list[bool]:
     """Return whether each outcome is a success whose form fits beside that of most others."""
     outcomes = _with_common_names(outcomes)
-    typical = _first_of_commonest_shape(outcomes) or Success(np.nan)
+    typical = _first_of_commonest_shape(outcomes)
     return [isinstance(one, Success) and _fits_beside(one, typical) for one in outcomes]
 
 
@@ -124,7 +122,7 @@ def _with_common_names(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
     known = {name for names in forms for name in names or ()}
 
     def renamed(result: Success) -> Success:
-        values = result.values if isinstance(result.values, list) else [result.values]
+        values = result.as_list
         names = result.names or tuple(f"y{k}" for k in range(len(values)))
         names = tuple(
             f"{name}[0]" if f"{name}[0]" in known and f"{name}[0]" not in names else name
@@ -135,11 +133,13 @@ def _with_common_names(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
     return [renamed(one) if isinstance(one, Success) else one for one in outcomes]
 
 
-def _first_of_commonest_shape(outcomes: Iterable[Outcome]) -> Success | None:
-    """Return the result that sets the form of the table, or None if all runs have failed."""
+def _first_of_commonest_shape(outcomes: Iterable[Outcome]) -> Success:
+    """Return the result that sets the form of the table: one NaN if all runs have failed."""
     successes = [one for one in outcomes if isinstance(one, Success)]
+    if not successes:
+        return Success(np.nan)
     shapes = [one.shape for one in successes]
-    return successes[shapes.index(Counter(shapes).most_common(1)[0][0])] if shapes else None
+    return successes[shapes.index(Counter(shapes).most_common(1)[0][0])]
 
 
 def _fits_beside(result: Success, typical: Success) -> bool:
@@ -183,8 +183,7 @@ def _fill(
     units: dict[int, dict[int, Unit]] = {}
     for form, rows in by_form.items():
         places = [position.get(name, k) for name in form]
-        values = (finished[row].values for row in rows)
-        outputs[np.ix_(rows, places)] = [one if isinstance(one, list) else [one] for one in values]
+        outputs[np.ix_(rows, places)] = [finished[row].as_list for row in rows]
         is_absent[np.ix_(rows, sorted(set(range(k)) - set(places)))] = True
         for row in rows:
             for place, unit in zip(places, finished[row].units, strict=False):

@@ -15,8 +15,9 @@ from lhsx._table.files.cells import (
     normalise_number,
     possible_decimal_marks,
 )
+from lhsx._table.files.containers import ZIP_SIGNATURE
 from lhsx._table.files.delimited import read_delimited
-from lhsx._table.files.input_file import ZIP_SIGNATURE, FileError, InputFile, is_parquet
+from lhsx._table.files.input_file import FileError, InputFile, is_parquet
 from lhsx._table.files.parquet import ParquetTable
 from lhsx._table.files.workbook import read_sheet
 from lhsx._utils.checks import short_repr

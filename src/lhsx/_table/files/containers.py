@@ -18,6 +18,8 @@ _COMPRESSIONS = {
     re.compile(rb"\xfd7zXZ\x00"): "lzma",
 }
 _MODULE_OF_SUFFIX = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+# An xlsx workbook is a zip archive too.
+ZIP_SIGNATURE = b"PK\x03\x04"
 _ZSTANDARD_SIGNATURE = b"\x28\xb5\x2f\xfd"
 
 
@@ -29,7 +31,7 @@ def open_compressed(data: bytearray) -> BinaryIO | None:
             return stream
     if data.startswith(_ZSTANDARD_SIGNATURE):
         raise ValueError("it is compressed by Zstandard; unpack it, or use gzip")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(ZIP_SIGNATURE):
         # A workbook is an archive of several files. Its reader tells of any damage.
         with contextlib.suppress(zipfile.BadZipFile):
             archive = zipfile.ZipFile(io.BytesIO(data))

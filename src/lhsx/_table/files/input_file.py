@@ -10,14 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
-from lhsx._table.files.containers import join_parquet_parts, open_compressed
+from lhsx._table.files.containers import ZIP_SIGNATURE, join_parquet_parts, open_compressed
 from lhsx._utils.exceptions import warn
 from lhsx._utils.limits import require_memory
 
 Item = TypeVar("Item")
-
-# An xlsx workbook is a zip archive.
-ZIP_SIGNATURE = b"PK\x03\x04"
 
 # This only bounds memory, and is far above what users bring.
 _MAX_LINE_BYTES = 2**22
