@@ -16,6 +16,8 @@ SUITES = [
     "claims",
     "intervals",
     "summaries",
+    "error_bars",
+    "release",
     "running",
     "sampling",
     "shapes",

@@ -18,7 +18,6 @@ from scipy.stats import qmc
 from unseen_models import UNSEEN
 
 import lhsx
-from lhsx._design.lattice import generating_vector
 
 SEEDS = 100
 
@@ -97,6 +96,28 @@ def compare_with_sobol(title, named_models, sobol_sampler, sampler_with_pairing,
         )
 
 
+def grown_lattice(n, d, seed):
+    """Return a lattice of 50 rows that `extend` has doubled until it has n."""
+    design = lhsx.sample(50, [(0, 1)] * d, pairing="lattice", rng=seed)
+    while len(design) < n:
+        design = lhsx.extend(design, 2 * len(design), rng=seed).sample
+    return design.values
+
+
+def growth(seeds=40):
+    heading(f"A lattice grown from 50 rows, and a new one: rms error over Sobol's, {seeds} seeds")
+    for title, named in (("not tuned to", UNSEEN), ("tuned to", TUNED | HELD_OUT)):
+        models = list(named.values())
+        references = reference_means(sobol, models)
+        for n in (200, 800):
+            by_sobol, *errors = (
+                rms_errors(sampler, n, models, references, seeds)
+                for sampler in (sobol, grown_lattice, lhsx_independent("lattice"))
+            )
+            grown, new = (geometric_mean(one / by_sobol) for one in errors)
+            print(f"  {title}, n = {n}: {grown:.2f} (bar 0.7: {verdict(grown <= 0.7)}), {new:.2f}")
+
+
 def forty_variables(seeds=400):
     """Report the worst model of 40 variables, which are too many for one lattice of these sizes."""
     heading(f"40 variables: rms error over Sobol's, {seeds} seeds")
@@ -167,6 +188,9 @@ def coverage(seeds=1000):
 
 def speed():
     """Time lattice pairing when its generating vector is not yet cached."""
+    # Not at the top, as `release.py` imports this module under 0.3 too.
+    from lhsx._design.lattice import generating_vector
+
     heading("Lattice pairing, with its search")
 
     def first_use(n):
@@ -244,6 +268,7 @@ def main():
     bars = {100: 0.55, 500: 0.6, 1024: 0.8}
     title = "With a Spearman target"
     compare_with_sobol(title, TUNED | HELD_OUT, sobol_through_copula, lhsx_with_target, bars)
+    growth()
     forty_variables()
     coverage()
     speed()

@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 from applied_models import APPLIED
-from harness import heading, once, peer, verdict
+from harness import goal, heading, once, peer, verdict
 from model_runs import geometric_mean
-from studies import ROUGH, SMOOTH, STUDIES, on_each_model, truth
+from studies import ROUGH, on_each_model, truth, until
 from summaries import qmcpy_integrand
+from untuned_models import UNTUNED
 
 import lhsx
-from lhsx._joint.marginals.variables import parse_variables
 from lhsx._results.tolerance import Tolerance
 from lhsx._study.stopping import lacks_evidence
 
@@ -48,19 +48,6 @@ def overhead(n=100_000):
             report(f"on a {pool.__name__} of 2", executor=executor)
 
 
-def study(name, seed, **options):
-    """Return `run_until`'s result for a model."""
-    model, marginals, dependence = STUDIES[name]
-    # The models take columns, with labels as their codes.
-    labels = [marginal.labels for marginal in parse_variables(marginals)]
-
-    def of_one_row(x):
-        cells = [own.index(x[i]) if own else x[i] for i, own in enumerate(labels)]
-        return model(np.array(cells, dtype=float)[:, None])[0]
-
-    return lhsx.run_until(of_one_row, marginals, rng=seed, **dependence, **options)
-
-
 def by_qmcpy(name, seed, atol):
     """Return the runs and the mean of each of two rules of QMCPy, from its default start."""
     if not (qmcpy := peer("qmcpy")):
@@ -80,7 +67,7 @@ def runs_of(name, seeds):
     found = []
     for seed in range(seeds):
         # The sizes follow from `max_runs`, so it is spread over one doubling.
-        result = study(
+        result = until(
             name, seed, atol=0.01 * sd, max_runs=int(50_000 * 2 ** ((seed + 0.5) / seeds))
         )
         found.append([(len(result), result.summary.mean), *by_qmcpy(name, seed, 0.01 * sd)])
@@ -91,11 +78,17 @@ def runs_of(name, seeds):
 def runs(seeds=4):
     names = "lhsx", "CubQMCNetG", "CubQMCBayesNetG"
     heading(f"Runs for a mean to within 1% of the sd, and how often it is: {', '.join(names)}")
-    figures = on_each_model(functools.partial(runs_of, seeds=seeds), SMOOTH, "{:.5g}")
+    figures = on_each_model(functools.partial(runs_of, seeds=seeds), UNTUNED, "{:.5g}")
     for name, spent, within in zip(names, figures.T, figures.T[3:], strict=False):
         print(f"  {name}: {geometric_mean(spent):.0f} runs, within it {within.mean():.1%}")
     ratio = MONTE_CARLO_RUNS / geometric_mean(figures[:, 0])
     print(f"  Monte Carlo takes {ratio:.0f} times ours (bar 50: {verdict(ratio >= 50)})")
+    for worst in figures[:, 0].argsort()[-3:]:
+        ours, theirs, _, _, within, _ = figures[worst]
+        print(
+            f"  {list(UNTUNED)[worst]}: {ours:.0f} runs, and {names[1]} {theirs:.0f}, within it "
+            f"{within:.0%} ({goal('twice as many', ours <= 2 * theirs)})"
+        )
 
 
 def coverage_of(name, seeds, max_runs):
@@ -107,9 +100,9 @@ def coverage_of(name, seeds, max_runs):
     *true, _, sd = truth(name)
     stopped, wrong = np.zeros((2, 2, len(TOLERANCES)))
     for seed in range(seeds):
-        result = study(name, seed, atol=TOLERANCES[-1] * sd, quantiles=[0.9], max_runs=max_runs)
+        result = until(name, seed, atol=TOLERANCES[-1] * sd, quantiles=[0.9], max_runs=max_runs)
         tables = [
-            table[0]
+            table
             for size, table in result._history
             if not lacks_evidence(result.outputs[:size, None]).any()
         ]
@@ -127,7 +120,7 @@ def coverage(seeds=30, max_runs=400):
     heading(f"Final errors within the worst of the tolerances {TOLERANCES} sd, {seeds} seeds:")
     print("  the mean, the P90; and how many studies converged, and were wrong")
     task = functools.partial(coverage_of, seeds=seeds, max_runs=max_runs)
-    figures = on_each_model(task, [*ROUGH, *APPLIED, *SMOOTH], "{:.3g}")
+    figures = on_each_model(task, [*ROUGH, *APPLIED, *UNTUNED], "{:.3g}")
     stopped, wrong = figures[:, 2:].sum(axis=0)
     rate, least = 1 - wrong / stopped, figures[:, :2].min()
     print(f"  {rate:.4f} of {stopped:,.0f} converged studies (bar 0.93: {verdict(rate >= 0.93)})")

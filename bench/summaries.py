@@ -1,4 +1,4 @@
-"""Benchmarks of `summarize` and of Sobol' indices from one design: error, coverage and time.
+"""Benchmarks of `summarize` and of Sobol' indices from one design: their errors and time.
 
 `python bench/summaries.py accuracy 40` runs one part, with that many seeds.
 """
@@ -9,69 +9,40 @@ import sys
 import warnings
 
 import numpy as np
-from applied_models import APPLIED
-from hard_models import NOISY
 from harness import goal, heading, once, peak_bytes, peer, race, verdict
 from model_runs import geometric_mean, sobol, sobol_through_copula
-from studies import ON_THE_CUBE, ROUGH, SMOOTH, STUDIES, design, on_each_model, truth
+from scipy.special import ndtri
+from studies import design, on_each_model, on_the_cube, rms, true_indices, truth
+from untuned_models import UNTUNED
 
 import lhsx
 
-# Sampling finds the indices of these poorly. A product has here each factor's variance over its
-# squared mean, and a sum each term's variance.
-PRODUCTS = {
-    "lognormal(1.5)": np.full(4, np.expm1(0.75**2)),
-    "lognormal product": np.full(10, np.expm1(0.2**2)),
-    "g-function": 1 / 3 / (1 + np.arange(8) / 2) ** 2,
-    "flat g-function": np.full(20, 1 / 12),
-    "wide product": 1 / 3 / np.arange(4, 44),
-}
-SUMS = {"heavy tail": np.array([1 / 0.2 - 1 / 0.6**2, 1 / 0.4 - 1 / 0.7**2, 0])}
+
+def summaries(name, n, seeds, correlated):
+    """Return the (seeds, 2, 3) estimates and intervals of the mean and the P90."""
+    runs = (design(name, n, seed, correlated=correlated) for seed in range(seeds))
+    return np.array([lhsx.summarize(*one, quantiles=[0.9]).to_pandas() for one in runs])
 
 
-@functools.cache
-def true_indices(name):
-    """Return a model's first-order and total indices, exactly or from 2**17 points."""
-    if name in SUMS:
-        return [SUMS[name] / SUMS[name].sum()] * 2
-    if name in PRODUCTS:
-        v = PRODUCTS[name]
-        variance = np.prod(1 + v) - 1
-        return v / variance, v / (1 + v) * (1 + variance) / variance
-    model, d = ON_THE_CUBE[name]
-    a, b = np.hsplit(sobol(2**17, 2 * d, 0).clip(1e-12), 2)
-    at_a, at_b = model(a), model(b)
-    exchanged = np.array([model(np.where(np.arange(d) == j, b, a)) for j in range(d)])
-    variance = np.var([at_a, at_b])
-    first = np.mean((at_b - at_b.mean()) * (exchanged - at_a), axis=1) / variance
-    return first.clip(0, 1), np.mean((exchanged - at_a) ** 2, axis=1) / 2 / variance
+def sparse_chaos_mean(ot, name, sample, y):
+    """Return the mean by OpenTURNS' sparse chaos, chosen by least angle regression.
 
-
-def summaries(name, n, seeds, pairing="lattice", correlated=False):
-    """Return (seeds, 3, 3) estimates and intervals of what `truth` gives, and the plain means."""
-    found, plain = [], []
-    for seed in range(seeds):
-        sample, y = design(name, n, seed, pairing, correlated)
-        options = {"quantiles": [0.9], "thresholds": [truth(name, correlated)[1]], "rng": seed}
-        found.append(lhsx.summarize(sample, y, **options).to_pandas().to_numpy())
-        plain.append(y.mean())
-    return np.array(found), np.array(plain)
-
-
-def rms(errors):
-    return np.sqrt(np.mean(np.square(errors), axis=0))
-
-
-def sparse_chaos_mean(ot, u, y):
-    """Return the mean by OpenTURNS' sparse chaos, chosen by least angle regression."""
-    d = u.shape[1]
-    enumeration = ot.HyperbolicAnisotropicEnumerateFunction(d, 0.75)
-    basis = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * d, enumeration)
+    A bounded input gets Legendre's polynomials, and any other Hermite's, of its normal score.
+    """
+    columns, families, marginals = [], [], []
+    for x, marginal in zip(sample.values.T, UNTUNED[name].marginals, strict=True):
+        u = x if marginal == (0, 1) else marginal.cdf(x)
+        is_bounded = marginal == (0, 1) or np.isfinite(marginal.support()).all()
+        columns.append(u if is_bounded else ndtri(u))
+        families.append(ot.LegendreFactory() if is_bounded else ot.HermiteFactory())
+        marginals.append(ot.Uniform(0, 1) if is_bounded else ot.Normal())
+    enumeration = ot.HyperbolicAnisotropicEnumerateFunction(len(columns), 0.75)
+    basis = ot.OrthogonalProductPolynomialFactory(families, enumeration)
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
     algorithm = ot.FunctionalChaosAlgorithm(
-        u,
+        np.column_stack(columns),
         y[:, None],
-        ot.JointDistribution([ot.Uniform(0, 1)] * d),
+        ot.JointDistribution(marginals),
         ot.FixedStrategy(basis, min(enumeration.getBasisSizeFromTotalDegree(6), 400)),
         ot.LeastSquaresStrategy(selection),
     )
@@ -81,7 +52,7 @@ def sparse_chaos_mean(ot, u, y):
 
 def qmcpy_integrand(qmcpy, name, seed):
     """Return a model as QMCPy's integrand, on its scrambled Sobol' points."""
-    model, d = ON_THE_CUBE[name]
+    model, d = on_the_cube(name)
 
     def function(u):
         return model(u.reshape(-1, d).clip(1e-12, 1 - 1e-12)).reshape(u.shape[:-1])
@@ -104,13 +75,13 @@ def bayesian_cubature(name, seeds):
 
 def accuracy_of(name, seeds, n=200):
     """Return one model's figures, in the order of ACCURACY_BARS."""
-    model, d = ON_THE_CUBE[name]
+    model, d = on_the_cube(name)
     figures = []
     for correlated, sampler in ((False, sobol), (True, sobol_through_copula)):
         true = truth(name, correlated)[:2]
         outputs = [model(sampler(n, d, seed)) for seed in range(100)]
         by_sobol = rms([[y.mean(), np.quantile(y, 0.9, method="hazen")] - true for y in outputs])
-        found, _ = summaries(name, n, seeds, correlated=correlated)
+        found = summaries(name, n, seeds, correlated)
         ratios = rms(found[:, :2, 0] - true) / by_sobol
         if correlated:
             figures.append(ratios[0])
@@ -125,7 +96,7 @@ def accuracy_of(name, seeds, n=200):
         chaos = np.nan
         if ot := peer("openturns"):
             runs = (design(name, n, seed) for seed in range(seeds))
-            chaos = rms([sparse_chaos_mean(ot, sample.values, y) - true[0] for sample, y in runs])
+            chaos = rms([sparse_chaos_mean(ot, name, *one) - true[0] for one in runs])
         figures.append(ratios[0] * by_sobol[0] / chaos)
         cubature = bayesian_cubature(name, seeds)
         figures.append(ratios[0] * by_sobol[0] / rms(cubature[:, 0] - true[0]))
@@ -150,7 +121,7 @@ ACCURACY_BARS = [
 
 def accuracy(seeds=12):
     heading(f"At n = 200, {seeds} seeds: {'; '.join(name for name, _, _ in ACCURACY_BARS)}")
-    figures = on_each_model(functools.partial(accuracy_of, seeds=seeds), SMOOTH, "{:.2g}")
+    figures = on_each_model(functools.partial(accuracy_of, seeds=seeds), UNTUNED, "{:.2g}")
     for (name, bar, is_upper), column in zip(ACCURACY_BARS, figures.T, strict=True):
         mean = geometric_mean(column)
         print(f"  {name}: {mean:.2g} (bar {bar}: {verdict((mean <= bar) == is_upper)})")
@@ -160,61 +131,19 @@ def accuracy(seeds=12):
     print(f"  {ACCURACY_BARS[2][0]}: {width:.2g} ({goal(4, width >= 4)})")
 
 
-def coverage_of(name, seeds, n, pairing):
-    """Return the coverage of the mean, P90 and probability, and the error over the plain mean's."""
-    found, plain = summaries(name, n, seeds, pairing)
-    true = truth(name)[:3]
-    covers = (found[:, :, 1] <= true) & (true <= found[:, :, 2])
-    return [*covers.mean(axis=0), rms(found[:, 0, 0] - true[0]) / rms(plain - true[0])]
-
-
-def coverage(effort=1, *sizes):
-    """Report coverage at each size. Beyond 200 runs the seeds are fewer, and the models harder.
-
-    `effort` multiplies the seeds.
-    """
-    seeds = {50: 50, 200: 30, 500: 12, 2000: 3}
-    for n, pairing in itertools.product(sizes or seeds, ("random", "lattice")):
-        count = effort * seeds[n]
-        heading(f"n = {n}, {pairing}, {count} seeds: coverage of the mean, P90 and a probability")
-        print("  and the mean's error over the plain mean's")
-        task = functools.partial(coverage_of, seeds=count, n=n, pairing=pairing)
-        figures = on_each_model(task, STUDIES if n <= 200 else [*ROUGH, *APPLIED], "{:.2f}")
-        rates, ratio = figures[:, :3], figures[:, 3].max()
-        mean, least = rates.mean(axis=0), rates.min(axis=0)
-        print(f"  on average {mean.round(3)} (bar 0.93: {verdict(mean.min() >= 0.93)})")
-        # With fewer seeds, some model's 95% intervals would cover under 90% by chance.
-        outcome = verdict(least.min() >= 0.9) if count >= 30 else "too few seeds to judge"
-        print(f"  at least {least.round(2)} (bar 0.9: {outcome})")
-        print(f"  at worst {ratio:.2f} of plain (bar 1.5: {verdict(ratio <= 1.5)})")
-
-
-def index_coverage_of(name, seeds, n):
-    """Return the least coverage over the inputs, and the largest error, for each kind of index."""
-    figures = []
-    for method, true in zip(("variance", "total"), true_indices(name), strict=True):
-        results = [lhsx.sensitivity(*design(name, n, seed), method=method) for seed in range(seeds)]
-        low, high = np.array([result.interval for result in results]).swapaxes(0, 1)
-        # The true indices have a sampling error of about this size.
-        covers = (low - 3e-4 <= true) & (true <= high + 3e-4)
-        errors = np.abs([result.coefficients - true for result in results])
-        figures += [covers.mean(axis=0).min(), errors.max(axis=1).mean()]
-    return figures
-
-
-def index_coverage(seeds=10, n=200):
-    heading(f"First-order and total indices at n = {n}: least coverage and largest error of each")
-    names = [name for name in ON_THE_CUBE if name not in NOISY]
-    on_each_model(functools.partial(index_coverage_of, seeds=seeds, n=n), names, "{:.2g}")
-
-
 def speed():
     heading("The time of summarize")
     seeds = itertools.count()
 
-    def summarize(sample, y):
+    def summarize(sample, y, quantiles=(0.9,), **options):
         # With the same seed, a second call would reuse the first one's fit.
-        return lhsx.summarize(sample, y, quantiles=[0.9], rng=next(seeds))
+        return lhsx.summarize(sample, y, quantiles=quantiles, rng=next(seeds), **options)
+
+    sample, y = design("borehole", 200, 0)
+    for level in (0.9, 0.995):
+        options = {"quantiles": [0.1, 0.5, 0.9], "thresholds": [np.quantile(y, level)]}
+        (took,) = race(lambda options=options: summarize(sample, y, **options))
+        print(f"  200 x 8, with three quantiles and a probability of {1 - level:.1g}: {took}")
 
     sample, y = design("wing weight", 1000, 0)
     matrix = np.random.default_rng(0).random((1000, 1000))
@@ -237,8 +166,6 @@ def speed():
 
 def main():
     accuracy()
-    coverage()
-    index_coverage()
     speed()
 
 

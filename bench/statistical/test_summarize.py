@@ -61,5 +61,4 @@ def test_the_intervals_of_indices_allow_for_a_fit_that_is_wild_in_a_tail(seed):
     result = lhsx.sensitivity(s, z[:, 1] + 5 * np.maximum(z[:, 0] - k, 0), method="total")
     density, tail = stats.norm.pdf(k), stats.norm.sf(k)
     variance = 25 * ((1 + k * k) * tail - k * density - (density - k * tail) ** 2)
-    is_covered = covers(result.interval, np.array([variance, 1, 0]) / (1 + variance))
-    assert is_covered or "uncertain beyond them" in str(result)
+    assert covers(result.interval, np.array([variance, 1, 0]) / (1 + variance))

@@ -36,8 +36,12 @@ RunInputs
     values, with that run's own generator as its attribute `rng`.
 Constraint
     The argument `where` or `given`. It maps `Rows` to a boolean for each: true if it is allowed.
+Event
+    An entry of the argument `events`. It maps `Rows` of outputs to a boolean for each.
 Rows
-    What a `Constraint` is given. ``rows[name]`` or ``rows[position]`` is one variable's values.
+    What those two are given. ``rows[name]`` or ``rows[position]`` is one column's values.
+Thresholds
+    The argument `thresholds`: some for every output, or a mapping from outputs to their own.
 Progress
     The argument `progress`: True for a bar, False for none, or a function of the fraction done.
 
@@ -83,6 +87,7 @@ from lhsx._utils.types import (
     Count,
     Criterion,
     Distribution,
+    Event,
     Floats,
     Keep,
     MarginalLike,
@@ -102,6 +107,7 @@ from lhsx._utils.types import (
     SensitivityMethod,
     SummaryMethod,
     TableLike,
+    Thresholds,
 )
 
 Table: TypeAlias = TableLike
@@ -111,6 +117,7 @@ __all__ = [
     "Count",
     "Criterion",
     "Distribution",
+    "Event",
     "Floats",
     "Keep",
     "MarginalLike",
@@ -131,4 +138,5 @@ __all__ = [
     "SensitivityMethod",
     "SummaryMethod",
     "Table",
+    "Thresholds",
 ]

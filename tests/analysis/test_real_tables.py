@@ -30,7 +30,7 @@ class TestGaps:
         )
         assert f"sparse, from the {counts[0]} runs that have it" in str(summary)
         for k, y in enumerate(outputs.values()):
-            assert_allclose(summary._table[k], lhsx.summarize(S, y, quantiles=[0.9])._table[0])
+            assert_allclose(summary._output_tables[k], lhsx.summarize(S, y, quantiles=[0.9])._table)
             for method in ("prcc", "total"):
                 both, alone = (lhsx.sensitivity(S, one, method=method) for one in (outputs, y))
                 assert_allclose(both.coefficients[:, k], alone.coefficients, atol=1e-9)

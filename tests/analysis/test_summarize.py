@@ -47,8 +47,8 @@ def test_the_gradient_and_the_left_out_residuals_against_their_definitions():
     features = [bases[0].evaluate(InputValues.of(x, unit)) for x in S.values[:30].T]
     kernel = Kernel(bases, features)
     start = np.random.default_rng(0).normal(0, 0.3, len(kernel.prior_parameters()))
-    numeric = optimize.approx_fprime(start, lambda t: kernel._loss_and_gradient(t, y)[0], 1e-6)
-    assert_allclose(kernel._loss_and_gradient(start, y)[1], numeric, atol=2e-3)
+    numeric = optimize.approx_fprime(start, lambda t: kernel._loss(t, y)[0], 1e-6)
+    assert_allclose(kernel._derivatives(start, y, kernel._loss(start, y)[1])[0], numeric, atol=2e-3)
 
     posterior = kernel.condition(y, start)
     factors = [1 + (f.T * v) @ f for f, v in zip(features, posterior.variances, strict=True)]

@@ -92,3 +92,46 @@ def test_a_study_that_cannot_be_used_is_said_to_be(shell, last_row, flags, lacke
     shell.write("t.csv", f"a,soil,z,y\n0.1,sand,7,1\n0.5,clay,4,2\n{last_row}\n")
     shell.run(f"summarize t.csv --study s.toml --outputs y {flags}")
     assert f"were not used, because it lacks {lacked}" in shell.log
+
+
+@pytest.fixture
+def results(shell):
+    outputs = dict(zip(["gain", "noise"], lhsx.lhs(100, 2, rng=1).T - 0.5, strict=True))
+    np.savetxt("t.csv", np.c_[*outputs.values()], delimiter=",", header="gain,noise", comments="")
+    return outputs
+
+
+def test_shortfalls_events_and_thresholds_by_output(shell, results):
+    flags = "--quantiles 0.5 --shortfalls 0.9 --thresholds -1e-1 gain=-0.2 -0.3"
+    flags += " --event good gain>0 noise<=gain --event loud 0.4<noise"
+    rows = shell.run(f"summarize t.csv --outputs gain noise {flags}")[1:]
+    expected = lhsx.summarize(
+        None,
+        results,
+        quantiles=[0.5],
+        shortfalls=[0.9],
+        thresholds={"gain": [-0.1, -0.2, -0.3], "noise": [-0.1, -0.3]},
+        events={
+            "good": lambda y: (y["gain"] > 0) & (y["noise"] <= y["gain"]),
+            "loud": lambda y: y["noise"] > 0.4,
+        },
+    ).to_pandas()
+    assert [tuple(row[:2]) for row in rows] == list(expected.index)
+    assert_array_equal(np.array([row[2:] for row in rows], dtype=float), expected)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--thresholds gain=high", "takes numbers, or NAME=NUMBER"),
+        ("--thresholds gian=1", "unknown output, 'gian'"),
+        ("--event good", "a name and then conditions"),
+        ("--event good gain=1", "one comparison"),
+        ("--event good 0<gain<1", "one comparison"),
+        ("--event good gian>1", "unknown output, 'gian'"),
+        ("--event good 2>1", "reads no output"),
+        ("--event good gain>0 --event good gain>1", "more than once"),
+    ],
+)
+def test_bad_thresholds_and_events(shell, results, flags, message):
+    assert message in shell.error(f"summarize t.csv --outputs gain noise {flags}")

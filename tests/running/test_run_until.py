@@ -293,3 +293,50 @@ def test_the_largest_numbers_are_analysed(model):
     for method in ("src", "total"):
         assert lhsx.sensitivity(runs, method=method).coefficients.argmax() == 0
     assert "inf" not in str(runs.summary)
+
+
+def record(x):
+    return {"area": product(x), "noise": noise(x), "start": 1.0}
+
+
+def test_an_output_without_a_tolerance_does_not_hold_the_study_back():
+    runs = lhsx.run_until(record, SQUARE, rtol={"area": 0.02}, max_runs=1600, rng=1)
+    assert runs.converged
+    assert len(runs) <= 200
+    assert abs(runs.summary.mean[0] - 0.25) <= 0.005
+    assert pickle.loads(pickle.dumps(runs)).plot().axes
+
+
+def test_each_output_and_event_meets_its_own_tolerance():
+    atol = {"area": 0.01, "noise": 0.1, "small": 0.008}
+    statistics = {
+        "shortfalls": [0.9],
+        "thresholds": {"noise": 0.5},
+        "events": {"small": lambda y: y["area"] < 0.1},
+    }
+    runs = lhsx.run_until(record, SQUARE, atol=atol, max_runs=1600, rng=1, **statistics)
+    assert runs.converged
+    for (output, _), (estimate, low, high) in runs.summary.to_pandas().iterrows():
+        assert max(estimate - low, high - estimate) <= atol.get(output or "small", np.inf)
+    assert abs(runs.summary.events["small"][0] - 0.1 * (1 - np.log(0.1))) <= 0.008
+    assert runs.plot().axes
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"rtol": {"aera": 0.1}},
+        {"rtol": 0.1, "thresholds": {"aera": 0.1}},
+        {"rtol": 0.1, "events": {"small": lambda y: y["aera"] < 0.1}},
+    ],
+)
+def test_an_unknown_output_is_an_error_that_keeps_the_first_batch(options):
+    with pytest.raises(ValueError, match=r"unknown output, 'aera'.*'area'") as caught:
+        lhsx.run_until(record, SQUARE, max_runs=200, rng=1, **options)
+    assert (len(caught.value.runs), caught.value.runs.n_failed) == (50, 0)
+
+
+@pytest.mark.parametrize("rtol", [{}, {"area": 0}, {"area": -1}])
+def test_tolerances_by_name_must_be_positive(rtol):
+    with pytest.raises(ValueError, match="rtol"):
+        lhsx.run_until(record, SQUARE, rtol=rtol, max_runs=200)

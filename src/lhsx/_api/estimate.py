@@ -10,8 +10,8 @@ from lhsx._api.sample import SampleOptions, read_sample_options
 from lhsx._design.spec import DesignSpec
 from lhsx._results.estimate import Estimate
 from lhsx._study.replication import Replicates, estimate_by_replicates
+from lhsx._study.requested import read_quantiles
 from lhsx._study.running.executors import DaskClient, read_executor
-from lhsx._study.summary import read_quantiles
 from lhsx._utils import checks
 from lhsx._utils.job import Job
 from lhsx._utils.limits import MAX_ROWS

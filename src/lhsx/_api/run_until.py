@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Unpack
+from typing import Any, Unpack
 
 from lhsx._api.sample import SampleOptions, read_sample_options
 from lhsx._results.runs import Runs
-from lhsx._study.batches import Goal, read_tolerance, run_study
+from lhsx._study.batches import run_study
+from lhsx._study.goal import Goal
 from lhsx._study.growing_design import GrowingDesign, check_growing_options
+from lhsx._study.requested import Statistics
 from lhsx._study.running.checkpoint import open_checkpoint
 from lhsx._study.running.executors import DaskClient, read_executor
 from lhsx._study.running.progress import RunProgress
 from lhsx._study.running.rescue import keeping_runs
 from lhsx._study.running.runner import Runner
-from lhsx._study.summary import read_quantiles, read_thresholds
 from lhsx._utils import checks
 from lhsx._utils.limits import MAX_ROWS
-from lhsx._utils.types import Count, Floats, Marginals, RowModel
+from lhsx._utils.types import Count, Event, Floats, Marginals, RowModel, Thresholds
 
 
 def run_until(
@@ -27,10 +28,12 @@ def run_until(
     marginals: Marginals,
     *,
     max_runs: Count,
-    rtol: float | None = None,
-    atol: float | None = None,
+    rtol: float | Mapping[Any, float] | None = None,
+    atol: float | Mapping[Any, float] | None = None,
     quantiles: Sequence[float] | Floats = (),
-    thresholds: Sequence[float] | Floats = (),
+    shortfalls: Sequence[float] | Floats = (),
+    thresholds: Thresholds = (),
+    events: Mapping[Any, Event] | None = None,
     confidence: float = 0.95,
     executor: Executor | DaskClient | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -40,8 +43,9 @@ def run_until(
     """Run a model on a growing Latin hypercube, until its statistics meet a tolerance.
 
     The design doubles, and keeps every run. After each batch, `summarize` gives an interval for
-    each output's mean, quantiles and probabilities. The study has converged once each interval ends
-    within ``atol + rtol * abs(estimate)`` of its estimate, on both sides.
+    each output's mean, and for any other statistics that are requested. The study has converged
+    once each of those intervals ends within ``atol + rtol * abs(estimate)`` of its estimate, on
+    both sides.
 
     Parameters
     ----------
@@ -52,11 +56,12 @@ def run_until(
     max_runs : int
         The most rows that the design may have. Failed runs count, as do those of earlier calls that
         this one continues.
-    rtol, atol : float, optional
+    rtol, atol : float or mapping, optional
         The relative and the absolute tolerance. At least one must be positive. A statistic that may
-        be 0 needs `atol`, which applies to probabilities too.
-    quantiles, thresholds, confidence
-        As in `summarize`. Each quantile and each threshold applies to every output.
+        be 0 needs `atol`, which applies to probabilities too. A mapping gives them by the name of
+        an output, a series or an event. One that has no tolerance does not hold the study back.
+    quantiles, shortfalls, thresholds, events, confidence
+        As in `summarize`.
     executor
         As in `run`.
     checkpoint : path, optional
@@ -78,8 +83,9 @@ def run_until(
     Raises
     ------
     ValueError
-        If the checkpoint's study has other marginals, or another dependence. Other errors are as in
-        `run`, and likewise have the finished runs as their attribute `runs`.
+        If the checkpoint's study has other marginals, or another dependence. Also, after the first
+        batch, if a tolerance, a threshold or an event names no output of the model. Other errors
+        are as in `run`. Each has any finished runs as its attribute `runs`.
 
     Warns
     -----
@@ -97,6 +103,10 @@ def run_until(
     The first batch has 50 to 99 rows, or more if a quantile or the number of inputs needs them. Its
     size is chosen so that doubling ends within 2% of `max_runs`. If a study is continued with
     another `max_runs`, its last batch may be a smaller one, and the design only nearly Latin.
+
+    With independent inputs, the designs are nested lattices, each about as good as a new one of its
+    size. That takes a first batch of about four rows for each input, so with more than ten inputs
+    it may have up to 199 rows. With too many for that, each batch is a lattice of its own.
 
     An output that has been constant has not converged, however narrow its interval: a rare event
     may still change it. Nor has one that differs from its commonest value in fewer than 10 runs,
@@ -117,19 +127,14 @@ def run_until(
     pool = read_executor(executor)
     max_runs = checks.integer("max_runs", max_runs, low=2, high=MAX_ROWS)
     checks.boolean("retry_failed", retry_failed)
-    goal = Goal(
-        read_tolerance(rtol, atol),
-        read_quantiles(quantiles, max_runs, "max_runs"),
-        read_thresholds(thresholds),
-        checks.probability("confidence", confidence),
-        max_runs,
-    )
+    statistics = Statistics.from_arguments(quantiles, shortfalls, thresholds, events, confidence)
+    goal = Goal.from_arguments(statistics, rtol, atol, max_runs)
     joint, design_options = read_sample_options(run_until, marginals, options)
     check_growing_options(design_options)
     rng, workers = options.get("rng"), options.get("workers", 1)
     with open_checkpoint(checkpoint, joint.names) as opened:
         designs = GrowingDesign(
-            joint, design_options, rng, workers, goal.fewest_runs, max_runs, opened
+            joint, design_options, rng, workers, statistics.fewest_runs, max_runs, opened
         )
         runner = Runner(model, pool, opened, designs.run_seed, retry_failed)
         bar = RunProgress(options.get("progress", False), designs.sizes[-1], may_stop_early=True)

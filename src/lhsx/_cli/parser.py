@@ -41,11 +41,11 @@ LIBRARY_OPTIONS: dict[str, dict[str, Any]] = {
     "max_iter": {"type": int, "help": "the most iterations"},
     "confidence": {"type": float, "help": "of the intervals; default: 0.95"},
     "quantiles": {"type": float, "nargs": "+", "metavar": "P", "help": "default: 0.1 0.5 0.9"},
-    "thresholds": {
+    "shortfalls": {
         "type": float,
         "nargs": "+",
-        "metavar": "T",
-        "help": "the chance of more than T",
+        "metavar": "P",
+        "help": "the mean beyond the quantile P",
     },
     "progress": {"action": "store_true", "help": "show a progress bar"},
 }
@@ -69,12 +69,17 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     flag, prepared = "", list[str]()
     for argument in arguments:
         if not is_numeric(argument):
-            flag = argument.partition("=")[0]
+            # A threshold for one result is a word too, but no flag.
+            if flag != "--thresholds" or argument.startswith("-"):
+                flag = argument.partition("=")[0]
         elif flag == "--missing":
             if prepared[-1] == flag:
                 prepared.pop()
             argument = f"{flag}={argument}"
-        elif LIBRARY_OPTIONS.get(flag[2:].replace("-", "_"), {}).get("type") is float:
+        elif (
+            flag == "--thresholds"
+            or LIBRARY_OPTIONS.get(flag[2:].replace("-", "_"), {}).get("type") is float
+        ):
             argument = f" {argument}" if argument.startswith("-") else argument
         prepared.append(argument)
     return build_parser().parse_args(prepared)
@@ -150,7 +155,23 @@ def build_parser() -> argparse.ArgumentParser:
     _add_role_flags(summarize)
     summarize.add_argument("--plot", metavar="FILE", help="save a figure, such as cdf.png")
     summarize.add_argument("--method", choices=get_args(SummaryMethod), default=argparse.SUPPRESS)
-    _add_library_options(summarize, "quantiles thresholds confidence progress")
+    summarize.add_argument(
+        "--thresholds",
+        dest="threshold_words",
+        nargs="+",
+        default=[],
+        metavar="[NAME=]T",
+        help="the chance of more than T, for every result or for one",
+    )
+    summarize.add_argument(
+        "--event",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("NAME", "CONDITION"),
+        help="the chance that all conditions hold, such as: good 'gain > 20' 'noise < 3'",
+    )
+    _add_library_options(summarize, "quantiles shortfalls confidence progress")
     return parser
 
 

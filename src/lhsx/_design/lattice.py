@@ -47,11 +47,15 @@ _MAX_COLUMNS_WITH_MIRROR_IMAGES = 4
 # With more columns, they need this many points for each. From there on, an odd lattice's single
 # further point has more error than the lattice itself.
 _POINTS_PER_COLUMN_FOR_MIRROR_IMAGES = 50
+# So it has below this many points, where it is a large share of them: at 50, the errors of 16
+# models were 0.84 times as large without it. Such a design is also the likeliest to be extended,
+# and only a single lattice grows into a nested one.
+_MIN_POINTS_BESIDE_A_SINGLE_ONE = 64
 
 
 def lattice_values(spec: DesignSpec, source: ColumnSource, seed: int, job: Job) -> Floats:
     """Return the source's values as (d, n) columns, paired by a lattice."""
-    return _write_by_rank(spec, source.n, source.rank_writer(job), seed, job, is_start=False)
+    return _write_by_rank(spec, source, source.rank_writer(job), seed, job, is_start=False)
 
 
 def lattice_order(problem: OrderingProblem) -> Order:
@@ -61,18 +65,27 @@ def lattice_order(problem: OrderingProblem) -> Order:
         out[:] = ranks
 
     job = problem.job
-    ranks = _write_by_rank(problem.spec, problem.n, write_ranks, problem.seed, job, is_start=True)
+    ranks = _write_by_rank(
+        problem.spec, problem.source, write_ranks, problem.seed, job, is_start=True
+    )
     return order_of(ranks, job)
 
 
 def _write_by_rank(
-    spec: DesignSpec, n: int, write: RankWriter, seed: int, job: Job, is_start: bool
+    spec: DesignSpec, source: ColumnSource, write: RankWriter, seed: int, job: Job, is_start: bool
 ) -> Floats:
     """Return (d, n) columns that `write` has filled, given each row's stratum in the lattice."""
-    d = len(spec.joint.names)
+    n, d = source.n, len(spec.joint.names)
     # A constant needs no component of its own.
     components = np.maximum((~spec.joint.constant).cumsum() - 1, 0).tolist()
-    lattice = choose_points(n, components[-1] + 1, seed, is_start)
+    varying = components[-1] + 1
+    lattice: FoldedLattice | SobolNet | _GivenRanks
+    if source.lattice_ranks is not None:
+        lattice = _GivenRanks(source.lattice_ranks)
+    elif spec.options.will_grow and not is_start and (vector := growing_vector(n, varying)):
+        lattice = FoldedLattice(n, varying, seed, n, vector, (0,) * varying)
+    else:
+        lattice = choose_points(n, varying, seed, is_start)
     blocks = components[-1] // lattice.block_size + 1
     points = random_order(blocks, n, derive_seed(seed, Stream.ORDER, 0), job).astype(np.int64)
     columns = np.empty((d, n))
@@ -87,13 +100,39 @@ def _write_by_rank(
     return columns
 
 
+class _GivenRanks:
+    """The (d, n) ranks of a nested lattice's new points, with the interface of `FoldedLattice`."""
+
+    def __init__(self, ranks: Integers) -> None:
+        self._ranks, self.block_size = ranks, len(ranks)
+
+    def strata(self, column: int, points: Integers) -> Integers:
+        return np.asarray(self._ranks[column, points])
+
+
+def growing_vector(n: int, d: int) -> tuple[int, ...] | None:
+    """Return the vector of a single lattice that pairs d columns and can grow, if there is one."""
+    vectors = (generating_vector(n, d, will_grow) for will_grow in (False, True))
+    return next((one for one in vectors if len(one) == d), None)
+
+
 def choose_points(n: int, d: int, seed: int, is_start: bool = False) -> "FoldedLattice | SobolNet":
     """Return the n points that pair d columns. `is_start` says that a search will move them."""
-    lattice = FoldedLattice.search(n, d, seed, _size_of_first_lattice(n, d, is_start))
+    return _lattice_or_net(n, d, seed, _size_of_first_lattice(n, d, is_start))
+
+
+def _lattice_or_net(n: int, d: int, seed: int, first_size: int) -> "FoldedLattice | SobolNet":
+    lattice = FoldedLattice.search(n, d, seed, first_size)
     # Columns of different blocks meet at random, so an interaction between them keeps its error.
     if lattice.block_size < d and (masks := digit_masks(n, d)) is not None:
         return SobolNet(n, masks, seed)
     return lattice
+
+
+def points_of_0_3(n: int, d: int, seed: int) -> "FoldedLattice | SobolNet":
+    """Return the points that version 0.3 chose, which a `LazySample` that it stored keeps."""
+    is_single = n % 2 or d <= 4 or (n >= 50 * d and len(generating_vector(n, d)) == d)
+    return _lattice_or_net(n, d, seed, n if is_single else n - 1)
 
 
 def points_of_0_2(n: int, d: int, seed: int) -> "FoldedLattice":
@@ -162,19 +201,26 @@ def _size_of_first_lattice(n: int, d: int, is_start: bool) -> int:
     """
     if n % 2 or d <= _MAX_COLUMNS_WITH_MIRROR_IMAGES:
         return n
-    has_ample_points = n >= _POINTS_PER_COLUMN_FOR_MIRROR_IMAGES * d and not is_start
-    return n if has_ample_points and len(generating_vector(n, d)) == d else n - 1
+    suits_mirror_images = (
+        n >= _POINTS_PER_COLUMN_FOR_MIRROR_IMAGES * d or n < _MIN_POINTS_BESIDE_A_SINGLE_ONE
+    )
+    return (
+        n if suits_mirror_images and not is_start and len(generating_vector(n, d)) == d else n - 1
+    )
 
 
 @functools.lru_cache(maxsize=256)
-def generating_vector(n: int, d: int) -> tuple[int, ...]:
-    """Return d components, or as many as leave no two columns more dependent than chance does."""
+def generating_vector(n: int, d: int, will_grow: bool = False) -> tuple[int, ...]:
+    """Return d components, or as many as leave no two columns more dependent than chance does.
+
+    In a lattice that `will_grow`, a pair may be as dependent as in the smallest lattices.
+    """
     d = min(d, _MAX_COMPONENTS)
     # Two columns must have no dual vector (h1, h2) with |h1 h2| under this. Their dependence is
     # about 1 / (h1 h2), and that of chance about 1 / sqrt(n). The floor excludes products of 1 and
     # 2.
-    min_zaremba_index = max(math.sqrt(n / 15), 2.5)
-    weight = _WEIGHT * math.sqrt(10 / d)
+    min_zaremba_index = max(0 if will_grow else math.sqrt(n / 15), 2.5)
+    weight = _weight(d)
     candidates, error_terms, products = _MIN_CANDIDATES, np.empty(0), np.empty(0)
     if n <= _MAX_POINTS_TO_SUM:
         # Point n - k mirrors point k, so half of them are enough. Two are their own mirror images.
@@ -194,6 +240,15 @@ def generating_vector(n: int, d: int) -> tuple[int, ...]:
             break
         vector.append(component)
     return tuple(vector)
+
+
+def criterion_factors(n: int, d: int) -> Floats:
+    """Return a column's factor at each of 0, 1 / n, ... The criterion is their product's mean."""
+    return 1 + _weight(d) * _error_terms(n)
+
+
+def _weight(d: int) -> float:
+    return _WEIGHT * math.sqrt(10 / d)
 
 
 def _error_terms(n: int) -> Floats:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from lhsx._design.lattice import FoldedLattice, choose_points, points_of_0_2
+from lhsx._design.lattice import FoldedLattice, choose_points, points_of_0_2, points_of_0_3
 from lhsx._design.sobol_net import SobolNet
 from lhsx._joint.marginals.serialization import variables_state
 from lhsx._joint.marginals.strata import Layout, fill_probabilities_at, values_at
@@ -131,7 +131,7 @@ class LazyRows:
         elif stored is None:
             lattice = points_of_0_2(n, d, seed)
         elif stored == "0.3":
-            lattice = choose_points(n, d, seed)
+            lattice = points_of_0_3(n, d, seed)
         elif "masks" in stored:
             lattice = SobolNet(n, stored["masks"], seed)
         else:

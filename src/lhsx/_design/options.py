@@ -26,6 +26,8 @@ class DesignOptions:
     held: Mask | None = None
     # (d,): for a lattice, each variable's `Layout.offset`, or NaN for one that is to be drawn.
     offsets: Floats | None = None
+    # Whether the design is to be doubled, so that it should be a single lattice at any size.
+    will_grow: bool = False
 
     @classmethod
     def from_arguments(cls, **arguments: Any) -> Self:

@@ -46,6 +46,8 @@ class ColumnSource(ABC):
     fixed_rows: Floats | None = None
     # The columns as the user gave them, if some of them are held.
     original_columns: Floats | None = None
+    # Where those rows are a lattice, the ranks that make the whole design one. Constants have none.
+    lattice_ranks: Integers | None = None
 
     def __init__(self, spec: DesignSpec, seed: int) -> None:
         self._spec = spec
@@ -194,11 +196,13 @@ class ExistingValues(ColumnSource):
         *,
         fixed_rows: Floats | None = None,
         original_columns: Floats | None = None,
+        lattice_ranks: Integers | None = None,
     ) -> None:
         super().__init__(spec, seed)
         self._ascending = ascending
         self.fixed_rows = fixed_rows
         self.original_columns = original_columns
+        self.lattice_ranks = lattice_ranks
 
     @property
     def n(self) -> int:

@@ -60,6 +60,11 @@ def quantile_name(p: float) -> str:
     return f"P{100 * p:g}"
 
 
+def shortfall_name(p: float) -> str:
+    """Return the name of the expected shortfall at the level p, such as "ES95"."""
+    return f"ES{100 * p:g}"
+
+
 def exceedance_name(threshold: float) -> str:
     """Return the name of the probability of exceeding a threshold, such as "P(> 1.5)"."""
     return f"P(> {threshold:.10g})"
@@ -71,6 +76,14 @@ def format_interval(estimate: float, low: float, high: float) -> list[str]:
     if 0 < float(high) - float(low) < abs(estimate):
         digits = min(max(digits, 2 + math.ceil(math.log10(abs(estimate) / (high - low)))), 16)
     return [f"{number:z.{digits}g}" for number in (estimate, low, high)]
+
+
+def format_probability(estimate: float, low: float, high: float) -> list[str]:
+    """Format a probability and its interval. An estimate of 0 or 1 is shown as a bound."""
+    cells = format_interval(estimate, low, high)
+    if estimate in (0, 1):
+        cells[0] = f"> {cells[1]}" if estimate else f"< {cells[2]}"
+    return cells
 
 
 def shorten(text: str, max_length: int) -> str:

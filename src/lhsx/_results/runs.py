@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lhsx._joint.joint import Joint
+from lhsx._results.plotting import axis_label
 from lhsx._results.sample import Sample
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import plot_convergence
@@ -71,8 +72,8 @@ class Runs(VersionedPickle):
     converged: bool | None = None
     # For each batch, the runs spent so far, and the table of their summary.
     _history: tuple[tuple[int, Floats], ...] = ()
-    # The arguments `rtol` and `atol`.
-    _tolerance: tuple[float, float] = (0.0, 0.0)
+    # The fields of a `Tolerance`.
+    _tolerance: tuple[float | Floats, float | Floats] = (0.0, 0.0)
     # Results from before 0.4 take the following defaults from the class.
     _text: dict[Hashable, list[str | None]] | None = None
     # The fields of each output's `Unit`, if any has one.
@@ -138,8 +139,7 @@ class Runs(VersionedPickle):
             )
         summary = self.summary
         figure: Figure = plot_convergence(
-            summary.output_names,
-            summary._statistic_names,
+            [row._replace(subject=axis_label(row.subject)).title for row in summary._rows],
             self._history,
             Tolerance(*self._tolerance),
             summary.confidence,

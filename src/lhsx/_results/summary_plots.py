@@ -20,7 +20,12 @@ from lhsx._results.plotting import (
     series_axis,
     split_series,
 )
-from lhsx._results.rendering import exceedance_name, format_interval, quantile_name
+from lhsx._results.rendering import (
+    exceedance_name,
+    format_interval,
+    format_probability,
+    quantile_name,
+)
 from lhsx._results.tolerance import Tolerance
 from lhsx._utils.checks import optional_module
 from lhsx._utils.types import Floats, Names
@@ -48,14 +53,15 @@ def plot_distributions(
 ) -> Any:
     """Return a figure of each output's CDF, with its band and the statistics in `table` marked.
 
-    A tail that holds a mark is drawn again below, on a logarithmic axis.
+    `thresholds` has a row for each output, with NaN where it has fewer than another. A tail that
+    holds a mark is drawn again below, on a logarithmic axis.
     """
     pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
-    marks = [_marks(marked_probabilities, thresholds, one) for one in table]
+    marks = [_marks(marked_probabilities, *one) for one in zip(thresholds, table, strict=True)]
     levels = np.array([mark.below[0] for own in marks for mark in own])
     tails = ["lower"] * bool((levels < _TAIL).any()) + ["upper"] * bool((levels > 1 - _TAIL).any())
     views, (n_rows, n_columns) = ["whole", *tails], _grid_shape(len(output_names))
-    legend_height = _LEGEND_LINE * (len(marks[0]) + 2)
+    legend_height = _LEGEND_LINE * (max(map(len, marks)) + 2)
     with pyplot.rc_context(STYLE):
         size = 1.4 + 3.6 * n_columns, n_rows * (2.6 * len(views) + legend_height + 0.2)
         figure = pyplot.figure(figsize=size, layout="constrained")
@@ -81,18 +87,30 @@ class _Mark(NamedTuple):
 
 
 def _marks(probabilities: Floats, thresholds: Floats, table: Floats) -> list[_Mark]:
-    quantiles, exceedances = np.split(table[1:], [len(probabilities)])
+    quantiles, exceedances = (
+        table[1 : 1 + len(probabilities)],
+        table[len(table) - len(thresholds) :],
+    )
 
-    def described(name: str, row: Floats) -> str:
-        estimate, low, high = format_interval(*row)
-        return f"{name} = {estimate} ({low} to {high})"
+    def described(name: str, cells: list[str]) -> str:
+        estimate, low, high = cells
+        return (
+            f"{name} {estimate}"
+            if estimate[0] in "<>"
+            else f"{name} = {estimate} ({low} to {high})"
+        )
 
     return [
-        _Mark(described(quantile_name(p), row), row, np.full(3, p))
+        _Mark(described(quantile_name(p), format_interval(*row)), row, np.full(3, p))
         for p, row in zip(probabilities, quantiles, strict=True)
     ] + [
-        _Mark(described(exceedance_name(t), row), np.full(3, t), 1 - row[[0, 2, 1]])
+        _Mark(
+            described(exceedance_name(t), format_probability(*row)),
+            np.full(3, t),
+            1 - row[[0, 2, 1]],
+        )
         for t, row in zip(thresholds, exceedances, strict=True)
+        if not np.isnan(t)
     ]
 
 
@@ -205,28 +223,29 @@ def _draw_fan(
 
 
 def plot_convergence(
-    output_names: Names,
-    statistics: Sequence[str],
+    titles: Sequence[str],
     history: Sequence[tuple[int, Floats]],
     tolerance: Tolerance,
     confidence: float,
 ) -> Any:
-    """Return a figure of the intervals in `history`: (k, statistics, 3) tables, by runs spent.
+    """Return a figure of the intervals in `history`, which has their tables by runs spent.
 
     The last panel has their half-widths over the tolerance, which is what the study stops by.
     """
     pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
     sizes, tables = [size for size, _ in history], np.array([table for _, table in history])
-    ratios = tolerance.width_ratios(tables).reshape(len(sizes), -1)
-    widest = np.sort(np.argsort(-ratios[-1])[: MAX_PANELS - 1])
+    # Before 0.4 a table had an axis for the outputs.
+    tables = tables.reshape(len(sizes), -1, 3)
+    ratios = tolerance.width_ratios(tables)
+    judged = np.flatnonzero(np.isfinite(tolerance.allowed(tables[-1, :, 0])))
+    widest = np.sort(judged[np.argsort(-ratios[-1, judged])[: MAX_PANELS - 1]])
     with pyplot.rc_context(STYLE):
         figure = _figure_with_panels(pyplot, len(widest) + 1)
         *panels, last = figure.axes
         for i, (number, axes) in enumerate(zip(widest, panels, strict=True)):
-            output, statistic = divmod(number, len(statistics))
-            estimate, low, high = tables[:, output, statistic].T
+            estimate, low, high = tables[:, number].T
             sides = np.abs([estimate - low, high - estimate])
-            title = f"{statistics[statistic]} of {axis_label(output_names[output])}"
+            title = titles[number]
             style = {"color": f"C{i}", "marker": _MARKERS[i], "markersize": 4}
             axes.errorbar(sizes, estimate, sides, capsize=3, **style)
             axes.set(title=title, ylabel=f"Estimate, with its {100 * confidence:g}% interval")

@@ -8,10 +8,10 @@ from lhsx._utils.types import Floats
 
 
 class Tolerance(NamedTuple):
-    """The accuracy that every statistic must reach."""
+    """The accuracy that all statistics must reach, or each. `atol` is infinite for none."""
 
-    rtol: float
-    atol: float
+    rtol: float | Floats
+    atol: float | Floats
 
     def allowed(self, estimates: Floats) -> Floats:
         """Return the largest half-width that each estimate may have."""

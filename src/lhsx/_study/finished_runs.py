@@ -82,13 +82,14 @@ class FinishedRuns:
         sets: dict[bytes, list[int]] = {}
         for output, rows in enumerate(present):
             sets.setdefault(rows.tobytes(), []).append(output)
-        found = []
-        for outputs in sets.values():
-            rows = present[outputs[0]]
-            groups = None if self._distinct_row is None else self._distinct_row[rows]
-            x, y = self.inputs[rows], self.outputs[rows][:, outputs]
-            found.append(Observations.of(np.array(outputs), x, y, groups))
-        return found
+        return list(map(self.observations_of, sets.values()))
+
+    def observations_of(self, outputs: list[int]) -> Observations:
+        """Return the runs that have all of these outputs."""
+        y = self.outputs[:, outputs]
+        rows = ~np.isnan(y).any(axis=1)
+        groups = None if self._distinct_row is None else self._distinct_row[rows]
+        return Observations.of(np.array(outputs), self.inputs[rows], y[rows], groups)
 
     @cached
     def failure_remark(self) -> str | None:

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import weakref
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -11,18 +12,21 @@ import numpy as np
 import scipy
 
 from lhsx._design.draw import draw_large_samples
+from lhsx._design.nested_lattice import find_lattice
 from lhsx._design.sources import StratifiedValues
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
+from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.input_distribution import find_input_distribution
 from lhsx._study.observations import Observations
 from lhsx._study.surrogate.basis import Basis, InputValues
-from lhsx._study.surrogate.model import Surrogate, fit_surrogates
+from lhsx._study.surrogate.model import fit_surrogates
+from lhsx._study.surrogate.prediction import Surrogate
 from lhsx._utils.caching import cached
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
-from lhsx._utils.types import Floats, Pairing
+from lhsx._utils.types import Floats, Integers, Mask, Pairing
 
 Item = TypeVar("Item")
 
@@ -30,6 +34,8 @@ Item = TypeVar("Item")
 MAX_FITTED_INPUTS = 100
 # Surrogates hold (n, n) matrices, so only those of this many sets of outputs are kept.
 _MAX_KEPT = 8
+# Fewer rows can form a lattice by chance.
+_MIN_LATTICE_ROWS = 16
 
 # The latest surrogates by their sets of outputs, with a digest of their runs, for as long as the
 # user keeps the result or the `Joint` that they were fitted under. There is only one entry.
@@ -62,10 +68,20 @@ class Fit:
         self._marginals = [self._spec.joint.variables.marginals[i] for i in self._columns]
         self._varying = np.flatnonzero(runs.input_varies).tolist()
 
-    def surrogates(self, data: Observations, report: Callable[[float], None]) -> list[Surrogate]:
-        """Return the surrogates of a set of outputs. Their `outputs` are positions in that set."""
-        kept, key = self._kept, data.outputs.tobytes()
-        surrogates = kept.get(key) or self._fit(data, report)
+    def surrogates(
+        self,
+        data: Observations,
+        report: Callable[[float], None],
+        may_change_sign: Mask | None = None,
+    ) -> list[Surrogate]:
+        """Return the surrogates of a set of outputs. Their `outputs` are positions in that set.
+
+        `may_change_sign` marks any outputs of the set whose logarithms must not be fitted.
+        """
+        if may_change_sign is None:
+            may_change_sign = np.zeros(len(data.outputs), dtype=bool)
+        kept, key = self._kept, data.outputs.tobytes() + may_change_sign.tobytes()
+        surrogates = kept.get(key) or self._fit(data, may_change_sign, report)
         if len(kept) < _MAX_KEPT:
             kept[key] = surrogates
         return surrogates
@@ -76,6 +92,28 @@ class Fit:
         An input can be constant in the runs of one set of outputs, such as the label they are for.
         """
         return list(itertools.compress(by_input, data.input_varies[self._varying]))
+
+    def lattice_order(self, data: Observations) -> Integers | None:
+        """Return the rows by their numbers in the lattice that they form, if its size is even."""
+        columns = np.flatnonzero(data.input_varies).tolist()
+        if self.distribution.obstacle or not self.is_independent or len(data.x) % 2:
+            return None
+        # Any Latin column is a lattice by itself.
+        if len(columns) < 2 or len(data.x) < _MIN_LATTICE_ROWS:
+            return None
+        lattice = find_lattice(
+            [ProbabilityIntervals.from_values(data.x[:, i], self._marginals[i]) for i in columns]
+        )
+        return None if lattice is None else lattice.numbers.argsort()
+
+    @cached
+    def sample_seed(self) -> int:
+        """The seed of the large samples that the surrogates are evaluated on."""
+        # With one sample for every design, its error would be the same in every study. Ranks are
+        # the same in any units, and after rounding.
+        ranks = self._runs.inputs.argsort(axis=0, kind="stable").astype("<i4")
+        seed = derive_seed(self._seed, Stream.SURROGATE, 2)
+        return derive_seed(seed, Stream.REPLICATE, zlib.crc32(ranks.tobytes()))
 
     @cached
     def _kept(self) -> _Kept:
@@ -113,7 +151,9 @@ class Fit:
         )
         return first, second
 
-    def _fit(self, data: Observations, report: Callable[[float], None]) -> list[Surrogate]:
+    def _fit(
+        self, data: Observations, may_change_sign: Mask, report: Callable[[float], None]
+    ) -> list[Surrogate]:
         x, outputs = data.x, np.flatnonzero(data.output_varies)
         if not (len(outputs) and data.input_varies.any()):
             return []
@@ -122,9 +162,8 @@ class Fit:
         basis_of = {key: Basis.of(marginal, len(x)) for key, marginal in distinct.items()}
         bases = [basis_of[id(marginal)] for marginal in marginals]
         rng = np.random.default_rng(derive_seed(self._seed, Stream.SURROGATE, 0))
-        fitted = fit_surrogates(
-            bases, self.select(self._points(x.T), data), data.y[:, outputs], rng, report
-        )
+        points, y = self.select(self._points(x.T), data), data.y[:, outputs]
+        fitted = fit_surrogates(bases, points, y, may_change_sign[outputs], rng, report)
         return [replace(one, outputs=outputs[one.outputs]) for one in fitted]
 
     def _points(self, columns: Floats) -> list[InputValues]:

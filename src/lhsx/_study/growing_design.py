@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from lhsx._design.draw import draw_design
+from lhsx._design.lattice import growing_vector
 from lhsx._design.options import DesignOptions
 from lhsx._design.reuse.extension import extend_design
 from lhsx._design.spec import DesignSpec
@@ -23,6 +24,9 @@ from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed, draw_seed
 from lhsx._utils.types import Count, Floats, Seed
+
+# With fewer batches than this, nesting gains less than a first batch that may suffice.
+_MIN_BATCHES_TO_SKIP_THE_FIRST = 4
 
 
 class GrowingDesign:
@@ -46,7 +50,7 @@ class GrowingDesign:
         max_runs: int,
         checkpoint: Checkpoint | None,
     ) -> None:
-        self._joint, self._options = joint, options
+        self._joint, self._options = joint, replace(options, will_grow=True)
         self._workers, self._checkpoint = workers, checkpoint
         self._seed = own_seed = draw_seed(rng)
         self._batches = checkpoint.batches if checkpoint else []
@@ -69,6 +73,8 @@ class GrowingDesign:
             # A target correlation can be met only with more rows than variables.
             min_size = max(MIN_FIRST_SIZE, fewest_runs, 2 * len(joint.names))
             self.sizes = design_sizes(stored, min_size, max_runs)
+            if not stored and self._first_size_prevents_nesting():
+                del self.sizes[0]
 
     def first(self) -> Sample:
         """Return the first design, after checking that any stored one has its distribution."""
@@ -99,6 +105,18 @@ class GrowingDesign:
     def is_stored_beyond(self, design: Sample) -> bool:
         """Return whether an earlier call has drawn the design that follows this one."""
         return sum(map(len, self._batches)) > len(design)
+
+    def _first_size_prevents_nesting(self) -> bool:
+        """Return whether a long study's second size is the first at which it can be one lattice."""
+        joint, options = self._joint, self._options
+        if options.pairing != "lattice" or options.optimize or joint.options_in_use:
+            return False
+        d = max(int(np.count_nonzero(~joint.constant)), 1)
+        return (
+            len(self.sizes) >= _MIN_BATCHES_TO_SKIP_THE_FIRST
+            and growing_vector(self.sizes[0], d) is None
+            and growing_vector(self.sizes[1], d) is not None
+        )
 
     def _with_stored_rows(self, design: Sample, batch: int) -> Sample:
         """Return the design with the batch that the checkpoint holds, or else store its own."""

@@ -84,6 +84,11 @@ class Observations:
         """The number of finished runs, with all replicates."""
         return int(self.counts.sum())
 
+    @property
+    def independent_runs(self) -> int:
+        """The number of independent runs that the rows are worth at most, if each counts once."""
+        return int(len(self.y) / np.mean(1 / self.counts))
+
     @cached
     def input_varies(self) -> Mask:
         """A (d,) mask of the inputs that vary."""

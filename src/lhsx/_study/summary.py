@@ -3,92 +3,101 @@
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import MAX_PANELS
+from lhsx._study.averaging import Averager
 from lhsx._study.diagnostics import list_outputs
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
-from lhsx._study.intervals.classical import describe_constant
-from lhsx._study.intervals.single_design import OutputFit, OutputStatistics, draw_resamples
+from lhsx._study.intervals.classical import Interval, describe_constant
+from lhsx._study.intervals.corrected import CorrectedStatistics, OutputFit
+from lhsx._study.intervals.events import corrected_event
+from lhsx._study.intervals.plain import PlainStatistics
 from lhsx._study.observations import Observations
-from lhsx._study.surrogate.basis import InputValues
-from lhsx._utils import checks
+from lhsx._study.requested import OutputEvent, Statistics
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
 from lhsx._utils.streams import Stream, derive_seed
-from lhsx._utils.types import Floats, SummaryMethod
+from lhsx._utils.types import Floats, Integers, Mask, SummaryMethod
 
-# It allows for rounding: 1 / (1 - 0.9) is slightly more than 10.
-_ROUNDING_ALLOWANCE = 1e-6
 # With fewer runs, cross-validation cannot tell a good fit from a lucky one.
 _MIN_RUNS_TO_FIT = 20
-# The surrogate is averaged over this many large samples, whose spread shows their own error.
-_SAMPLES = 8
-# Together they take about this many kernel factors to predict. Each has rows within these bounds.
-_PREDICTION_WORK = 4e7
-_SAMPLE_ROWS = (2**11, 2**12)
-# A threshold that at most this fraction of the runs passes needs larger samples, or their own error
-# would be most of its probability's. They then get this much work, and up to this many rows.
+# An event that happens in at most this fraction of the runs needs larger samples of the inputs, or
+# their own error would be most of its probability's.
 _RARE_EVENT = 0.03
-_RARE_EVENT_WORK = 4e8
-_RARE_EVENT_ROWS = 2**15
-# In any case, a sample has this many rows for each run, or its error would be most of the result's.
-_ROWS_PER_RUN = 2
-# Once that is more than this, their rows together only keep up with twice the runs.
-_MAX_SAMPLE_ROWS = 2**13
 # The curve that `plot` draws has at most this many quantiles.
 _PLOTTED_PROBABILITIES = np.linspace(0.01, 0.99, 33)
 # Beside a quantile or a threshold, it goes on this far into each tail that the runs reach.
 _PLOTTED_TAIL = 10 ** -np.arange(2.5, 5.5, 0.5)
 # Many outputs are drawn as a fan chart, which needs only these.
 _FAN_PROBABILITIES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
-# For progress, the fraction of the time that fitting takes.
-_FITTING_TIME = 0.7
 _LARGEST = np.finfo(np.float64).max
 
 
 @one_blas_thread()
 def summarize_runs(
     runs: FinishedRuns,
-    probabilities: Floats,
-    thresholds: Floats,
-    confidence: float,
-    method: SummaryMethod,
+    statistics: Statistics,
     seed: int,
     job: Job,
+    method: SummaryMethod = "auto",
+    is_precise: bool = False,
 ) -> Summary:
-    """Return the statistics of the outputs that have enough runs, which some must have."""
-    runs = runs.with_enough_runs(lambda data: has_enough_runs(data, probabilities))
+    """Return the statistics of the outputs that have enough runs, which some must have.
+
+    If `is_precise`, surrogates are averaged over as many rows as for a rare event.
+    """
+    all_runs, thresholds = runs, statistics.thresholds_by_output(runs.output_names)
+    events = read_events(all_runs, statistics)
+    runs = runs.with_enough_runs(
+        lambda one: len(one.y) >= 2 and one.n_runs >= statistics.fewest_runs
+    )
+    # The position of each remaining output among all.
+    kept = [all_runs.output_names.index(name) for name in runs.output_names]
+    thresholds = thresholds[:, kept]
     notes = runs.notes()
     for remark in runs.bias_remarks():
         warn(remark, BiasWarning)
-    n, k = int(runs.finished.sum()), len(runs.output_names)
-    plotted = _plotted_probabilities(n, k, probabilities, len(thresholds) > 0)
-    request = _Request(probabilities, thresholds, plotted, confidence, method, seed)
+    n, k = int(runs.finished.sum()), len(kept)
+    plotted = _plotted_probabilities(n, k, statistics.quantiles, len(thresholds) > 0)
+    request = _Request(statistics, thresholds, plotted, method, seed)
 
     fit = Fit(runs, seed) if runs.names else None
     notes += fit.distribution.notes if fit else []
+    averager = Averager(fit) if fit else None
+    is_precise = is_precise or _has_rare_event(all_runs, runs, thresholds, events)
+    may_change_sign = _may_change_sign(all_runs, kept, thresholds, events)
+    in_events = {output for event in events.values() for output in event.outputs}
     job.stage(1.0, steps=0)
     by_output: dict[int, _Output] = {}
-    large_samples: dict[int, list[list[InputValues]]] = {}
+    # By position among all outputs. They are too large to keep for those that no event reads.
+    corrected: dict[int, CorrectedStatistics] = {}
     for number, data in enumerate(runs.observations):
         obstacle = _obstacle_to_fitting(runs, data, fit, method)
         if obstacle and method == "surrogate":
             raise ValueError(f"method='surrogate' cannot be used, because {obstacle}")
         if obstacle and fit and (method == "auto" or fit.distribution.is_contradicted):
             notes.append(f"the plain method was used, because {obstacle}")
-        fits: Iterable[tuple[int, OutputFit | None]] = ()
-        if fit and not obstacle and method != "plain" and data.output_varies.any():
+        order = fit.lattice_order(data) if fit else None
+        if averager and not obstacle and method != "plain" and data.output_varies.any():
             report = job.part(number, len(runs.observations))
-            fits = _average_surrogates(data, fit, request, large_samples, report)
-        by_output |= _analyse(data, fits, request)
+            for i, one in averager.output_fits(
+                data, may_change_sign[data.outputs], is_precise, report
+            ):
+                output = int(data.outputs[i])
+                by_output[output], of_runs = _analyse(data, i, one, order, request)
+                if kept[output] in in_events and of_runs and data.scale[i] == 1:
+                    corrected[kept[output]] = of_runs
+        for i, output in enumerate(data.outputs.tolist()):
+            if output not in by_output:
+                by_output[output] = _analyse(data, i, None, order, request)[0]
     results = [by_output[output] for output in range(k)]
     if runs.failure_remark and any(one.is_corrected for one in results):
         notes.append(
@@ -108,68 +117,79 @@ def summarize_runs(
             else array
         )
 
-    def with_intervals(tables: list[Any]) -> list[Any]:
-        return list(map(shaped, np.moveaxis(np.array(tables), -1, 0)))
+    def with_intervals(tables: list[Any]) -> tuple[Any, tuple[Any, Any]]:
+        estimate, low, high = map(shaped, np.moveaxis(np.array(tables), -1, 0))
+        return estimate, (low, high)
 
-    mean, low, high = with_intervals([one.mean for one in results])
-    quantile, *quantile_interval = with_intervals([one.quantiles for one in results])
-    probability, *probability_interval = with_intervals([one.probabilities for one in results])
+    mean, interval = with_intervals([one.mean for one in results])
+    sd, sd_interval = with_intervals([one.sd for one in results])
+    quantile, quantile_interval = with_intervals([one.quantiles for one in results])
+    shortfall, shortfall_interval = with_intervals([one.shortfalls for one in results])
+    probability, probability_interval = with_intervals([one.probabilities for one in results])
     methods = tuple("surrogate" if one.uses_fit else "plain" for one in results)
-    return Summary(
+    summary = Summary(
         mean=mean,
         standard_error=shaped([one.standard_error for one in results]),
-        interval=(low, high),
-        sd=shaped([one.sd for one in results]),
+        interval=interval,
+        sd=sd,
         quantiles=quantile,
-        quantile_interval=tuple(quantile_interval),
+        quantile_interval=quantile_interval,
         probabilities=probability,
-        probability_interval=tuple(probability_interval),
-        confidence=confidence,
+        probability_interval=probability_interval,
+        confidence=statistics.confidence,
         method=methods[0] if runs.is_vector else methods,
         q_squared=shaped([one.q_squared for one in results]),
         outputs=runs.output_names,
         failed=len(runs.finished) - n,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=(),
+        sd_interval=sd_interval,
+        shortfalls=shortfall,
+        shortfall_interval=shortfall_interval,
+        events={
+            name: _event_probability(name, event, all_runs, fit, corrected, statistics.confidence)
+            for name, event in events.items()
+        },
         _distribution=runs.spec.declared,
         _runs=n,
         _runs_by_output=tuple(runs.n_finished.tolist()),
         _is_corrected=tuple(one.is_corrected for one in results),
-        _quantile_probabilities=probabilities,
+        _quantile_probabilities=statistics.quantiles,
+        _shortfall_levels=tuple(statistics.shortfalls.tolist()),
         _thresholds=thresholds,
         _plotted_probabilities=plotted,
         _plotted_quantiles=np.moveaxis(np.array([one.plotted for one in results]), -1, 0),
     )
+    return replace(summary, notes=tuple(dict.fromkeys([*_unresolved_notes(summary), *notes])))
 
 
-def read_thresholds(thresholds: Any) -> Floats:
-    """Check the argument `thresholds`, and return it as an array."""
-    return np.array([checks.finite("each threshold", t) for t in np.atleast_1d(thresholds)])
-
-
-def has_enough_runs(data: Observations, probabilities: Floats) -> bool:
-    """Return whether a mean, and the quantiles at these probabilities, can be estimated."""
-    return len(data.y) >= 2 and data.n_runs >= max(map(runs_to_reach, probabilities), default=2)
+def read_events(runs: FinishedRuns, statistics: Statistics) -> dict[Hashable, OutputEvent]:
+    """Return the events by name, after checking them on these runs."""
+    return {
+        name: OutputEvent(name, function, runs.output_names, runs.outputs)
+        for name, function in statistics.events.items()
+    }
 
 
 class _Request(NamedTuple):
     """The arguments of `summarize_runs`, with the probabilities of the curve that `plot` draws."""
 
-    probabilities: Floats
+    statistics: Statistics
+    # (q, k), with NaN where an output has fewer.
     thresholds: Floats
     plotted: Floats
-    confidence: float
     method: SummaryMethod
     seed: int
 
 
 class _Output(NamedTuple):
-    """What a summary keeps of one output. An `OutputStatistics` is too large to keep for each."""
+    """What a summary keeps of one output. A statistic is its estimate and its interval's ends."""
 
     mean: Floats
     standard_error: float
-    sd: float
-    # Each of these has a row for each statistic, with its estimate and the ends of its interval.
+    sd: Floats
+    # Each of these has a row for each statistic.
     quantiles: Floats
+    shortfalls: Floats
     probabilities: Floats
     plotted: Floats
     q_squared: float
@@ -184,45 +204,106 @@ class _Output(NamedTuple):
 
 
 def _analyse(
-    data: Observations, fits: Iterable[tuple[int, OutputFit | None]], request: _Request
-) -> dict[int, _Output]:
-    """Return the statistics of a set of outputs by their positions, given the fits to some."""
-    resamples = draw_resamples(len(data.y), derive_seed(request.seed, Stream.SURROGATE, 1))
-    settings = request.confidence, request.method == "surrogate", resamples
-
-    def analyse(i: int, fit: OutputFit | None) -> _Output:
-        y, replicates, scale = data.y[:, i], data.replicates[:, :, i], data.scale[i]
-        extremes = replicates.min(keepdims=True)[0], replicates.max(keepdims=True)[0]
-        of_means = of_runs = OutputStatistics(y, extremes, fit, *settings)
-        if data.noise[i]:
-            independent_runs = int(len(y) / np.mean(1 / data.counts))
-            fit = fit and fit.of_replicates(y, replicates)
-            of_runs = OutputStatistics(replicates, extremes, fit, *settings, independent_runs)
-
-        def unscaled(values: Any) -> Any:
-            return np.clip(values, -_LARGEST / scale, _LARGEST / scale) * scale
-
-        mean, standard_error, uses_fit = of_means.mean()
-        exceedances = list(map(of_runs.probability, request.thresholds / scale))
-        return _Output(
-            unscaled(mean),
-            unscaled(standard_error),
-            sd=unscaled(of_runs.sd()),
-            quantiles=unscaled(list(map(of_runs.quantile, request.probabilities))).reshape(-1, 3),
-            probabilities=np.reshape(exceedances, (-1, 3)),
-            plotted=unscaled(list(map(of_runs.quantile, request.plotted))),
-            q_squared=of_runs.q_squared,
-            is_corrected=of_means.weight > 0,
-            uses_fit=uses_fit or of_means.weight > 0,
-            has_poor_fit=of_means.has_poor_fit,
-            has_dominant_run=of_runs.has_dominant_run,
-            is_constant=not np.ptp(replicates),
-            is_noisy=2 * data.noise_in_means[i]
-            > (1 - of_means.q_squared) * data.variance_of_means[i],
+    data: Observations, i: int, fit: OutputFit | None, order: Integers | None, request: _Request
+) -> tuple[_Output, CorrectedStatistics | None]:
+    """Return the statistics of output i of a set, and what its fit gives for single runs."""
+    statistics, replicates, scale = request.statistics, data.replicates[:, :, i], data.scale[i]
+    extremes = replicates.min(), replicates.max()
+    settings = request.method == "surrogate", derive_seed(request.seed, Stream.SURROGATE, 1)
+    means = single = PlainStatistics(data.y[:, i], extremes, statistics.confidence, 0, order)
+    of_means = of_runs = CorrectedStatistics(means, fit, *settings) if fit else None
+    if data.noise[i]:
+        single = PlainStatistics(
+            replicates, extremes, statistics.confidence, data.independent_runs, order
         )
+        if fit:
+            fit = fit._replace(fitted=fit.fitted[:, None], left_out=fit.left_out[:, None])
+            of_runs = CorrectedStatistics(single, fit, *settings)
 
-    fitted = {i: analyse(i, fit) for i, fit in fits}
-    return {k: fitted.get(i) or analyse(i, None) for i, k in enumerate(data.outputs.tolist())}
+    def unscaled(values: Any) -> Any:
+        return np.clip(values, -_LARGEST / scale, _LARGEST / scale) * scale
+
+    best = of_runs or single
+    mean, standard_error = (of_means or means).mean()
+    is_corrected = bool(of_means and of_means.is_trusted)
+    exceedances = [
+        np.full(3, np.nan) if np.isnan(one) else best.probability(one / scale)
+        for one in request.thresholds[:, data.outputs[i]].tolist()
+    ]
+    unexplained = 1 - of_means.q_squared if of_means else 1.0
+    output = _Output(
+        unscaled(mean),
+        unscaled(standard_error),
+        sd=unscaled(best.sd()),
+        quantiles=unscaled(best.quantiles(statistics.quantiles)).reshape(-1, 3),
+        shortfalls=unscaled(list(map(best.shortfall, statistics.shortfalls))).reshape(-1, 3),
+        probabilities=np.array(exceedances).reshape(-1, 3),
+        plotted=unscaled(best.quantiles(request.plotted)),
+        q_squared=of_runs.q_squared if of_runs else 0.0,
+        is_corrected=is_corrected,
+        uses_fit=is_corrected or mean != means.mean()[0],
+        has_poor_fit=bool(of_means and of_means.is_poor),
+        has_dominant_run=single.has_dominant_run,
+        is_constant=not np.ptp(replicates),
+        is_noisy=2 * data.noise_in_means[i] > unexplained * data.variance_of_means[i],
+    )
+    return output, of_runs
+
+
+def _event_probability(
+    name: Hashable,
+    event: OutputEvent,
+    runs: FinishedRuns,
+    fit: Fit | None,
+    corrected: dict[int, CorrectedStatistics],
+    confidence: float,
+) -> tuple[float, float, float]:
+    """Return an event's probability with its interval, in the runs that have all that it reads."""
+    data = runs.observations_of(event.outputs)
+    if len(data.y) < 2:
+        raise ValueError(
+            f"the event {name!r} needs 2 runs that have all the outputs that it reads, got "
+            f"{len(data.y)}"
+        )
+    columns = list(np.moveaxis(data.replicates * data.scale, -1, 0))
+    happened = event(columns if data.noise.any() else [one[:, 0] for one in columns])
+    order = fit.lattice_order(data) if fit else None
+    plain = PlainStatistics(happened, (0.0, 1.0), confidence, data.independent_runs, order)
+    outputs = [corrected[output] for output in event.outputs if output in corrected]
+    found: Interval = plain.probability(0.5)
+    if [one.plain.y.shape for one in outputs] == [happened.shape] * len(event.outputs):
+        found = corrected_event(event, plain, outputs)
+    return float(found.estimate), float(found.low), float(found.high)
+
+
+def _has_rare_event(
+    all_runs: FinishedRuns,
+    runs: FinishedRuns,
+    thresholds: Floats,
+    events: dict[Hashable, OutputEvent],
+) -> bool:
+    """Return whether a threshold is passed, or an event happens, in nearly all runs or none."""
+    exceeding = (runs.outputs[:, None] > thresholds).sum(axis=0) / runs.n_finished
+    fractions = exceeding[~np.isnan(thresholds)].tolist()
+    y = all_runs.outputs[all_runs.finished]
+    fractions += [event(list(y.T[event.outputs])).mean() for event in events.values()]
+    return any(min(one, 1 - one) <= _RARE_EVENT for one in fractions)
+
+
+def _may_change_sign(
+    runs: FinishedRuns, kept: list[int], thresholds: Floats, events: dict[Hashable, OutputEvent]
+) -> Mask:
+    """Return which of the `kept` outputs have one sign in all runs, but are asked about the other.
+
+    A fit to their logarithms would rule that out.
+    """
+    y = runs.outputs[:, kept]
+    signs = (~(y <= 0).any(axis=0)).astype(int) - ~(y >= 0).any(axis=0)
+    is_asked = (signs * thresholds <= 0).any(axis=0)
+    for event in events.values():
+        for i in np.flatnonzero(np.isin(kept, event.outputs)):
+            is_asked[i] |= event.depends_on_sign(kept[i], runs.outputs)
+    return np.asarray(is_asked & (signs != 0))
 
 
 def _plotted_probabilities(n: int, k: int, probabilities: Floats, has_thresholds: bool) -> Floats:
@@ -252,50 +333,21 @@ def _obstacle_to_fitting(
     return None
 
 
-def _average_surrogates(
-    data: Observations,
-    fit: Fit,
-    request: _Request,
-    large_samples: dict[int, list[list[InputValues]]],
-    report: Callable[[float], None],
-) -> Iterator[tuple[int, OutputFit]]:
-    """Yield the position in `data` of each output that varies, with what its surrogate gives.
-
-    `large_samples` collects by their size the samples that all sets of outputs share.
-    """
-    surrogates = fit.surrogates(data, lambda fraction: report(_FITTING_TIME * fraction))
-    y = data.y[:, data.output_varies, None] * data.scale[data.output_varies, None]
-    exceeding = (y > request.thresholds).mean(axis=0)
-    is_rare = bool((np.minimum(exceeding, 1 - exceeding) <= _RARE_EVENT).any())
-    n_rows = _sample_rows(len(y), surrogates[0].cost, len(exceeding), is_rare)
-    if n_rows not in large_samples:
-        seed = derive_seed(request.seed, Stream.SURROGATE, 2)
-        large_samples[n_rows] = fit.draw(_SAMPLES, n_rows, seed, "lattice")
-    samples = [fit.select(one, data) for one in large_samples[n_rows]]
-    for done, surrogate in enumerate(surrogates, 1):
-        average = surrogate.average(samples, fit.is_independent)
-        for i, output in enumerate(surrogate.outputs.tolist()):
-            fitted = OutputFit(
-                surrogate.residuals[:, i],
-                surrogate.left_out_residuals[:, i],
-                np.sort(average.predictions[:, :, i]),
-                average.means[:, i],
-                float(average.errors[i]),
-                surrogate.jump_height,
-            )
-            yield output, fitted
-        report(_FITTING_TIME + (1 - _FITTING_TIME) * done / len(surrogates))
-
-
-def _sample_rows(n: int, cost: int, outputs: int, is_rare: bool) -> int:
-    """Return the size of each large sample, for n runs and a prediction of this cost."""
-    affordable = np.clip(_PREDICTION_WORK / _SAMPLES / cost, *_SAMPLE_ROWS)
-    if is_rare:
-        larger = min(_RARE_EVENT_WORK / _SAMPLES / cost, _RARE_EVENT_ROWS / math.sqrt(outputs))
-        affordable = max(affordable, larger)
-    rows = max(affordable, min(_ROWS_PER_RUN * n, _MAX_SAMPLE_ROWS), _ROWS_PER_RUN * n / _SAMPLES)
-    # A lattice is best at an odd size, and each size needs a search, so there are few sizes.
-    return int(2 ** round(np.log2(rows))) + 1
+def _unresolved_notes(summary: Summary) -> Iterator[str]:
+    """Yield a note on the probabilities whose intervals reach 0 or 1."""
+    unresolved = [
+        (row.title, numbers[1], numbers[2])
+        for row, numbers in zip(summary._rows, summary._table, strict=True)
+        if row.is_probability and (numbers[1] <= 0 or numbers[2] >= 1)
+    ]
+    if unresolved:
+        title, low, high = unresolved[0]
+        bound = f"under {high:.2g}" if low <= 0 else f"within {1 - low:.2g} of 1"
+        others = f", nor {len(unresolved) - 1:,} more of the probabilities" * (len(unresolved) > 1)
+        yield (
+            f"the runs cannot resolve {title}{others}: they show only that it is {bound}. More "
+            "runs would reach further into the tail"
+        )
 
 
 def _notes_on_outputs(results: list[_Output], runs: FinishedRuns) -> Iterator[str]:
@@ -318,20 +370,3 @@ def _notes_on_outputs(results: list[_Output], runs: FinishedRuns) -> Iterator[st
         )
     if any(constant := [one.is_constant for one in results]):
         yield f"{listed(constant)} {describe_constant(runs.n_finished[constant].min())}"
-
-
-def runs_to_reach(p: float) -> int:
-    """Return the least number of runs from which the p-quantile can be estimated."""
-    return math.ceil(1 / min(p, 1 - p) - _ROUNDING_ALLOWANCE)
-
-
-def read_quantiles(quantiles: Any, n: int, subject: str) -> Floats:
-    """Return the probabilities `quantiles` as an array, after checking that n runs reach them."""
-    probabilities = [checks.probability("each quantile", p) for p in np.atleast_1d(quantiles)]
-    for p in probabilities:
-        if n < (needed := runs_to_reach(p)):
-            raise ValueError(
-                f"for the quantile {p:g}, {subject} must be at least {needed}, "
-                f"so that the runs reach it, got {n}"
-            )
-    return np.array(probabilities)

@@ -139,9 +139,11 @@ RowModel: TypeAlias = Callable[[RunInputs], object]
 
 
 class Rows(Protocol):
-    """Some rows of a sample, as `where` is given them. Indexing gives a variable's values."""
+    """Some rows, as `where` or an event is given them. Indexing gives a column's values."""
 
     def __getitem__(self, key: Any, /) -> NDArray[Any]: ...
 
 
 Constraint: TypeAlias = Callable[[Rows], object]
+Event: TypeAlias = Callable[[Rows], object]
+Thresholds: TypeAlias = Sequence[float] | Floats | Mapping[Any, float | Sequence[float] | Floats]

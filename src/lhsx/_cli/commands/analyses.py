@@ -23,9 +23,10 @@ from lhsx._cli.output import (
     write_table,
 )
 from lhsx._cli.roles import Roles, assign_roles
+from lhsx._cli.statistics import read_events, read_thresholds
 from lhsx._joint.joint import Joint
 from lhsx._joint.study_file.study import Study
-from lhsx._study.summary import runs_to_reach
+from lhsx._study.requested import runs_to_reach
 from lhsx._table.files.csv_writer import OutputColumn
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_file import RunsFile
@@ -76,14 +77,16 @@ def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
     n_finished = min(counts[counts >= 2], default=0)
     reached = [p for p in _DEFAULT_QUANTILES if n_finished >= runs_to_reach(p)]
     options.setdefault("quantiles", reached)
+    options["thresholds"] = read_thresholds(args.threshold_words, outputs.names)
+    options["events"] = read_events(args.event)
     result = summarize(inputs if roles.inputs else None, outputs, **study_arguments, **options)
 
     print_message(result)
     if args.plot:
         result.plot().savefig(args.plot)
     if needs_table(args):
-        labels = itertools.product(result.output_names, result._statistic_names)
-        columns: list[OutputColumn] = [*zip(*labels, strict=True), *result._table.reshape(-1, 3).T]
+        labels = [(row.output, row.statistic) for row in result._rows]
+        columns: list[OutputColumn] = [*zip(*labels, strict=True), *result._table.T]
         header = ["output", "statistic", "estimate", "low", "high"]
         write_table(args.output, header, columns, header)
 

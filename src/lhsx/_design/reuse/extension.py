@@ -1,6 +1,7 @@
 """The steps of `extend`: read the earlier runs, choose those to keep, and draw the rest."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from lhsx._design.conditioning.design import make_conditional_design
 from lhsx._design.conditioning.distribution import condition, condition_for_analysis
 from lhsx._design.correlation.fisher_scale import strong_pairs
 from lhsx._design.inheritance import inherit_spec
+from lhsx._design.nested_lattice import can_nest, find_lattice, ranks_of_new_points
 from lhsx._design.pipeline import Design, make_design
 from lhsx._design.reuse.kept_rows import find_unusable_rows, select_kept_rows
 from lhsx._design.reuse.new_rows import reflected_values, values_for_new_rows
@@ -26,6 +28,9 @@ from lhsx._utils.job import Job
 from lhsx._utils.limits import require_memory
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Integers, Keep, Mask, Measure
+
+# In strata. It allows for values that a file has rounded.
+_MIDPOINT_TOLERANCE = 1e-3
 
 
 class ExtendedDesign(NamedTuple):
@@ -194,14 +199,45 @@ def _new_values(
         groups.is_reversed,
         seed,
     )
-    if is_same_request and spec.joint.target and spec.joint.like is None:
-        for column in np.flatnonzero(strong_pairs(spec.joint.target.matrix).any(axis=0)).tolist():
-            assert spec.joint.variables
-            with spec.joint.variables.error_context(column) as marginal:
-                reflected = reflected_values(selection.intervals[column], marginal, spec.n)
-            if reflected is not None:
-                new_values[column] = reflected
-    return ExistingValues(spec, seed, new_values, fixed_rows=values[selection.kept].T)
+    ranks = _nested_ranks(spec, selection, seed)
+    reflected_columns: Iterable[int] = ()
+    if ranks is not None and spec.options.points == "random" and not _are_midpoints(selection):
+        # Those are the nested lattice's own values.
+        reflected_columns = np.flatnonzero(~spec.joint.constant).tolist()
+    elif is_same_request and spec.joint.target and spec.joint.like is None:
+        is_strong = strong_pairs(spec.joint.target.matrix).any(axis=0)
+        reflected_columns = np.flatnonzero(is_strong).tolist()
+    for column in reflected_columns:
+        assert spec.joint.variables
+        with spec.joint.variables.error_context(column) as marginal:
+            reflected = reflected_values(selection.intervals[column], marginal, spec.n)
+        if reflected is not None:
+            new_values[column] = reflected
+    fixed_rows = values[selection.kept].T
+    return ExistingValues(spec, seed, new_values, fixed_rows=fixed_rows, lattice_ranks=ranks)
+
+
+def _nested_ranks(spec: DesignSpec, selection: _Selection, seed: int) -> Integers | None:
+    """Return the new rows' ranks in a lattice that holds the kept rows, if there is one."""
+    varying = list(itertools.compress(selection.intervals, ~spec.joint.constant))
+    if not (
+        spec.options.pairing == "lattice"
+        and spec.joint.is_independent
+        and spec.joint.target is None
+        and can_nest(len(selection.kept), spec.n)
+        and varying
+        and _is_latin(varying, len(selection.kept))
+    ):
+        return None
+    lattice = find_lattice(varying, derive_seed(seed, Stream.LATTICE_SHIFT, 0))
+    return None if lattice is None else ranks_of_new_points(lattice, spec.n)
+
+
+def _are_midpoints(selection: _Selection) -> bool:
+    """Return whether the kept values are their strata's medians, and so their own reflections."""
+    m = len(selection.kept)
+    positions = [one.middle[0] * m % 1 for one in selection.intervals if not one.atomic.any()]
+    return bool(np.allclose(positions, 0.5, rtol=0, atol=_MIDPOINT_TOLERANCE))
 
 
 def _reported_in(measure: Measure, design: Design) -> Design:

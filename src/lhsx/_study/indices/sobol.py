@@ -13,7 +13,7 @@ import numpy as np
 from lhsx._study.diagnostics import TINY
 from lhsx._study.intervals.indices import FitIndices
 from lhsx._study.surrogate.basis import InputValues
-from lhsx._study.surrogate.model import Surrogate
+from lhsx._study.surrogate.prediction import Surrogate
 from lhsx._utils.types import Floats
 
 # This only keeps the control variate's fourth powers from overflowing.
@@ -24,7 +24,7 @@ def independent_indices(
     surrogate: Surrogate, first: Sequence[InputValues], second: Sequence[InputValues], total: bool
 ) -> FitIndices:
     """Return the total or the first-order indices, from two samples of independent inputs."""
-    at_second = surrogate.predict(second)
+    predictions = at_second = surrogate.predict(second)
     centre, scale = at_second.mean(axis=0), np.maximum(np.ptp(at_second, axis=0), TINY)
     at_second = (at_second - centre) / scale
     blocks = [(block - centre) / scale for block in surrogate.predict_exchanged(first, second)]
@@ -42,7 +42,8 @@ def independent_indices(
             terms = _controlled(terms, *control.terms(j))
         total_index, small, rest = terms.mean(axis=1) / variance
         indices.append(total_index if total else np.where(small < rest, small, 1 - rest))
-    return FitIndices(np.clip(indices, 0, 1), np.abs(squares).max(axis=0) / variance / len(squares))
+    largest_share = np.abs(squares).max(axis=0) / variance / len(squares)
+    return FitIndices(np.clip(indices, 0, 1), predictions, largest_share)
 
 
 def _terms(at_first: Floats, at_second: Floats, exchanged: Floats) -> Floats:
@@ -108,7 +109,7 @@ def _controlled(terms: Floats, control: Floats, expected: Floats) -> Floats:
 
 def dependent_first_order(surrogate: Surrogate, points: Sequence[InputValues]) -> FitIndices:
     """Return Var(E[y | x]) / Var(y) for each input, by regression on a sample of dependent ones."""
-    y = surrogate.predict(points)
+    predictions = y = surrogate.predict(points)
     y = (y - y.mean(axis=0)) / np.maximum(np.ptp(y, axis=0), TINY)
     m, squares = len(y), np.square(y)
     sum_of_squares = np.maximum(squares.sum(axis=0), TINY)
@@ -120,4 +121,5 @@ def dependent_first_order(surrogate: Surrogate, points: Sequence[InputValues]) -
         indices.append(1 - unexplained * (m - 1) / (m - rank))
         largest_rank = max(largest_rank, int(rank))
     null_error = (2 * largest_rank) ** 0.5 / m  # that of an adjusted R^2
-    return FitIndices(np.clip(indices, 0, 1), squares.max(axis=0) / sum_of_squares, null_error)
+    largest_share = squares.max(axis=0) / sum_of_squares
+    return FitIndices(np.clip(indices, 0, 1), predictions, largest_share, null_error)

@@ -1,9 +1,13 @@
-"""The intervals of sensitivity indices, of which a surrogate's allow for what it gets wrong.
+"""The intervals of sensitivity indices, of which a surrogate's follow `error_model.py`.
 
-Let u be the fraction of the variance that the fit does not predict. The part of the model that an
-index measures differs from the fit's by some of that residual. So the index's square root is taken
-to be uncertain by a multiple of sqrt(u / n), and all of u could belong to any one input. A fit can
-also be good at the runs and extrapolate poorly, which `FitError` measures separately.
+Let u be the fraction of the variance that the fit does not predict.
+
+1. *What the fit gets wrong.* The square root of an index is the size of a part of the model, which
+   differs from the fit's by some of the residual. So it is uncertain by a multiple of sqrt(u / n),
+   or by its spread over refits. And all of u could belong to any one input.
+2. *What no run has seen* adds variance, which could belong to this input or to the others. The fit
+   may also have invented the variance that it has beyond the runs.
+3. *The error of the large samples* is their spread, and the share of their most extreme rows.
 """
 
 from collections.abc import Sequence
@@ -12,18 +16,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from lhsx._study.surrogate.basis import InputValues
-from lhsx._study.surrogate.model import Surrogate
+from lhsx._study.intervals import error_model
+from lhsx._study.intervals.error_model import (
+    critical_value,
+    fit_error,
+    jump_error,
+    root_mean_square,
+    sampling_margin,
+    tail_growth,
+    unseen_variance,
+)
 from lhsx._utils.types import Floats
-
-# The standard error of an index's square root is this many times sqrt(u / n). With 1, it would be
-# that of a single regression coefficient.
-_ROOT_ERROR = 3.0
-# The root of the unexplained share of variance is at least of order 1 / n, for what n runs cannot
-# have seen. This is divided by n**2 for a floor on that share, and by n for its root's error.
-_UNSEEN_VARIANCE = 0.3
-# A fit that does not extrapolate gives the mean a squared error of up to this many times u / n.
-_USUAL_MEAN_ERROR = 2.0
 
 
 class Effects(NamedTuple):
@@ -40,78 +43,95 @@ class FitIndices(NamedTuple):
     """The (d, k) indices of a surrogate, from one large sample."""
 
     indices: Floats
+    # (m, k): its predictions there.
+    predictions: Floats
     # (k,): the fraction of the variance that the sample's most extreme row holds.
     largest_share: Floats
     # The sample's standard error for an index whose true value is 0.
     null_error: float = 0.0
 
 
-class FitError(NamedTuple):
-    """How far a surrogate may be from each of k outputs, as fractions of their variances."""
+class FittedRuns(NamedTuple):
+    """The (n, k) outputs, and what their surrogate shows of its own error."""
 
-    # What it does not predict in runs that it has not seen.
-    unexplained: Floats
-    # What it may have wrong beyond the runs, such as in a tail.
-    extrapolated: Floats
+    y: Floats
+    left_out_residuals: Floats
     # As `Surrogate.jump_height`.
     jump: float
 
-    @classmethod
-    def of(
-        cls, surrogate: Surrogate, y: Floats, sample: Sequence[InputValues], is_independent: bool
-    ) -> "FitError":
-        """Return the errors of a fit to the outputs `y`, given a large sample of the inputs."""
-        scale = np.ptp(y, axis=0)
-        variance = (y / scale).var(axis=0)
-        unexplained = np.square(surrogate.left_out_residuals / scale).mean(axis=0) / variance
-        average = surrogate.average([sample], is_independent)
-        # An error of e sds over 1 / n of the probability gives the mean the error e / n, and has
-        # the variance e**2 / n. The residuals alone give the mean the squared error u / n.
-        from_mean = len(y) * (average.errors / scale) ** 2 / variance
-        # A fit that has about the variance of the runs cannot have invented much beyond them.
-        change = (average.predictions[0] / scale).var(axis=0) / variance - 1
-        extrapolated = np.minimum(from_mean - _USUAL_MEAN_ERROR * unexplained, change**2).clip(0, 1)
-        return cls(unexplained, extrapolated, surrogate.jump_height)
+    @property
+    def squared_residuals(self) -> Floats:
+        """The squares of the leave-one-out residuals, over the outputs' variances."""
+        return np.square(self.left_out_residuals / root_mean_square(self.y - self.y.mean(axis=0)))
 
 
 def index_intervals(
     samples: Sequence[FitIndices],
-    error: FitError,
-    n: int,
+    runs: FittedRuns,
     residual_shares: Floats,
     variance_error: Floats,
     confidence: float,
-) -> Effects:
-    """Return the model's indices with their intervals, given the surrogate's from two `samples`.
+) -> tuple[Effects, Floats]:
+    """Return the model's indices with their intervals, and the variance that may be invented.
 
     What the fit leaves unexplained may be noise, so it is in no estimate, but only in the
     intervals.
 
     Parameters
     ----------
+    samples
+        Each has the k outputs of the fit, and then those of its refits.
     residual_shares : (d, k) or (k,)
         The most of the unexplained variance that can belong to each index.
     variance_error : (k,)
         The relative standard error of the output's variance, where the marginals are only those of
         the runs; else 0.
     """
-    fitted = np.mean([sample.indices for sample in samples], axis=0)
-    u = np.clip(error.unexplained, _UNSEEN_VARIANCE / n**2, 1.0)
+    (n, k), squares = runs.y.shape, runs.squared_residuals
+    t, u = critical_value(n - 1, confidence), squares.mean(axis=0).clip(0, 1)
+    by_fit = np.array([one.indices.reshape(len(one.indices), -1, k) for one in samples])
+    fitted = by_fit[:, :, 0].mean(axis=0)
     explained = (1 - u) * fitted
-    z = scipy.special.ndtri((1 + confidence) / 2)
-    root_error = _ROOT_ERROR * np.sqrt(u / n) + _UNSEEN_VARIANCE * (1 + error.jump) / n
-    root_margin = z * root_error + np.sqrt(error.extrapolated)
-    # These shift variance between an input and the others, so they vanish at 0 and at 1.
-    tail = np.max([sample.largest_share for sample in samples], axis=0)
-    spread = np.sqrt(fitted * (1 - fitted))
-    margin = np.ptp([sample.indices for sample in samples], axis=0)
-    margin += z * (spread * np.hypot(tail, variance_error) + samples[0].null_error)
 
-    low = np.maximum(np.sqrt(explained) - root_margin, 0.0) ** 2 - margin
-    high = (np.sqrt(explained) + root_margin) ** 2 + u * residual_shares + margin
-    p_values = 2 * scipy.special.ndtr(-np.sqrt(explained) / root_error)
-    low, high = np.clip(low, 0.0, explained), np.clip(high, explained, 1.0)
-    return Effects(explained, low, high, p_values, 1 - error.unexplained.clip(0, 1))
+    roots, root = np.sqrt(by_fit), np.sqrt(explained)
+    of_refits = np.sqrt(np.square(roots[:, :, 1:] - roots[:, :, :1]).mean(axis=(0, 2)))
+    root_error = fit_error(n, error_model.INDEX_ROOT_ERROR * np.sqrt(u / n), of_refits)
+    root_error = np.hypot(root_error, jump_error(n, runs.jump))
+    most_unexplained = fit_error(n, np.sqrt(u)) ** 2 + t * squares.std(axis=0) / n**0.5
+
+    growth = np.array([tail_growth(column).max() for column in runs.y.T])
+    unseen = unseen_variance(n) * growth
+    invented = _invented_share(np.vstack([one.predictions[:, :k] for one in samples]), runs.y, u)
+    extreme = growth * np.mean([one.largest_share[:k] for one in samples], axis=0)
+    # These shift variance between an input and the others, so they vanish at 0 and at 1.
+    balance = fitted * (1 - fitted)
+    both = np.hypot(
+        sampling_margin(by_fit[:, :, 0], confidence) + t * samples[0].null_error,
+        np.hypot(4 * balance * np.hypot(invented, extreme), t * balance**0.5 * variance_error),
+    )
+    lower, upper = np.maximum(root - t * root_error, 0) ** 2, (root + t * root_error) ** 2
+    below = np.hypot.reduce([explained - lower, both, unseen * explained])
+    above = np.hypot.reduce([upper - explained, both, unseen * (1 - explained)])
+    high = explained + above + most_unexplained * residual_shares
+    # An exact fit gives an idle input an index of rounding errors, which is no effect.
+    null_error = np.hypot(root_error, fit_error(n, np.sqrt(unseen_variance(n) / n)))
+    p_values = 2 * scipy.special.ndtr(-root / null_error)
+    effects = Effects(explained, (explained - below).clip(0), high.clip(0, 1), p_values, 1 - u)
+    return effects, invented
+
+
+def _invented_share(predictions: Floats, y: Floats, unexplained: Floats) -> Floats:
+    """Return the share of the predictions' variance that lies beyond the runs and is in doubt.
+
+    Even for an exact fit a little is, since the large samples have few rows there.
+    """
+    whole, within = (
+        root_mean_square(one - one.mean(axis=0))
+        for one in (predictions, predictions.clip(y.min(axis=0), y.max(axis=0)))
+    )
+    beyond = 1 - np.square(np.divide(within, whole, out=np.ones_like(whole), where=whole > 0))
+    doubt = np.sqrt(unexplained / error_model.UNEXPLAINED_TO_DOUBT_TAILS) + len(predictions) ** -0.5
+    return np.asarray(beyond * np.minimum(doubt, 1))
 
 
 def score_interval(

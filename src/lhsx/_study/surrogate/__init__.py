@@ -3,7 +3,8 @@
 1. `basis.py` gives each variable functions of mean 0 under its marginal.
 2. `gaussian_process.py` finds their prior variances by restricted maximum likelihood.
 3. `knots.py` finds jumps and kinks, which become further functions.
-4. `fit.py` chooses the rows, the outputs that share a kernel, and whether to fit logarithms.
+4. `model.py` chooses the rows, the outputs that share a kernel, and whether to fit logarithms.
+5. `prediction.py` evaluates the result.
 
-`bench/summaries.py` judges the constants of all four.
+`bench/summaries.py` judges their accuracy.
 """

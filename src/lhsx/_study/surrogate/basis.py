@@ -8,7 +8,7 @@ and cosines of its probability, and the likelihood decides how much each family 
 import dataclasses
 import enum
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -16,7 +16,7 @@ import scipy
 from lhsx._joint.marginals.base import Marginal
 from lhsx._joint.marginals.empirical import FiniteDiscrete
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
-from lhsx._utils.types import Floats, Integers
+from lhsx._utils.types import Floats, Integers, Mask
 
 # Expectations are sums over these normal scores. The rule is the trapezoid's, which is exact to
 # rounding for a smooth function, and the probability beyond them is 1e-10.
@@ -95,12 +95,16 @@ class _Polynomials(NamedTuple):
 
     def evaluate(self, points: InputValues) -> list[Floats]:
         t = (getattr(points, self.scale) - self.mean) / self.sd
-        columns = [np.zeros(len(t)), np.ones(len(t))]
+        rows: list[Any] = [0.0, 1.0]
         for shift, norm, earlier_norm in zip(
             self.shifts, self.norms, [0.0, *self.norms], strict=False
         ):
-            columns.append(((t - shift) * columns[-1] - earlier_norm * columns[-2]) / norm)
-        return columns[2:]
+            row = t - shift
+            row *= rows[-1]
+            row -= earlier_norm * rows[-2]
+            row *= 1 / norm
+            rows.append(row)
+        return rows[2:]
 
 
 @dataclass(frozen=True)
@@ -166,6 +170,22 @@ class Basis:
     def with_knot(self, knot: Knot) -> Self:
         """Return a copy with one more function."""
         return dataclasses.replace(self, knots=(*self.knots, knot))
+
+    def truncated(self, is_needed: Mask) -> tuple[Self, Mask]:
+        """Return a copy whose families end at their last needed functions, and which it has."""
+        is_kept, families = np.ones(len(is_needed), dtype=bool), self.families
+        if self.is_label:
+            return self, is_kept
+        counts = {}
+        for family in set(Family) - {Family.KNOT}:
+            members = np.flatnonzero(families == family)
+            counts[family] = int(np.flatnonzero(is_needed[members]).max(initial=-1)) + 1
+            is_kept[members[counts[family] :]] = False
+        polynomials = tuple(
+            one._replace(norms=one.norms[: counts[one.family]]) for one in self.polynomials
+        )
+        changes: dict[str, Any] = {"polynomials": polynomials, "n_cosines": counts[Family.COSINE]}
+        return dataclasses.replace(self, **changes), is_kept
 
     def evaluate(self, points: InputValues) -> Floats:
         """Return the (functions, points) values."""
@@ -258,6 +278,8 @@ def _is_same(
 
 def _cosines(probability: Floats, count: int) -> Floats:
     """Return sqrt(2) cos(k pi probability) for k = 1, ..., count, by Chebyshev's recurrence."""
+    if not count:
+        return np.empty((0, len(probability)))
     twice = 2 * np.cos(np.pi * probability)
     rows = np.empty((count + 2, len(probability)))
     rows[0], rows[1] = twice / np.sqrt(2), np.sqrt(2)

@@ -10,16 +10,18 @@ is the fit's mean over independent inputs.
 
 The logarithm of v_jm is linear in the parameters: an amplitude for the variable, and an offset and
 a rate of decay for each family. Each is a common value plus the variable's own deviation, and all
-have normal priors. They maximise the restricted likelihood times that prior.
+have normal priors. They maximise the restricted likelihood times that prior, by Newton's method
+with the average information matrix in place of the Hessian, as is usual for variance components.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from lhsx._study.surrogate.basis import Basis, Family
+from lhsx._utils.caching import cached
 from lhsx._utils.types import Floats
 
 # The priors' means, by family, for the logarithm of a variance and for its decay. The fits are
@@ -38,10 +40,13 @@ _NUGGET_UNIT = 4.0
 _NUGGET_BOUNDS = (-20.0, 5.0)
 # These only keep the product from overflowing, and the arithmetic out of subnormal numbers.
 _LOG_VARIANCE_BOUNDS = (-60.0, 6.0)
-# The search ends once a step gains less than this, relatively.
-_TOLERANCE = 1e-5
-# What the search is told where the kernel cannot be factorised.
-_INFEASIBLE = 1e10
+# The search ends once a full step would gain less than this in the logarithm of the likelihood. A
+# step changes no parameter by more than this many prior sds; from 0.5 to 2, the time is the same.
+_MIN_GAIN = 0.5
+_MAX_STEP = 0.8
+# A step that gains nothing is divided by this, at most so many times.
+_BACKTRACKING_FACTOR = 3.0
+_BACKTRACKS = 4
 
 
 class Posterior(NamedTuple):
@@ -94,18 +99,31 @@ class Kernel:
         return np.zeros(1 + (1 + len(self._features)) * (1 + 2 * len(Family)))
 
     def optimise(self, y: Floats, start: Floats, steps: int) -> Floats:
-        """Return better parameters for the (n, k) outputs."""
+        """Return better parameters for the (n, k) outputs, after at most so many Newton steps."""
         nugget_bounds = (np.array(_NUGGET_BOUNDS) - _NUGGET_START) / _NUGGET_UNIT
-        minimize: Any = scipy.optimize.minimize
-        result = minimize(
-            lambda parameters: self._loss_and_gradient(parameters, y),
-            start,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[tuple(nugget_bounds), *[(None, None)] * (len(start) - 1)],
-            options={"maxfun": steps, "maxiter": steps, "ftol": _TOLERANCE},
-        )
-        return np.asarray(result.x)
+        parameters, max_step = start, _MAX_STEP
+        loss, posterior = self._loss(start, y)
+        for _ in range(steps):
+            if posterior is None:
+                break
+            gradient, information = self._derivatives(parameters, y, posterior)
+            if parameters[0] <= nugget_bounds[0] and gradient[0] > 0:
+                gradient[0] = information[0, 1:] = information[1:, 0] = 0.0
+            step = -np.linalg.solve(information, gradient)
+            if not -gradient @ step / 2 > _MIN_GAIN:
+                break
+            size = np.abs(step).max()
+            for _ in range(_BACKTRACKS):
+                trial = parameters + step * min(max_step / size, 1.0)
+                trial[0] = trial[0].clip(*nugget_bounds)
+                trial_loss, posterior = self._loss(trial, y)
+                if trial_loss < loss:
+                    break
+                max_step = min(max_step, size) / _BACKTRACKING_FACTOR
+            else:
+                break
+            parameters, loss, max_step = trial, trial_loss, min(2 * max_step, _MAX_STEP)
+        return parameters
 
     def condition(
         self, y: Floats, parameters: Floats, log_nugget_changes: Sequence[float] = (0.0,)
@@ -134,45 +152,74 @@ class Kernel:
             for mean, shared, own, deviation in terms
         ]
 
-    def _loss_and_gradient(self, parameters: Floats, y: Floats) -> tuple[float, Floats]:
-        n, k = y.shape
-        variances, nugget = self._variances(parameters), np.exp(_log_nugget(parameters))
-        factors = list(map(_factor, self._features, variances))
-        product = factors[0].copy()
-        for factor in factors[1:]:
-            product *= factor
-        posterior = _solve(product - 1, nugget, y, variances)
-        if posterior is None:
-            return _INFEASIBLE, np.zeros(len(parameters))
+    @cached
+    def _factors(self) -> Floats:
+        """Room for each variable's (n, n) factor of the kernel, and last for their product."""
+        n = self._features[0].shape[1]
+        return np.empty((len(self._features) + 1, n, n))
 
+    def _loss(self, parameters: Floats, y: Floats) -> tuple[float, Posterior | None]:
+        """Return the loss with the prior's, and leave the kernel's factors in `_factors`."""
+        variances, (*factors, product) = self._variances(parameters), self._factors
+        product[:] = 1.0
+        for features, variance, factor in zip(self._features, variances, factors, strict=True):
+            product *= _factor(features, variance, factor)
+        posterior = _solve(product - 1, np.exp(_log_nugget(parameters)), y, variances)
+        prior = float(parameters[1:] @ parameters[1:]) / 2
+        return (posterior.loss + prior if posterior else np.inf), posterior
+
+    def _derivatives(
+        self, parameters: Floats, y: Floats, posterior: Posterior
+    ) -> tuple[Floats, Floats]:
+        """Return the gradient of the latest `_loss` and its average information matrix.
+
+        With C the covariance, P the precision and a = P y at the output's best scale, the latter
+        has the entries (dC_i a)' P (dC_j a) / 2. The first output serves for all in it.
+        """
+        n, k = y.shape
+        (*factors, product), nugget = self._factors, np.exp(_log_nugget(parameters))
         # The loss's derivative in the covariance, which is the kernel over its mean diagonal, plus
         # the nugget. The likelihood does not depend on the covariance's scale, so that division
         # acts as if the nugget grew with the diagonal.
-        solved = posterior.precision @ y
-        weighted = solved * np.sqrt((n - 1) / k / (y * solved).sum(axis=0))
-        derivative = (posterior.precision - weighted @ weighted.T) / 2
+        solved = posterior.coefficients * posterior.kernel_scale
+        solved *= np.sqrt((n - 1) / (y * solved).sum(axis=0))
+        derivative = (posterior.precision - (solved / k) @ solved.T) / 2
         by_log_nugget = nugget * np.trace(derivative)
         derivative[np.diag_indices(n)] += by_log_nugget / n
-        derivative *= product / (np.trace(product) / n - 1)
+        product /= posterior.kernel_scale
 
         gradient = parameters.copy()  # which is the prior's
         gradient[0] = _NUGGET_UNIT * by_log_nugget
         common, *deviations = gradient[1:].reshape(len(factors) + 1, -1)
+        # Row i is dC_i a.
+        a, changes = solved[:, 0], np.zeros((len(parameters), n))
+        changes[0] = _NUGGET_UNIT * nugget * a
+        common_changes, *own_changes = changes[1:].reshape(len(factors) + 1, -1, n)
         for j, (features, factor) in enumerate(zip(self._features, factors, strict=True)):
-            without_factor = np.divide(derivative, factor, out=factor, where=factor != 0)
-            by_log_variance = variances[j] * ((features @ without_factor) * features).sum(axis=1)
+            others = np.divide(product, factor, out=factor)
+            weighted = features * posterior.variances[j][:, None]
+            change = ((features * a) @ others) * weighted
+            change += np.outer((weighted * features) @ others.diagonal(), nugget / n * a)
+            common_changes += self._common[j].T @ change
+            own_changes[j] += self._own[j].T @ change
+            others *= derivative
+            by_log_variance = np.einsum("mi,mi->m", features @ others, weighted)
             common += by_log_variance @ self._common[j]
             deviations[j] += by_log_variance @ self._own[j]
-        return posterior.loss + float(parameters[1:] @ parameters[1:]) / 2, gradient
+
+        # The outer product allows for the output's scale, which changes with the parameters.
+        along = changes @ a
+        information = changes @ posterior.precision @ changes.T - np.outer(along, along) / (n - 1)
+        return gradient, information / 2 + np.eye(len(parameters))
 
 
 def _log_nugget(parameters: Floats) -> float:
     return float(_NUGGET_START + _NUGGET_UNIT * parameters[0])
 
 
-def _factor(features: Floats, variances: Floats) -> Floats:
+def _factor(features: Floats, variances: Floats, out: Floats | None = None) -> Floats:
     """Return one variable's (n, n) factor of the kernel."""
-    factor: Floats = (features.T * variances) @ features
+    factor: Floats = np.matmul(features.T * variances, features, out=out)
     factor += 1
     return factor
 
