@@ -219,12 +219,14 @@ def test_a_correction_that_is_less_certain_than_the_plain_statistic_is_not_made(
     assert result.probabilities == pytest.approx(np.mean(noise > 0.5))
 
 
-def test_the_indices_of_a_product_with_a_heavy_tail():
-    s = lhsx.sample(200, [stats.lognorm(0.75)] * 4, rng=1)
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_indices_of_a_product_with_a_heavy_tail(seed):
+    s = lhsx.sample(200, [stats.lognorm(0.75)] * 4, rng=seed)
     result = lhsx.sensitivity(s, s.values.prod(axis=1), method="total")
     variance = np.expm1(0.75**2)
     true = variance * (1 + variance) ** 3 / ((1 + variance) ** 4 - 1)
-    assert_allclose(result.coefficients, true, atol=0.005)
+    assert np.abs(result.coefficients - true).mean() < 0.003
+    assert covers(result.interval, true)
 
 
 def test_a_thin_conditional_region():
@@ -259,5 +261,13 @@ def test_a_jump_at_the_edge_of_a_stratum_keeps_its_exact_plain_mean():
 
 def test_a_probability_that_no_run_reaches():
     result = lhsx.summarize(S, S["a"] + S["b"], thresholds=[1.9])
-    assert result.probabilities == pytest.approx(0.1**2 / 2, rel=0.01)
+    # Over 30 designs, the large samples gave it an error of 1.3% rms, and no bias.
+    assert result.probabilities == pytest.approx(0.1**2 / 2, rel=0.04)
     assert covers(result.probability_interval, 0.1**2 / 2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_fit_to_logarithms_corrects_the_mean_in_full(seed):
+    s = lhsx.sample(200, [(0, 1)] * 6, pairing="lattice", rng=seed)
+    y = np.prod(1 / (0.04 + (s.values - 0.5) ** 2), axis=1)
+    assert abs(lhsx.summarize(s, y).mean - (10 * np.arctan(2.5)) ** 6) < 2e-3 * y.std()

@@ -17,7 +17,7 @@ def is_lattice(u):
     strata = u[:, 0].argsort().argsort()
     numbers = np.where(strata % 2, n - (strata + 1) // 2, strata // 2)
     for column in u.T:
-        # The fold hides the sign of the shift, but a wave of the opposite frequency makes up for it.
+        # The fold hides the sign of the shift, but the opposite frequency makes up for it.
         points = np.outer(np.arange(n), numbers) / n + column[numbers == 0] / 2
         if np.abs(1 - np.abs(2 * (points % 1) - 1) - column).max(axis=1).min() > 1e-6:
             return False

@@ -109,9 +109,11 @@ class Fit:
     @cached
     def sample_seed(self) -> int:
         """The seed of the large samples that the surrogates are evaluated on."""
-        # With one sample for every design, its error would be the same in every study. Ranks are
-        # the same in any units, and after rounding.
-        ranks = self._runs.inputs.argsort(axis=0, kind="stable").astype("<i4")
+        # With one sample for every design, its error would be the same in every study. The ranks of
+        # the distinct rows are the same in any units, after rounding, and with any replicates.
+        columns = self._runs.inputs.T[self._varying]
+        ranks = np.array([np.unique(one, return_inverse=True)[1] for one in columns], dtype="<i4")
+        ranks = np.unique(ranks.reshape(columns.shape), axis=1)
         seed = derive_seed(self._seed, Stream.SURROGATE, 2)
         return derive_seed(seed, Stream.REPLICATE, zlib.crc32(ranks.tobytes()))
 

@@ -2,8 +2,8 @@
 
 The surrogate's own indices come from two large samples A and B, and from A with one column of B at
 a time. The total index is Jansen's estimator. The first-order one is Saltelli's, or Jansen's where
-the index is large, since each is exact at its own end of the range. A fit to logarithms also gets a
-control variate.
+the index is large, since each is exact at its own end of the range. An output of one sign with a
+long tail also gets a control variate.
 """
 
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ from lhsx._study.surrogate.basis import InputValues
 from lhsx._study.surrogate.prediction import Surrogate
 from lhsx._utils.types import Floats
 
-# This only keeps the control variate's fourth powers from overflowing.
-_MAX_LOG_FACTOR = 20.0
+# The control variate is worth its time once a prediction is this many times the mean.
+_LONG_TAIL = 2.0
 
 
 def independent_indices(
@@ -29,7 +29,7 @@ def independent_indices(
     at_second = (at_second - centre) / scale
     blocks = [(block - centre) / scale for block in surrogate.predict_exchanged(first, second)]
     at_first = np.vstack([block[-1] for block in blocks])
-    control = _ProductModel(surrogate, first, second) if surrogate.is_logarithmic else None
+    control = _ProductModel(surrogate, first, second) if _may_be_a_product(predictions) else None
 
     squares = np.square(np.vstack([at_first, at_second]))
     if control:
@@ -46,6 +46,12 @@ def independent_indices(
     return FitIndices(np.clip(indices, 0, 1), predictions, largest_share)
 
 
+def _may_be_a_product(predictions: Floats) -> bool:
+    """Return whether some outputs each keep one sign, and one has a long tail."""
+    sizes = predictions * np.sign(predictions[0])
+    return bool((sizes > 0).all() and (sizes.max(axis=0) / _LONG_TAIL > sizes.mean(axis=0)).any())
+
+
 def _terms(at_first: Floats, at_second: Floats, exchanged: Floats) -> Floats:
     """Return (3, m, k) terms of centred outputs, whose means over the rows are parts of a variance.
 
@@ -56,10 +62,10 @@ def _terms(at_first: Floats, at_second: Floats, exchanged: Floats) -> Floats:
 
 
 class _ProductModel:
-    """The product of a logarithmic surrogate's main effects, as a control variate.
+    """The product of a surrogate's main effects, as a control variate.
 
-    Such a surrogate has a heavy tail, which thousands of rows sample poorly. The product has much
-    the same tail, and the parts of its variance are known. Each factor is scaled to a mean of 1.
+    Thousands of rows sample a heavy tail poorly. The product has much the same tail as the
+    surrogate, and the parts of its variance are known. Each factor is scaled to a mean of 1.
     """
 
     def __init__(
@@ -86,8 +92,8 @@ class _ProductModel:
 
     def _factors(self, variable: int) -> Floats:
         """Return a variable's (2, m, k) factors in the two samples."""
-        effects = [self._surrogate.main_effect(variable, one[variable]) for one in self._samples]
-        factors = np.exp(np.clip(effects, -_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))
+        points = (one[variable] for one in self._samples)
+        factors = np.array([self._surrogate.main_factor(variable, one) for one in points])
         return np.asarray(factors / factors.mean(axis=(0, 1)))
 
 

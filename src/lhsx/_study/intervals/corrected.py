@@ -89,12 +89,7 @@ class CorrectedStatistics:
             return plain, plain_error
         unseen = self._unseen_step * self.plain.growth_of(self.plain.y)
         found, errors = self._expectation(lambda y: y, unseen, self.fit.means)
-        # A lattice integrates some rough models far better than any fit does. A fit that leans on a
-        # few runs is then the worse of the two, so its correction is shrunk much more.
-        of_residuals, of_refits = errors.tolist()
-        leverage = max(of_refits / of_residuals, 1.0) if of_residuals else 1.0
-        of_jump = jump_error(self._n, self.fit.jump) * self.plain.spread
-        estimate = self._shrunk_to(plain.estimate, found, max(errors.max() * leverage**2, of_jump))
+        estimate = self._shrunk_to(plain.estimate, found, self._doubt_of_mean(*errors.tolist()))
         error = math.hypot(
             min(found.high - found.estimate, found.estimate - found.low), estimate - found.estimate
         )
@@ -201,6 +196,17 @@ class CorrectedStatistics:
         both = math.hypot(self._t * errors.max(), sampling_margin(means[:, 0], self._confidence))
         below, above = np.hypot.reduce([np.full(2, both), missed, extrapolated, unseen])
         return Interval(estimate, estimate - below, estimate + above), errors
+
+    def _doubt_of_mean(self, of_residuals: float, of_refits: float) -> float:
+        """Return the error against which the mean's correction is shrunk, given the fit's two.
+
+        A lattice integrates some rough models far better than any fit does. A fit that leans on a
+        few runs is then the worse of the two, so its error is raised, up to that of a single run.
+        """
+        error = max(of_residuals, of_refits)
+        raised = error * (error / of_residuals) ** 2 if of_residuals else error
+        of_jump = jump_error(self._n, self.fit.jump) * self.plain.spread
+        return max(error, min(raised, of_residuals * math.sqrt(self._n)), of_jump)
 
     def _shrunk_to(self, plain: float, corrected: Interval, error: float) -> float:
         """Return the plain estimate with the part of its correction that stands out from noise."""

@@ -25,6 +25,8 @@ _POINTS_AT_ONCE = 2**12
 # Each large sample gets this many refits, or fewer where those would be more than so many outputs.
 _REFITS = 3
 _MAX_REFITTED_OUTPUTS = 64
+# This only keeps the fourth powers of a main effect's factors from overflowing.
+_MAX_FACTOR = 1e9
 
 
 @dataclass(frozen=True)
@@ -133,17 +135,14 @@ class Surrogate:
         """The number of kernel factors that one prediction takes."""
         return len(self.bases) * len(self._posterior.coefficients)
 
-    @property
-    def is_logarithmic(self) -> bool:
-        """Whether the outputs' logarithms were fitted."""
-        return bool(self._scale.log_sign)
-
-    def main_effect(self, variable: int, points: InputValues) -> Floats:
-        """Return a variable's (m, k) main effects on the outputs, or on their logarithms."""
+    def main_factor(self, variable: int, points: InputValues) -> Floats:
+        """Return the (m, k) factors by which a variable's main effect multiplies the outputs."""
         coefficients = self._weighted_features[variable][1:] @ self._posterior.coefficients
-        return np.asarray(
-            self._used_bases[variable].evaluate(points).T @ coefficients * self._scale.spread
-        )
+        effects = self._used_bases[variable].evaluate(points).T @ coefficients * self._scale.spread
+        mean = self.independent_mean()
+        with np.errstate(all="ignore"):
+            factors = np.exp(effects) if mean is None else np.nan_to_num(1 + effects / mean)
+        return np.asarray(factors.clip(1 / _MAX_FACTOR, _MAX_FACTOR))
 
     def predict(self, points: Sequence[InputValues]) -> Floats:
         """Return the (m, k) outputs at m points, given for each variable."""
@@ -151,7 +150,7 @@ class Surrogate:
 
     def independent_mean(self) -> Floats | None:
         """Return the (k,) exact means over independent inputs, unless logarithms were fitted."""
-        return None if self.is_logarithmic else self._scale.backward(self._posterior.constant)
+        return None if self._scale.log_sign else self._scale.backward(self._posterior.constant)
 
     def with_refits(self, signs: Floats) -> Self:
         """Return a surrogate of (1 + c) k outputs: these, and then c refits to perturbed runs.
