@@ -165,3 +165,11 @@ def test_the_cosets_of_a_lattice_narrow_a_plain_interval():
 
     assert covers(interval("lattice"), (np.e - 1) ** 3)
     assert np.ptp(interval("lattice")) < np.ptp(interval("random")) / 1.5
+
+
+def test_a_mirror_image_does_not_give_a_symmetric_model_away():
+    def q_squared(seed):
+        s = lhsx.sample(50, [(-1, 1)] * 3, pairing="lattice", rng=seed)
+        return lhsx.summarize(s, np.cos(1e4 * np.square(s.values).sum(axis=1))).q_squared
+
+    assert np.median(list(map(q_squared, range(5)))) < 0.3

@@ -58,6 +58,10 @@ def test_the_gradient_and_the_left_out_residuals_against_their_definitions():
     system = np.block([[k[1:, 1:] + nugget * np.eye(29), np.ones((29, 1))], [np.ones(29), 0]])
     weights = np.linalg.solve(system, np.r_[k[0, 1:], 1])[:-1]
     assert_allclose(posterior.left_out_residuals[0], y[0] - weights @ y[1:], rtol=1e-6)
+    # The same without its partner, the second run.
+    weights = np.linalg.solve(system[1:, 1:], np.r_[k[0, 2:], 1])[:-1]
+    in_pairs = posterior.leaving_out_pairs(np.arange(30) ^ 1)
+    assert_allclose(in_pairs.left_out_residuals[0], y[0] - weights @ y[2:], rtol=1e-6)
 
 
 def test_a_product_of_uniforms():

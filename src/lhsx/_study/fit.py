@@ -165,7 +165,9 @@ class Fit:
         bases = [basis_of[id(marginal)] for marginal in marginals]
         rng = np.random.default_rng(derive_seed(self._seed, Stream.SURROGATE, 0))
         points, y = self.select(self._points(x.T), data), data.y[:, outputs]
-        fitted = fit_surrogates(bases, points, y, may_change_sign[outputs], rng, report)
+        order = self.lattice_order(data)
+        images = None if order is None else np.roll(order, len(x) // 2)[order.argsort()]
+        fitted = fit_surrogates(bases, points, y, may_change_sign[outputs], images, rng, report)
         return [replace(one, outputs=outputs[one.outputs]) for one in fitted]
 
     def _points(self, columns: Floats) -> list[InputValues]:

@@ -31,6 +31,9 @@ _COSETS = (8, 16)
 _MIN_RUNS_FOR_COSETS = 400
 # An output is discrete near a quantile if this many of the runs there are tied.
 _TIED_FRACTION = 0.5
+# A shortfall's interval reaches as far as that of the quantile so many runs further out. Without
+# this, the ES95 of 50 runs was covered in only 80 to 88% of the designs of four models.
+_RUNS_TO_SPARE = 2
 
 
 class PlainStatistics:
@@ -127,9 +130,11 @@ class PlainStatistics:
         excess = self.expectation(np.maximum(side * (self.y - cut), 0.0), is_probability=False)[0]
         estimate, inner, outer = (cut + side * one / tail for one in excess)
         # It lies beyond the quantile, whose interval also serves if no run passes the cut.
-        inner_limit, outer_limit = self.quantile(p)[1:][::side]
+        inner_limit = self.quantile(p)[1:][::side][0]
         inner = side * max(side * inner, side * inner_limit) if excess.estimate else inner_limit
-        outer = side * max(side * outer, side * outer_limit)
+        # A few runs say little of how far a tail goes, and its mean is about its median or beyond.
+        further = self.quantile(p + side * min(tail / 2, _RUNS_TO_SPARE / self.n))[1:][::side][1]
+        outer = side * max(side * outer, side * further)
         return self.with_sign(Interval(estimate, *sorted([inner, outer])))
 
     def probability(self, threshold: float) -> Interval:

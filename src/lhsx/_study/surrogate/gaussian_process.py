@@ -22,7 +22,7 @@ import scipy
 
 from lhsx._study.surrogate.basis import Basis, Family
 from lhsx._utils.caching import cached
-from lhsx._utils.types import Floats
+from lhsx._utils.types import Floats, Integers
 
 # The priors' means, by family, for the logarithm of a variance and for its decay. The fits are
 # insensitive to the priors: halving or doubling the deviations' sds changes the errors by under 3%.
@@ -47,6 +47,7 @@ _MAX_STEP = 0.8
 # A step that gains nothing is divided by this, at most so many times.
 _BACKTRACKING_FACTOR = 3.0
 _BACKTRACKS = 4
+_ROUNDING = np.finfo(np.float64).eps
 
 
 class Posterior(NamedTuple):
@@ -68,6 +69,14 @@ class Posterior(NamedTuple):
     kernel_scale: float
     # The negative logarithm of the restricted likelihood, up to a constant.
     loss: float
+
+    def leaving_out_pairs(self, partners: Integers) -> "Posterior":
+        """Return it with the residuals of fits that have seen neither a run nor its partner."""
+        own, shared = self.precision.diagonal(), self.precision[np.arange(len(partners)), partners]
+        other, solved = own[partners], self.coefficients * self.kernel_scale
+        determinants = np.maximum(own * other - shared**2, _ROUNDING * own * other)
+        residuals = (other * solved.T - shared * solved[partners].T) / determinants
+        return self._replace(left_out_residuals=residuals.T)
 
 
 class Kernel:

@@ -39,12 +39,14 @@ def fit_surrogates(
     points: Sequence[InputValues],
     y: Floats,
     may_change_sign: Mask,
+    mirror_images: Integers | None,
     rng: np.random.Generator,
     report: Callable[[float], None],
 ) -> list[Surrogate]:
     """Fit the (n, k) outputs, none of them constant, and `report` the fraction that is done.
 
     An output that `may_change_sign` is not fitted in logarithms, even if all runs have one sign.
+    `mirror_images` has the row of each row's image, if they have any.
     """
     groups = _group_outputs(y)
     rows = rng.permutation(len(y))
@@ -52,7 +54,10 @@ def fit_surrogates(
     for outputs in groups:
         allows_logs = not may_change_sign[outputs].any()
         with np.errstate(all="ignore"):
-            surrogates.append(_fit(list(bases), points, y[:, outputs], outputs, rows, allows_logs))
+            own = y[:, outputs]
+            surrogates.append(
+                _fit(list(bases), points, own, outputs, rows, allows_logs, mirror_images)
+            )
         report(len(surrogates) / len(groups))
     return surrogates
 
@@ -82,6 +87,7 @@ def _fit(
     outputs: Integers,
     rows: Integers,
     allows_logs: bool,
+    mirror_images: Integers | None,
 ) -> Surrogate:
     """Fit outputs that share a kernel. `rows` is a random order, whose first runs are used."""
     n_search = int(np.clip(_SEARCH_RUNS_PER_VARIABLE * len(bases), *_SEARCH_RUNS))
@@ -112,11 +118,18 @@ def _fit(
             break
         bases, parameters, posterior = new_bases, new_parameters, new_posterior
 
+    # A symmetric model has the same output at a row's mirror image, which would give it away.
+    clusters = used
+    if mirror_images is not None and not len(unused):
+        posterior = posterior.leaving_out_pairs(used.argsort()[mirror_images[used]])
+        clusters = np.minimum(used, mirror_images[used])
     residuals, left_out = np.empty((2, *y.shape))
     residuals[used] = y[used] - scale.backward(fitted[used] - posterior.residuals)
     left_out[used] = y[used] - scale.backward(fitted[used] - posterior.left_out_residuals)
     features = _features(bases, points, used)
-    surrogate = Surrogate.of(outputs, residuals, left_out, bases, features, used, posterior, scale)
+    surrogate = Surrogate.of(
+        outputs, residuals, left_out, bases, features, clusters, posterior, scale
+    )
     if len(unused):
         predicted = surrogate.predict([one.take(unused) for one in points])
         residuals[unused] = left_out[unused] = y[unused] - predicted

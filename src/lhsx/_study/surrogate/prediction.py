@@ -84,8 +84,8 @@ class Surrogate:
     # runs, times their variances.
     _used_bases: Sequence[Basis]
     _weighted_features: Sequence[Floats]
-    # The runs that the posterior is conditioned on.
-    _rows: Integers
+    # For each run that the posterior is conditioned on, the first row of its cluster.
+    _clusters: Integers
     _posterior: Posterior
     _scale: OutputScale
 
@@ -97,11 +97,11 @@ class Surrogate:
         left_out_residuals: Floats,
         bases: Sequence[Basis],
         features: Sequence[Floats],
-        rows: Integers,
+        clusters: Integers,
         posterior: Posterior,
         scale: OutputScale,
     ) -> Self:
-        """Return the surrogate of a posterior, given the `features` of the bases at its `rows`."""
+        """Return the surrogate of a posterior, given the `features` of the bases at its runs."""
         sensitivity = np.trace(posterior.precision) * (1 + 1 / posterior.kernel_scale)
         used, weighted = [], []
         for basis, own, variances in zip(bases, features, posterior.variances, strict=True):
@@ -110,7 +110,15 @@ class Surrogate:
             used.append(truncated)
             weighted.append(_with_ones(own[is_kept] * variances[is_kept, None]))
         return cls(
-            outputs, residuals, left_out_residuals, bases, used, weighted, rows, posterior, scale
+            outputs,
+            residuals,
+            left_out_residuals,
+            bases,
+            used,
+            weighted,
+            clusters,
+            posterior,
+            scale,
         )
 
     @property
@@ -164,8 +172,8 @@ class Surrogate:
         precisions = posterior.precision.diagonal()[:, None]
         expected = np.mean(squares * precisions, axis=0) / precisions
         # The residuals of the runs that were not fitted correct their share of the fit's error.
-        sizes = np.sqrt((squares + expected) / 2) * len(self._rows) / len(signs)
-        changes = np.hstack([0 * sizes, *(sizes * one[:, None] for one in signs[self._rows].T)])
+        sizes = np.sqrt((squares + expected) / 2) * len(self._clusters) / len(signs)
+        changes = np.hstack([0 * sizes, *(sizes * one[:, None] for one in signs[self._clusters].T)])
         refitted = posterior._replace(
             coefficients=np.tile(posterior.coefficients, copies)
             + posterior.precision @ changes / posterior.kernel_scale,
