@@ -10,6 +10,7 @@ from hard_models import HARD
 from harness import banded
 from model_runs import sobol, sobol_through_copula
 from models import HELD_OUT, TUNED
+from scipy import stats
 from untuned_models import UNTUNED
 
 import lhsx
@@ -23,15 +24,12 @@ TUNING = {
 STUDIES = TUNING | UNTUNED
 # Those of `models.py` that have jumps, or are a minimum or a stop-loss layer, belong with the hard.
 ROUGH = [*HARD, "exceedance", "ball", "cut corner", "weakest link", "stop loss"]
-# Sampling finds the indices of these poorly. A product has here each factor's variance over its
-# squared mean, and a sum each term's variance.
-PRODUCTS = {
-    "lognormal(1.5)": np.full(4, np.expm1(0.75**2)),
-    "lognormal product": np.full(10, np.expm1(0.2**2)),
-    "g-function": 1 / 3 / (1 + np.arange(8) / 2) ** 2,
-    "flat g-function": np.full(20, 1 / 12),
-    "wide product": 1 / 3 / np.arange(4, 44),
-}
+# Sampling finds the indices of these poorly. They are products of one factor for each input, and
+# sums whose terms have these variances.
+PRODUCTS = [
+    *["lognormal(1.5)", "lognormal product", "g-function", "flat g-function", "wide product"],
+    *["GenzProductPeak", "Sulfur"],
+]
 SUMS = {"heavy tail": np.array([1 / 0.2 - 1 / 0.6**2, 1 / 0.4 - 1 / 0.7**2, 0])}
 
 
@@ -82,11 +80,15 @@ def true_indices(name):
     """Return a model's first-order and total indices, exactly or from 2**17 points."""
     if name in SUMS:
         return [SUMS[name] / SUMS[name].sum()] * 2
+    model, d = on_the_cube(name)
     if name in PRODUCTS:
-        v = PRODUCTS[name]
+        # Each factor's variance over its squared mean, by quadrature in the normal score.
+        z = np.linspace(-7, 7, 20_001)
+        u, weights = stats.norm.cdf(z)[:, None], stats.norm.pdf(z) * (z[1] - z[0])
+        factors = np.array([model(np.where(np.arange(d) == j, u, 0.3)) for j in range(d)])
+        v = factors**2 @ weights / (factors @ weights) ** 2 - 1
         variance = np.prod(1 + v) - 1
         return v / variance, v / (1 + v) * (1 + variance) / variance
-    model, d = on_the_cube(name)
     a, b = np.hsplit(sobol(2**17, 2 * d, 0).clip(1e-12), 2)
     at_a, at_b = model(a), model(b)
     exchanged = np.array([model(np.where(np.arange(d) == j, b, a)) for j in range(d)])

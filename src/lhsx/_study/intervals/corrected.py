@@ -236,7 +236,10 @@ class CorrectedStatistics:
         by_fit = hazen_quantile(self._ascending, p)
         of_refits = root_mean_square((by_fit[:, 1:] - by_fit[:, :1]).reshape(-1, len(p)))
         shift = in_sample + shrunk(left_out - in_sample, of_residuals)
-        return shift, np.hypot(self._t * fit_error(n, of_residuals, of_refits), left_out - shift)
+        # Far in a tail, the shift rests on only a few clusters.
+        degrees = len(self.plain.clusters) / size / np.square(weights).sum(axis=0)
+        t = scipy.special.stdtrit(np.maximum(degrees, 2), (1 + self._confidence) / 2)
+        return shift, np.hypot(t * fit_error(n, of_residuals, of_refits), left_out - shift)
 
     @functools.cached_property
     def _sorted_differences(self) -> tuple[Floats, Floats, Floats]:

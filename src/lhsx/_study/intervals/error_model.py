@@ -49,7 +49,7 @@ SAMPLING_ERROR_RATE = 0.4
 # times the standard error sqrt(u / n) of a single regression coefficient.
 INDEX_ROOT_ERROR = 2.0
 # From this u on, all of the fit's variance beyond the runs is in doubt, as an index sees it.
-UNEXPLAINED_TO_DOUBT_TAILS = 3e-4
+UNEXPLAINED_TO_DOUBT_TAILS = 3e-5
 
 
 def fit_error(n: int, *errors: float | Floats) -> Floats:

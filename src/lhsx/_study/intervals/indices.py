@@ -5,8 +5,9 @@ Let u be the fraction of the variance that the fit does not predict.
 1. *What the fit gets wrong.* The square root of an index is the size of a part of the model, which
    differs from the fit's by some of the residual. So it is uncertain by a multiple of sqrt(u / n),
    or by its spread over refits. And all of u could belong to any one input.
-2. *What no run has seen* adds variance, which could belong to this input or to the others. The fit
-   may also have invented the variance that it has beyond the runs.
+2. *What no run has seen* adds variance, which could belong to this input or to the others: the
+   unseen fraction, a jump that is misplaced, and more runs with the largest residual. The fit may
+   also have invented the variance that it has beyond the runs.
 3. *The error of the large samples* is their spread, and the share of their most extreme rows.
 """
 
@@ -17,6 +18,7 @@ import numpy as np
 import scipy
 
 from lhsx._study.intervals import error_model
+from lhsx._study.intervals.classical import missed_events
 from lhsx._study.intervals.error_model import (
     critical_value,
     fit_error,
@@ -100,7 +102,8 @@ def index_intervals(
     most_unexplained = fit_error(n, np.sqrt(u)) ** 2 + t * squares.std(axis=0) / n**0.5
 
     growth = np.array([tail_growth(column).max() for column in runs.y.T])
-    unseen = unseen_variance(n) * growth
+    unseen = unseen_variance(n) * growth + t * jump_error(n, runs.jump**2)
+    unseen += missed_events(confidence) * squares.max(axis=0) / n * growth**2
     invented = _invented_share(np.vstack([one.predictions[:, :k] for one in samples]), runs.y, u)
     extreme = growth * np.mean([one.largest_share[:k] for one in samples], axis=0)
     # These shift variance between an input and the others, so they vanish at 0 and at 1.
