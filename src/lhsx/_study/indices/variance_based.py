@@ -135,7 +135,9 @@ class _SurrogateIndices:
         variance_error = np.zeros(len(own))
         if self._fit.distribution.obstacle:
             variance_error = np.square(normalise_columns(y)).std(axis=0) * len(y) ** 0.5
-        found, invented = index_intervals(samples, runs, shares, variance_error, self._confidence)
+        found, invented = index_intervals(
+            samples, runs, misfit, shares, variance_error, self._confidence
+        )
         if self._keeps_dependence:
             # The fit's index of an idle input is all chance correlation, however good the fit is.
             found = found._replace(p_values=_binned(self._runs, data, y, self._confidence).p_values)

@@ -80,7 +80,7 @@ class CorrectedStatistics:
         sds = error_model.UNSEEN_SDS
         self._unseen = unseen_fraction(n) + self._t * jump_error(n, fit.jump) / sds
         self._unseen_step = self._unseen * sds * plain.spread
-        self.misplaced = self._unseen + missed_margin(residuals, confidence) / sds
+        self.misplaced = self._unseen + float(missed_margin(residuals, confidence).max()) / sds
 
     def mean(self) -> tuple[Interval, float]:
         """Return the mean with its interval, and its standard error."""
@@ -88,7 +88,7 @@ class CorrectedStatistics:
         if not (self._forced or 1 - self.q_squared < _USELESS_FIT):
             return plain, plain_error
         unseen = self._unseen_step * self.plain.growth_of(self.plain.y)
-        found, errors = self._expectation(lambda y: y, unseen, self.fit.means)
+        found, errors = self._expectation(None, unseen)
         estimate = self._shrunk_to(plain.estimate, found, self._doubt_of_mean(*errors.tolist()))
         error = math.hypot(
             min(found.high - found.estimate, found.estimate - found.low), estimate - found.estimate
@@ -168,15 +168,17 @@ class CorrectedStatistics:
         return found if self._is_better(found, plain) else plain
 
     def _expectation(
-        self, function: Callable[[Floats], Floats], unseen: Floats, means: Floats | None = None
+        self, function: Callable[[Floats], Floats] | None, unseen: Floats
     ) -> tuple[Interval, Floats]:
         """Return the mean of a function of the output, and the two standard errors of the fit.
 
-        `unseen` has the margins below and above for the unseen fraction. `means` are those of the
-        function of the fit's `predictions`, if they are known.
+        `unseen` has the margins below and above for the unseen fraction. With no function, it is
+        the mean of the output itself.
         """
         n, fit, plain = self._n, self.fit, self.plain
-        means = function(fit.predictions).mean(axis=-1) if means is None else means
+        in_tails = function is not None
+        means = function(fit.predictions).mean(axis=-1) if function else fit.means
+        function = function or np.asarray
         values = function(plain.y)
         residuals, left_out = (
             (values - function(one)).reshape(n, -1).mean(axis=1)
@@ -192,7 +194,7 @@ class CorrectedStatistics:
 
         changes = [(function(far) - function(near)).sum() for near, far in self._tails]
         extrapolated = np.maximum(np.outer([-1, 1], changes), 0).sum(axis=1) / len(self._pooled)
-        missed = missed_margin(left_out, self._confidence) * plain.growth_of(values)
+        missed = missed_margin(left_out, self._confidence, in_tails) * plain.growth_of(values)
         both = math.hypot(self._t * errors.max(), sampling_margin(means[:, 0], self._confidence))
         below, above = np.hypot.reduce([np.full(2, both), missed, extrapolated, unseen])
         return Interval(estimate, estimate - below, estimate + above), errors

@@ -6,7 +6,7 @@ Such a statistic has three errors, whose margins are added in squares.
    counts. One is that of their mean effect on the statistic, as for any control variate. The other
    is the statistic's spread over refits by the wild bootstrap, which sees where the fit leans on a
    few runs.
-2. *What no run has seen.* The next run could have a residual like the largest so far. The output
+2. *What no run has seen.* The next runs could have a residual like the largest so far. The output
    could reach further beyond the runs than the fit says. And in a small fraction of the inputs the
    model could be quite unlike the fit, as in Huber's contamination model. All three grow on the
    side of a long tail.
@@ -27,9 +27,9 @@ from lhsx._utils.types import Floats
 # The kernel's parameters have seen every run, so leave-one-out residuals are too small. The fit's
 # standard error is raised by this many over n, about the number of parameters that runs determine.
 OPTIMISM_RUNS = 15.0
-# Runs that were missed, up to the limit of a Poisson count that was 0, are taken to have on average
-# this fraction of the largest residual.
-MISSED_RESIDUAL = 0.25
+# Runs that were missed have on average this fraction of the largest residual. A shortfall and the
+# sd rest on the tails, and take the whole of it.
+MISSED_RESIDUAL = 0.5
 # Beyond the outermost run, the fit may be wrong by this fraction of its distance from that run.
 EXTRAPOLATION_ERROR = 0.25
 # With this skewness, whatever was missed in the long tail may be twice as large.
@@ -42,12 +42,14 @@ RUNS_FOR_AN_UNSEEN_STRATUM = 50.0
 # It is never less than this part of a stratum.
 MIN_UNSEEN_STRATA = 0.06
 # A jump lies anywhere between two runs that show it. This is the standard error of that, in strata.
-JUMP_POSITION_ERROR = 1.0
+JUMP_POSITION_ERROR = 1.25
 # The large sample's margin takes only this part of the error rate, as more rows cost no model run.
 SAMPLING_ERROR_RATE = 0.4
 # If the fit leaves the fraction u of the variance, the square root of a Sobol' index has this many
 # times the standard error sqrt(u / n) of a single regression coefficient.
 INDEX_ROOT_ERROR = 2.0
+# On a lattice, a rapid oscillation can look like an input's effect, of up to this much of u.
+ALIASED_SHARE = 0.5
 # From this u on, all of the fit's variance beyond the runs is in doubt, as an index sees it.
 UNEXPLAINED_TO_DOUBT_TAILS = 3e-5
 
@@ -77,10 +79,13 @@ def unseen_square() -> float:
     return (1 + UNSEEN_SDS) ** 2 - 1
 
 
-def missed_margin(residuals: Floats, confidence: float) -> float:
-    """Return how far runs that were missed could move the mean of these n residuals."""
-    largest = float(np.abs(residuals).max())
-    return MISSED_RESIDUAL * missed_events(confidence) * largest / len(residuals)
+def missed_margin(residuals: Floats, confidence: float, in_tails: bool = False) -> Floats:
+    """Return how far runs that were missed could move the mean of n residuals, along axis 0.
+
+    Their number is the confidence limit of a Poisson count that was 0.
+    """
+    size = np.abs(residuals).max(axis=0) * (1.0 if in_tails else MISSED_RESIDUAL)
+    return np.asarray(missed_events(confidence) * size / len(residuals))
 
 
 def jump_error(n: int, height: float) -> float:

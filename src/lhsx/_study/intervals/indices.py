@@ -4,7 +4,8 @@ Let u be the fraction of the variance that the fit does not predict.
 
 1. *What the fit gets wrong.* The square root of an index is the size of a part of the model, which
    differs from the fit's by some of the residual. So it is uncertain by a multiple of sqrt(u / n),
-   or by its spread over refits. And all of u could belong to any one input.
+   or by its spread over refits. All of u could belong to any one input, and part of what the fit
+   gives an input could be an alias of what it cannot follow.
 2. *What no run has seen* adds variance, which could belong to this input or to the others: the
    unseen fraction, a jump that is misplaced, and more runs with the largest residual. The fit may
    also have invented the variance that it has beyond the runs.
@@ -18,11 +19,11 @@ import numpy as np
 import scipy
 
 from lhsx._study.intervals import error_model
-from lhsx._study.intervals.classical import missed_events
 from lhsx._study.intervals.error_model import (
     critical_value,
     fit_error,
     jump_error,
+    missed_margin,
     root_mean_square,
     sampling_margin,
     tail_growth,
@@ -70,6 +71,7 @@ class FittedRuns(NamedTuple):
 def index_intervals(
     samples: Sequence[FitIndices],
     runs: FittedRuns,
+    misfit: Floats,
     residual_shares: Floats,
     variance_error: Floats,
     confidence: float,
@@ -83,6 +85,8 @@ def index_intervals(
     ----------
     samples
         Each has the k outputs of the fit, and then those of its refits.
+    misfit : (k,)
+        The fraction of the unexplained variance that is not known to be noise.
     residual_shares : (d, k) or (k,)
         The most of the unexplained variance that can belong to each index.
     variance_error : (k,)
@@ -103,7 +107,7 @@ def index_intervals(
 
     growth = np.array([tail_growth(column).max() for column in runs.y.T])
     unseen = unseen_variance(n) * growth + t * jump_error(n, runs.jump**2)
-    unseen += missed_events(confidence) * squares.max(axis=0) / n * growth**2
+    unseen += missed_margin(squares, confidence) * growth**2
     invented = _invented_share(np.vstack([one.predictions[:, :k] for one in samples]), runs.y, u)
     extreme = growth * np.mean([one.largest_share[:k] for one in samples], axis=0)
     # These shift variance between an input and the others, so they vanish at 0 and at 1.
@@ -113,7 +117,8 @@ def index_intervals(
         np.hypot(4 * balance * np.hypot(invented, extreme), t * balance**0.5 * variance_error),
     )
     lower, upper = np.maximum(root - t * root_error, 0) ** 2, (root + t * root_error) ** 2
-    below = np.hypot.reduce([explained - lower, both, unseen * explained])
+    aliased = error_model.ALIASED_SHARE * u * misfit * (1 - fitted)
+    below = np.hypot.reduce([explained - lower, both, unseen * explained, aliased])
     above = np.hypot.reduce([upper - explained, both, unseen * (1 - explained)])
     high = explained + above + most_unexplained * residual_shares
     # An exact fit gives an idle input an index of rounding errors, which is no effect.
