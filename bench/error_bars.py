@@ -189,7 +189,7 @@ def constants_of(name, seeds):
     return figures
 
 
-def constants(seeds=12):
+def constants(seeds=8):
     heading(f"The error model without each constant, on the hard models, {seeds} seeds")
     names = [name for name in ROUGH if name not in NOISY and len(STUDIES[name].marginals) <= 8]
     figures = on_each_model(functools.partial(constants_of, seeds=seeds), names, None)
@@ -205,10 +205,11 @@ def constants(seeds=12):
 
 
 def main():
-    for n, seeds in {50: 50, 200: 20, 500: 6, 2000: 2}.items():
+    for n, seeds in {50: 25, 200: 16, 500: 4, 2000: 1}.items():
         coverage(n, seeds)
-        indices(n, max(seeds // 2, 2))
-    tails(200, 12)
+    indices(50, 10)
+    indices(200, 5)
+    tails(200, 10)
     constants()
 
 

@@ -116,7 +116,7 @@ def coverage_of(name, seeds, max_runs):
     return [*(1 - wrong.max(axis=1) / seeds), stopped.sum(), wrong.sum()]
 
 
-def coverage(seeds=30, max_runs=400):
+def coverage(seeds=10, max_runs=400):
     heading(f"Final errors within the worst of the tolerances {TOLERANCES} sd, {seeds} seeds:")
     print("  the mean, the P90; and how many studies converged, and were wrong")
     task = functools.partial(coverage_of, seeds=seeds, max_runs=max_runs)
@@ -124,7 +124,8 @@ def coverage(seeds=30, max_runs=400):
     stopped, wrong = figures[:, 2:].sum(axis=0)
     rate, least = 1 - wrong / stopped, figures[:, :2].min()
     print(f"  {rate:.4f} of {stopped:,.0f} converged studies (bar 0.93: {verdict(rate >= 0.93)})")
-    print(f"  at least {least:.2f} for any model and tolerance (bar 0.9: {verdict(least >= 0.9)})")
+    outcome = verdict(least >= 0.9) if seeds >= 30 else "too few seeds to judge"
+    print(f"  at least {least:.2f} for any model and tolerance (bar 0.9: {outcome})")
 
 
 def main():

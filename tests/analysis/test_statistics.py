@@ -99,6 +99,7 @@ def test_an_event_that_singles_out_an_atom():
         ({"events": {"e": lambda y: y["gian"] > 0}}, ValueError, "unknown output.*'gain'"),
         ({"events": {"e": lambda y: y["gain"]}}, TypeError, "one boolean for each"),
         ({"events": {"e": lambda y: y["gain"].max() > 0}}, TypeError, "one boolean for each"),
+        ({"events": {"e": lambda y: y > 0}}, TypeError, r"whole columns, as y\['gain'\]"),
         ({"thresholds": {"gian": 1}}, ValueError, "thresholds names an unknown output"),
         ({"thresholds": {"gain": np.nan}}, ValueError, "each threshold"),
         ({"shortfalls": [1]}, ValueError, "each level of shortfalls"),
@@ -173,3 +174,9 @@ def test_a_mirror_image_does_not_give_a_symmetric_model_away():
         return lhsx.summarize(s, np.cos(1e4 * np.square(s.values).sum(axis=1))).q_squared
 
     assert np.median(list(map(q_squared, range(5)))) < 0.3
+
+
+def test_a_constant_output_may_still_have_a_spread():
+    for value in (0.0, 1.0, -3.0):
+        with pytest.warns(UserWarning, match="constant"):
+            assert lhsx.summarize(None, np.full(50, value)).sd_interval[1] > 0

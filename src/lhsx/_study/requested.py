@@ -97,8 +97,15 @@ class OutputEvent:
     @user_blas_threads()
     def _call(self, columns: "_OutputColumns", m: int) -> Floats:
         # Gaps, and a surrogate's values, may be outside the domain of a logarithm or the like.
-        with np.errstate(all="ignore"):
-            answer = np.asarray(self._function(columns))
+        try:
+            with np.errstate(all="ignore"):
+                answer = np.asarray(self._function(columns))
+        except (AttributeError, TypeError, ValueError) as error:
+            error.add_note(
+                f"This came from {self._argument}. Its argument gives whole columns, as "
+                f"y[{self._names[0]!r}] or y[0], and conditions on them are combined by & and |."
+            )
+            raise
         if not columns.used:
             raise ValueError(f"{self._argument} reads no output")
         if answer.dtype != bool or answer.shape != (m,):

@@ -343,9 +343,9 @@ def _unresolved_notes(summary: Summary) -> Iterator[str]:
     if unresolved:
         title, low, high = unresolved[0]
         bound = f"under {high:.2g}" if low <= 0 else f"within {1 - low:.2g} of 1"
-        others = f", nor {len(unresolved) - 1:,} more of the probabilities" * (len(unresolved) > 1)
+        others = f"Nor can they resolve {len(unresolved) - 1:,} more. " * (len(unresolved) > 1)
         yield (
-            f"the runs cannot resolve {title}{others}: they show only that it is {bound}. More "
+            f"the runs cannot resolve {title}, and show only that it is {bound}. {others}More "
             "runs would reach further into the tail"
         )
 

@@ -21,7 +21,7 @@ from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats
 
 # The indices come from this many pairs of large samples, whose spread shows their own error.
-_SAMPLES = 4
+_SAMPLES = 5
 # Each takes about this many kernel factors for one prediction, within these powers of two of rows.
 # With four times as many, a call takes three times as long.
 _PREDICTION_WORK = 1.5e7

@@ -96,7 +96,8 @@ class PlainStatistics:
         if self.is_constant:
             mean = self.mean()[0]
             size = abs(self.centre) or 1.0
-            return Interval(0.0, 0.0, size * math.sqrt(min((mean.high - mean.estimate) / size, 1)))
+            reach = max(mean.high - mean.estimate, mean.estimate - mean.low)
+            return Interval(0.0, 0.0, size * math.sqrt(min(reach / size, 1)))
         squares = self.expectation(np.square((self.y - self.centre) / self.spread))[0]
         # The squares are about the runs' own mean, which is uncertain too.
         slack = critical_value(self.n - 1, self.confidence) ** 2 / self.n

@@ -19,7 +19,7 @@ _MAX_LOG_EXTRAPOLATION = 1.0
 # the leave-one-out error.
 _NEGLIGIBLE_VARIANCE = 0.1
 # Predictions are made for so many pairs of a point and a run at once, which stay in the cache.
-_PAIRS_AT_ONCE = 2**16
+_PAIRS_AT_ONCE = 2**15
 # The bases are evaluated at this many points at once, which only bounds the memory.
 _POINTS_AT_ONCE = 2**12
 # Each large sample gets this many refits, or fewer where those would be more than so many outputs.
