@@ -86,7 +86,7 @@ def report(statistics, figures, names, seeds, average_bar=0.94, least_bar=0.88):
     coverages, excesses = np.split(figures[:, : 2 * len(statistics)].T, 2)
     for statistic, rates, excess in zip(statistics, coverages, excesses, strict=True):
         mean, least = rates.mean(), rates.min()
-        error = np.sqrt(np.sum(rates * (1 - rates)) / seeds) / len(rates)
+        error = np.sqrt(mean * (1 - mean) / seeds / len(rates))
         # With fewer seeds, some model's 95% intervals would miss the bar by chance.
         outcome = verdict(least >= least_bar) if seeds >= 50 else "too few seeds to judge"
         print(

@@ -19,10 +19,10 @@ import lhsx
 RECORD = Path(__file__).with_name("release_0.3.json")
 # Each figure, with the most that it should be of 0.3's, and whether that is a bar or only a goal.
 FIGURES = {
-    "width of the mean's interval": (0.65, False),
-    "width of the P90's": (0.75, False),
-    "width of a total index's": (0.5, False),
-    "error of the mean": (0.8, False),
+    "width of the mean's interval": (0.65, True),
+    "width of the P90's": (0.75, True),
+    "width of a total index's": (0.5, True),
+    "error of the mean": (0.8, True),
     "error of the P90": (1.0, False),
     "runs for a mean to within 1% of the sd": (0.5, False),
 }
@@ -71,7 +71,7 @@ def main():
     for (name, (most, is_bar)), now, then in zip(FIGURES.items(), ours.T, earlier.T, strict=False):
         ratio = geometric_mean(now / then)
         outcome = f"bar {most}: {verdict(ratio <= most)}" if is_bar else goal(most, ratio <= most)
-        print(f"  {name}: {geometric_mean(now):.3g}, or {ratio:.2f} of 0.3's ({outcome})")
+        print(f"  {name}: {ratio:.2f} of 0.3's ({outcome}), median {np.median(now / then):.2f}")
     within = ours[:, -1].mean()
     print(f"  studies within the tolerance: {within:.0%} (bar 93%: {verdict(within >= 0.93)})")
 

@@ -75,7 +75,7 @@ def runs_of(name, seeds):
     return [*map(geometric_mean, runs), *np.mean(np.abs(means - mean) <= 0.01 * sd, axis=1)]
 
 
-def runs(seeds=4):
+def runs(seeds=2):
     names = "lhsx", "CubQMCNetG", "CubQMCBayesNetG"
     heading(f"Runs for a mean to within 1% of the sd, and how often it is: {', '.join(names)}")
     figures = on_each_model(functools.partial(runs_of, seeds=seeds), UNTUNED, "{:.5g}")

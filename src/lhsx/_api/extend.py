@@ -108,6 +108,9 @@ def extend(
     may be any. The new rows take the strata that are left, one row each, and are ordered as by
     ``method="auto"``. An earlier result's `method`, `effort` and `per_stratum` are not inherited.
 
+    With ``pairing="lattice"`` and independent variables, old rows that form one lattice grow at any
+    multiple of their number into a larger lattice that holds them.
+
     If you inherit a Spearman target but pass ``measure="pearson"``, or the reverse, the old target
     is still met. The result does not record it, though, so its `error` and `converged` do not
     describe that target, and a later `extend` loses it.
