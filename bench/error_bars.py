@@ -31,22 +31,29 @@ import lhsx
 from lhsx._study.intervals import error_model
 
 STATISTICS = ["mean", "P90", "ES95", "P(y > P90)", "P(P50 < y <= P90)", "sd"]
+# The true indices have a sampling error of about this size.
+INDEX_SLACK = 3e-4
+ABLATION_SIZES = (50, 300)
 TAILS = ["P99", "P(y > P99.9)"]
 # Each constant of the error model, with the value that removes it.
 CONSTANTS = {
-    "OPTIMISM_RUNS": 0.0,
-    "MISSED_RESIDUAL": 0.0,
-    "EXTRAPOLATION_ERROR": 0.0,
-    "SKEWNESS_TO_DOUBLE": np.inf,
-    "UNSEEN_SDS": 1e-9,
-    "RUNS_FOR_AN_UNSEEN_STRATUM": 0.0,
-    "MIN_UNSEEN_STRATA": 0.0,
-    "JUMP_POSITION_ERROR": 0.0,
-    "SAMPLING_ERROR_RATE": 1.0,
-    "INDEX_ROOT_ERROR": 0.0,
-    "ALIASED_SHARE": 0.0,
-    "UNEXPLAINED_TO_DOUBT_TAILS": np.inf,
+    name: {name: removed}
+    for name, removed in {
+        "OPTIMISM_RUNS": 0.0,
+        "MISSED_RESIDUAL": 0.0,
+        "EXTRAPOLATION_ERROR": 0.0,
+        "SKEWNESS_TO_DOUBLE": np.inf,
+        "RUNS_FOR_AN_UNSEEN_STRATUM": 0.0,
+        "MIN_UNSEEN_STRATA": 0.0,
+        "JUMP_POSITION_ERROR": 0.0,
+        "SAMPLING_ERROR_RATE": 1.0,
+        "INDEX_ROOT_ERROR": 0.0,
+        "ALIASED_SHARE": 0.0,
+        "UNEXPLAINED_TO_DOUBT_TAILS": np.inf,
+    }.items()
 }
+# This one is a divisor too, so the fraction that it applies to is removed.
+CONSTANTS["UNSEEN_SDS"] = CONSTANTS["RUNS_FOR_AN_UNSEEN_STRATUM"] | CONSTANTS["MIN_UNSEEN_STRATA"]
 
 
 @functools.cache
@@ -120,7 +127,7 @@ def coverage(n, seeds):
         figures = on_each_model(task, own, "{:.2f}")
         report(STATISTICS, figures, own, seeds)
         worst = figures[:, -1].max()
-        outcome = verdict(worst <= 1.5) if seeds >= 10 else "too few seeds to judge"
+        outcome = verdict(worst <= 1.5) if seeds >= 30 else "too few seeds to judge"
         print(f"  the mean's error is at worst {worst:.2f} of the plain one's (bar 1.5: {outcome})")
 
 
@@ -151,8 +158,7 @@ def indices_of(name, n, seeds, pairing):
     """Return the coverage of the worst input's first-order and total index, and their excesses."""
     runs, methods = (design(name, n, seed, pairing) for seed in range(seeds)), ("variance", "total")
     found = np.array([[indices_found(name, *one, method) for method in methods] for one in runs])
-    # The true indices have a sampling error of about this size.
-    rates, excess = judged(found, np.array(true_indices(name)), slack=3e-4)
+    rates, excess = judged(found, np.array(true_indices(name)), INDEX_SLACK)
     return [*rates.min(axis=1), *np.median(excess, axis=1)]
 
 
@@ -166,24 +172,28 @@ def indices(n, seeds):
 def constants_of(name, seeds):
     """Return how each constant's removal changes the coverage and the width of each statistic.
 
-    The statistics are `STATISTICS` and the two largest total indices.
+    The statistics are `STATISTICS`, the largest total index and the least first-order one.
     """
-    largest = true_indices(name)[1].argsort()[-2:]
-    true = np.r_[request(name, False)[1], true_indices(name)[1][largest]]
+    first, total = true_indices(name)
+    true = np.r_[request(name, False)[1], total.max(), first.min()]
+
+    slack = np.r_[np.zeros(len(STATISTICS)), INDEX_SLACK, INDEX_SLACK]
 
     def analysed(*runs):
-        return np.vstack([summarized(name, *runs), indices_found(name, *runs, "total")[largest]])
+        largest = indices_found(name, *runs, "total")[total.argmax()]
+        least = indices_found(name, *runs, "variance")[first.argmin()]
+        return np.vstack([summarized(name, *runs), largest, least])
 
     figures = []
-    for n in (50, 200):
+    for n in ABLATION_SIZES:
         found = np.empty((1 + len(CONSTANTS), seeds, len(true), 3))
         for seed in range(seeds):
             runs = design(name, n, seed, ("lattice", "random")[seed % 2])
             found[0, seed] = analysed(*runs)
-            for row, (constant, removed) in zip(found[1:], CONSTANTS.items(), strict=True):
-                with mock.patch.object(error_model, constant, removed):
+            for row, removal in zip(found[1:], CONSTANTS.values(), strict=True):
+                with mock.patch.multiple(error_model, **removal):
                     row[seed] = analysed(*runs)
-        rates = np.array([judged(one, true)[0] for one in found])
+        rates = np.array([judged(one, true, slack)[0] for one in found])
         widths = np.ptp(found[..., 1:], axis=-1).mean(axis=1).clip(1e-300)
         figures.append([rates[1:] - rates[0], widths[1:] / widths[0]])
     return figures
@@ -193,8 +203,8 @@ def constants(seeds=8):
     heading(f"The error model without each constant, on the hard models, {seeds} seeds")
     names = [name for name in ROUGH if name not in NOISY and len(STUDIES[name].marginals) <= 8]
     figures = on_each_model(functools.partial(constants_of, seeds=seeds), names, None)
-    statistics = [*STATISTICS, "an index", "an index"]
-    for n, (changes, widths) in zip((50, 200), figures.transpose(1, 2, 3, 0, 4), strict=True):
+    statistics = [*STATISTICS, "a total index", "a first-order index"]
+    for n, (changes, widths) in zip(ABLATION_SIZES, figures.transpose(1, 2, 3, 0, 4), strict=True):
         print(f"  n = {n}: the change in coverage, at worst and on average, and in width")
         for constant, change, width in zip(CONSTANTS, changes, widths, strict=True):
             model, statistic = np.unravel_index(change.argmin(), change.shape)
@@ -205,7 +215,7 @@ def constants(seeds=8):
 
 
 def main():
-    for n, seeds in {50: 25, 200: 16, 500: 4, 2000: 1}.items():
+    for n, seeds in {50: 50, 200: 30, 500: 4, 2000: 1}.items():
         coverage(n, seeds)
     indices(50, 10)
     indices(200, 5)
