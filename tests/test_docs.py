@@ -79,7 +79,8 @@ def test_every_benchmark_can_be_imported():
     """They use private names, so a renaming can break them."""
     suites = [path.stem for path in ROOT.glob("bench/[a-z]*.py")]
     code = f"import {', '.join(suites)}; print(sampling.main.__name__)"
-    assert run_python(code, PYTHONPATH=str(ROOT / "bench")) == "main"
+    # A line about a missing peer may come first.
+    assert run_python(code, PYTHONPATH=str(ROOT / "bench")).splitlines()[-1] == "main"
 
 
 def test_beam_example(capsys):
