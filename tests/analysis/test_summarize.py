@@ -275,3 +275,12 @@ def test_an_exact_fit_to_logarithms_corrects_the_mean_in_full(seed):
     s = lhsx.sample(200, [(0, 1)] * 6, pairing="lattice", rng=seed)
     y = np.prod(1 / (0.04 + (s.values - 0.5) ** 2), axis=1)
     assert abs(lhsx.summarize(s, y).mean - (10 * np.arctan(2.5)) ** 6) < 2e-3 * y.std()
+
+
+@pytest.mark.parametrize("method", ["variance", "total"])
+def test_a_fit_that_finds_nothing_gives_no_indices(method):
+    for seed in range(12):
+        s = lhsx.sample(21, [(0, 1), stats.norm(), stats.poisson(2)], rng=seed)
+        result = lhsx.sensitivity(s, np.arange(21) == 3, method=method)
+        assert covers(result.interval, result.coefficients)
+        assert result.interval[1].min() > 0.5

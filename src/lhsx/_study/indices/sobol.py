@@ -18,6 +18,7 @@ from lhsx._utils.types import Floats
 
 # The control variate is worth its time once a prediction is this many times the mean.
 _LONG_TAIL = 2.0
+_ROUNDING = np.finfo(np.float64).eps
 
 
 def independent_indices(
@@ -25,7 +26,9 @@ def independent_indices(
 ) -> FitIndices:
     """Return the total or the first-order indices, from two samples of independent inputs."""
     predictions = at_second = surrogate.predict(second)
-    centre, scale = at_second.mean(axis=0), np.maximum(np.ptp(at_second, axis=0), TINY)
+    # A fit that has found nothing varies only by rounding.
+    centre = at_second.mean(axis=0)
+    scale = np.maximum(np.ptp(at_second, axis=0), _ROUNDING * np.abs(centre) + TINY)
     at_second = (at_second - centre) / scale
     blocks = [(block - centre) / scale for block in surrogate.predict_exchanged(first, second)]
     at_first = np.vstack([block[-1] for block in blocks])
@@ -34,7 +37,7 @@ def independent_indices(
     squares = np.square(np.vstack([at_first, at_second]))
     if control:
         squares = _controlled(squares, *control.squares())
-    variance = np.maximum(squares.mean(axis=0), TINY)
+    variance = np.maximum(squares.mean(axis=0), _ROUNDING)
     indices = []
     for j in range(len(first)):
         terms = _terms(at_first, at_second, np.vstack([block[j] for block in blocks]))
