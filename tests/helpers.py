@@ -77,3 +77,7 @@ LOCAL_ONLY = {
 
 def process_pool(method="spawn"):
     return ProcessPoolExecutor(2, multiprocessing.get_context(method))
+
+
+def covers(interval, value):
+    return bool(np.all((interval[0] <= value) & (value <= interval[1])))

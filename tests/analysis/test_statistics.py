@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from helpers import covers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -15,10 +16,6 @@ S = lhsx.sample(101, NORMALS, pairing="lattice", rng=1)
 OUTPUTS = {"gain": 20 + S["a"] + S["b"], "noise": 3 + S["a"] - S["b"]}
 GAIN, NOISE = stats.norm(20, 2**0.5), stats.norm(3, 2**0.5)
 METHODS = ["auto", "surrogate", "plain"]
-
-
-def covers(interval, value):
-    return bool(np.all((interval[0] <= value) & (value <= interval[1])))
 
 
 def is_good(y):

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import covers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
@@ -28,10 +29,6 @@ MARGINALS = [
     distributions.mixture([0.0, stats.expon()]),
     distributions.categorical([*"xyz"], [1, 2, 3]),
 ]
-
-
-def covers(interval, value):
-    return bool(np.all((interval[0] <= value) & (value <= interval[1])))
 
 
 @pytest.mark.parametrize("marginal", MARGINALS)

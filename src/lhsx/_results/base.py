@@ -2,7 +2,7 @@
 
 import contextlib
 import pickle
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +14,7 @@ from lhsx._joint.serialization import joint_from_state, joint_to_state
 from lhsx._results.rendering import Section, as_html, as_text
 from lhsx._utils.checks import optional_module
 from lhsx._utils.serialization import State, VersionedPickle
-from lhsx._utils.types import Floats, Names
+from lhsx._utils.types import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,10 +65,12 @@ def statistics_table(k: int, *parts: tuple[Any, Any]) -> Floats:
     return np.hstack(tables).T
 
 
-def statistics_frame(table: Floats, statistics: list[str], output_names: Names | None) -> Any:
-    """Return a `statistics_table` as a DataFrame, with a level for any `output_names`."""
+def statistics_frame(table: Floats, labels: list[tuple[Hashable, str]], is_vector: bool) -> Any:
+    """Return estimates and their intervals as a DataFrame, given each row's output and statistic.
+
+    The index has no level for the output if that `is_vector`.
+    """
     pd = optional_module("pandas", "pandas", "to_pandas()")
-    index = pd.Index(statistics, name="statistic")
-    if output_names is not None:
-        index = pd.MultiIndex.from_product([output_names, index], names=["output", "statistic"])
+    index = pd.MultiIndex.from_tuples(labels, names=["output", "statistic"])
+    index = index.droplevel("output") if is_vector else index
     return pd.DataFrame(table.reshape(-1, 3), index, ["estimate", "low", "high"])

@@ -93,8 +93,8 @@ class Estimate(AnalysisResult):
             Its columns are "estimate", "low" and "high", as for a `Summary`. It has a row for each
             statistic or, with k outputs, for each output and statistic.
         """
-        names = self.output_names if np.ndim(self.mean) else None
-        frame: pandas.DataFrame = statistics_frame(self._table, self._statistic_names, names)
+        labels = [(name, one) for name in self.output_names for one in self._statistic_names]
+        frame: pandas.DataFrame = statistics_frame(self._table, labels, not np.ndim(self.mean))
         return frame
 
     def plot(self) -> Figure:

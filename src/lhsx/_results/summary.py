@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lhsx._results.base import AnalysisResult, statistics_table
+from lhsx._results.base import AnalysisResult, statistics_frame, statistics_table
 from lhsx._results.rendering import (
     Section,
     exceedance_name,
@@ -19,7 +19,6 @@ from lhsx._results.rendering import (
     shortfall_name,
 )
 from lhsx._results.summary_plots import MAX_PANELS, plot_distributions, plot_fan
-from lhsx._utils.checks import optional_module
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats, Integers, Names
 
@@ -160,11 +159,8 @@ class Summary(AnalysisResult):
             table of outputs, for each output and statistic. Events come last, with "" as their
             output. The sd is only in `sd` and `sd_interval`.
         """
-        pd = optional_module("pandas", "pandas", "to_pandas()")
         labels = [(row.output, row.statistic) for row in self._rows]
-        index = pd.MultiIndex.from_tuples(labels, names=["output", "statistic"])
-        index = index if np.ndim(self.mean) else index.droplevel("output")
-        frame: pandas.DataFrame = pd.DataFrame(self._table, index, ["estimate", "low", "high"])
+        frame: pandas.DataFrame = statistics_frame(self._table, labels, not np.ndim(self.mean))
         return frame
 
     def plot(self) -> Figure:

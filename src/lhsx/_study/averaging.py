@@ -32,7 +32,7 @@ class Averager:
     """The large samples that all the outputs of some runs share."""
 
     def __init__(self, fit: Fit) -> None:
-        self._fit, self._seed = fit, fit.sample_seed
+        self._fit = fit
         self._samples: dict[int, list[list[InputValues]]] = {}
 
     def output_fits(
@@ -49,9 +49,9 @@ class Averager:
         )
         n_rows = _sample_rows(len(data.y), surrogates[0].cost, k, is_precise)
         if n_rows not in self._samples:
-            self._samples[n_rows] = fit.draw(_SAMPLES, n_rows, self._seed, "lattice")
+            self._samples[n_rows] = fit.draw(_SAMPLES, n_rows, fit.sample_seed, "lattice")
         samples = [fit.select(one, data) for one in self._samples[n_rows]]
-        signs = refit_signs(_SAMPLES, len(data.y), k, self._seed)
+        signs = refit_signs(_SAMPLES, len(data.y), k, fit.sample_seed)
         for done, surrogate in enumerate(surrogates, 1):
             predictions, means = self._predict(surrogate, samples, signs)
             for i, output in enumerate(surrogate.outputs.tolist()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from lhsx._results.summary import Row
 from lhsx._results.tolerance import Tolerance
-from lhsx._study.requested import OutputEvent, Statistics, assign_to_outputs
+from lhsx._study.requested import Statistics, assign_to_outputs
 from lhsx._utils import checks
 from lhsx._utils.types import Floats, Mask, Names
 
@@ -41,8 +41,7 @@ class Goal(NamedTuple):
         """Raise if any argument refers to an output that the (n, k) runs `y` do not have."""
         self.judges(names)
         self.statistics.thresholds_by_output(names)
-        for name, function in self.statistics.events.items():
-            OutputEvent(name, function, names, y)
+        self.statistics.output_events(names, y)
 
     def judges(self, names: Names) -> Mask:
         """Return which of the outputs have a tolerance."""

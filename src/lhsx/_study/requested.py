@@ -63,6 +63,10 @@ class Statistics(NamedTuple):
             table[: len(own), outputs] = own[:, None]
         return table
 
+    def output_events(self, names: Names, y: Floats) -> "dict[Hashable, OutputEvent]":
+        """Return the events by name, after checking them on the (n, k) outputs `y`."""
+        return {name: OutputEvent(name, one, names, y) for name, one in self.events.items()}
+
 
 class OutputEvent:
     """A user's event on the (n, k) outputs `y` with these names.

@@ -55,7 +55,7 @@ def summarize_runs(
     If `is_precise`, surrogates are averaged over as many rows as for a rare event.
     """
     all_runs, thresholds = runs, statistics.thresholds_by_output(runs.output_names)
-    events = read_events(all_runs, statistics)
+    events = statistics.output_events(runs.output_names, runs.outputs)
     runs = runs.with_enough_runs(
         lambda one: len(one.y) >= 2 and one.n_runs >= statistics.fewest_runs
     )
@@ -160,14 +160,6 @@ def summarize_runs(
         _plotted_quantiles=np.moveaxis(np.array([one.plotted for one in results]), -1, 0),
     )
     return replace(summary, notes=tuple(dict.fromkeys([*_unresolved_notes(summary), *notes])))
-
-
-def read_events(runs: FinishedRuns, statistics: Statistics) -> dict[Hashable, OutputEvent]:
-    """Return the events by name, after checking them on these runs."""
-    return {
-        name: OutputEvent(name, function, runs.output_names, runs.outputs)
-        for name, function in statistics.events.items()
-    }
 
 
 class _Request(NamedTuple):

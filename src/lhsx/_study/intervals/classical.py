@@ -74,7 +74,7 @@ def student_interval(
     sd = np.sqrt((deviations**2).sum(axis=0) / (count - 1))
     standard_error = scale * sd / math.sqrt(count)
 
-    t: Floats = np.asarray(scipy.special.stdtrit(count - 1, (1 + confidence) / 2))
+    t: Floats = np.asarray(critical_value(count - 1, confidence))
     t_below = t_above = t
     if skewed and count > 2:
         third_moment = (deviations**3).sum(axis=0) * count / ((count - 1) * (count - 2))
@@ -110,6 +110,11 @@ def quantile_upper_limit(ascending: Floats, p: float, alpha: float) -> float:
     # The largest run has at most this many runs' worth of probability above it.
     above = -math.log(alpha)
     return float(ascending[-1]) + _TAIL_SAFETY * scale * max(math.log(above / (n * (1 - p))), 0.0)
+
+
+def critical_value(degrees: int, confidence: float) -> float:
+    """Return Student's t for an interval with two sides."""
+    return float(scipy.special.stdtrit(degrees, (1 + confidence) / 2))
 
 
 def missed_events(confidence: float) -> float:

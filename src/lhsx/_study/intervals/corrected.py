@@ -5,7 +5,6 @@ inputs, plus the amount by which the runs' statistic differs from that of their 
 `error_model.py` gives its interval. The plain statistic stands wherever its interval is narrower.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,9 +13,8 @@ import numpy as np
 import scipy
 
 from lhsx._study.intervals import error_model
-from lhsx._study.intervals.classical import Interval, missed_events
+from lhsx._study.intervals.classical import Interval, critical_value, missed_events
 from lhsx._study.intervals.error_model import (
-    critical_value,
     fit_error,
     jump_error,
     missed_margin,
@@ -28,6 +26,7 @@ from lhsx._study.intervals.error_model import (
     unseen_square,
 )
 from lhsx._study.intervals.plain import PlainStatistics, hazen_quantile, tail_of
+from lhsx._utils.caching import cached
 from lhsx._utils.types import Floats, Integers
 
 # A surrogate that leaves this fraction of the variance unexplained is poor, and changes no
@@ -243,7 +242,7 @@ class CorrectedStatistics:
         t = scipy.special.stdtrit(np.maximum(degrees, 2), (1 + self._confidence) / 2)
         return shift, np.hypot(t * fit_error(n, of_residuals, of_refits), left_out - shift)
 
-    @functools.cached_property
+    @cached
     def _sorted_differences(self) -> tuple[Floats, Floats, Floats]:
         """The sorted runs less their sorted `fitted` and `left_out`, and the latter resampled."""
         y, runs, clusters = self.plain.y, self.plain.ascending, self.plain.clusters
@@ -253,15 +252,15 @@ class CorrectedStatistics:
         resampled -= np.sort(left_out[rows].reshape(len(rows), -1))
         return runs - np.sort(fitted, axis=None), runs - np.sort(left_out, axis=None), resampled
 
-    @functools.cached_property
+    @cached
     def _ascending(self) -> Floats:
         return np.sort(self.fit.predictions)
 
-    @functools.cached_property
+    @cached
     def _pooled(self) -> Floats:
         return np.sort(self.fit.predictions[:, 0], axis=None)
 
-    @functools.cached_property
+    @cached
     def _tails(self) -> list[tuple[Floats, Floats]]:
         """The predictions below all runs and those above, each also with their possible error."""
         runs = self.plain.ascending

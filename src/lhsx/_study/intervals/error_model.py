@@ -19,9 +19,8 @@ models. `python bench/error_bars.py constants` shows what removing each one does
 import math
 
 import numpy as np
-import scipy
 
-from lhsx._study.intervals.classical import missed_events
+from lhsx._study.intervals.classical import critical_value, missed_events
 from lhsx._utils.types import Floats
 
 # The kernel's parameters have seen every run, so leave-one-out residuals are too small. The fit's
@@ -119,11 +118,6 @@ def shrunk(correction: float | Floats, error: float | Floats) -> Floats:
     with np.errstate(all="ignore"):
         noise_share = np.square(np.divide(error, correction))
         return np.where(noise_share < 1, correction * (1 - noise_share), 0.0)
-
-
-def critical_value(degrees: int, confidence: float) -> float:
-    """Return Student's t for an interval with two sides."""
-    return float(scipy.special.stdtrit(degrees, (1 + confidence) / 2))
 
 
 def root_mean_square(values: Floats) -> Floats:

@@ -9,10 +9,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lhsx._study.intervals.classical import Interval
+from lhsx._study.intervals.classical import Interval, critical_value
 from lhsx._study.intervals.corrected import CorrectedStatistics, counting_margin
 from lhsx._study.intervals.error_model import (
-    critical_value,
     fit_error,
     root_mean_square,
     shrunk,

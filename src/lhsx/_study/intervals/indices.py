@@ -19,8 +19,8 @@ import numpy as np
 import scipy
 
 from lhsx._study.intervals import error_model
+from lhsx._study.intervals.classical import critical_value
 from lhsx._study.intervals.error_model import (
-    critical_value,
     fit_error,
     jump_error,
     missed_margin,
@@ -167,5 +167,5 @@ def slope_interval(
     slopes: Floats, scaled_errors: Floats, df: int, confidence: float
 ) -> tuple[Floats, Floats]:
     """Return Student's interval of slopes, given their standard errors times sqrt(df)."""
-    half_width = scipy.special.stdtrit(df, (1 + confidence) / 2) * scaled_errors / df**0.5
+    half_width = critical_value(df, confidence) * scaled_errors / df**0.5
     return slopes - half_width, slopes + half_width

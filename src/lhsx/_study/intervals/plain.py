@@ -16,12 +16,13 @@ import numpy as np
 from lhsx._study.intervals.classical import (
     Interval,
     clopper_pearson,
+    critical_value,
     is_dominant,
     missed_events,
     quantile_upper_limit,
     sign_limits,
 )
-from lhsx._study.intervals.error_model import critical_value, root_mean_square, tail_growth
+from lhsx._study.intervals.error_model import root_mean_square, tail_growth
 from lhsx._utils.types import Floats, Integers, Mask
 
 # A lattice is split into these numbers of cosets, and the wider interval counts. Either alone
@@ -41,7 +42,7 @@ class PlainStatistics:
 
     `y` is (n,), or (n, r) with each row's replicates, whose effective sample size is then at most
     `independent_runs`. `extremes` has the least and the greatest of all single runs. If the rows
-    form one lattice, `lattice_order` lists them by their numbers in it.
+    form one lattice of even size, `lattice_order` lists them by their numbers in it.
 
     Attributes
     ----------
@@ -66,7 +67,7 @@ class PlainStatistics:
         self.y, self.n, self.confidence = y, len(y), confidence
         self._lattice_order = lattice_order
         self.clusters = np.arange(self.n)[:, None]
-        if lattice_order is not None and self.n % 2 == 0:
+        if lattice_order is not None:
             self.clusters = lattice_order.reshape(2, -1).T
         self._independent_runs = max(independent_runs, len(y))
         self._limits = sign_limits(*np.array(extremes))
