@@ -1,4 +1,4 @@
-"""The models that judge the surrogate and its intervals, and that have chosen no constant.
+"""The models that judge the surrogate and its intervals, and to which no constant is fitted.
 
 They are those of `unseen_models.py`, and test functions of the optional package `uqtestfuns` with
 their own marginals. The list was fixed before any of them was summarised. It leaves out those that

@@ -47,9 +47,9 @@ _MAX_COLUMNS_WITH_MIRROR_IMAGES = 4
 # With more columns, they need this many points for each. From there on, an odd lattice's single
 # further point has more error than the lattice itself.
 _POINTS_PER_COLUMN_FOR_MIRROR_IMAGES = 50
-# So it has below this many points, where it is a large share of them: at 50, the errors of 16
-# models were 0.84 times as large without it. Such a design is also the likeliest to be extended,
-# and only a single lattice grows into a nested one.
+# Below this many points, an even size is one lattice too. At 50, the errors of 16 models were 0.84
+# times those of a lattice of 49 and one further point. Such a design is also the likeliest to be
+# extended, and only a single lattice grows into a nested one.
 _MIN_POINTS_BESIDE_A_SINGLE_ONE = 64
 
 

@@ -46,7 +46,7 @@ class ColumnSource(ABC):
     fixed_rows: Floats | None = None
     # The columns as the user gave them, if some of them are held.
     original_columns: Floats | None = None
-    # Where those rows are a lattice, the ranks that make the whole design one. Constants have none.
+    # If the fixed rows are a lattice, the ranks that make the whole design one, without constants.
     lattice_ranks: Integers | None = None
 
     def __init__(self, spec: DesignSpec, seed: int) -> None:

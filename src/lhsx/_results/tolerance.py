@@ -8,7 +8,7 @@ from lhsx._utils.types import Floats
 
 
 class Tolerance(NamedTuple):
-    """The accuracy that all statistics must reach, or each. `atol` is infinite for none."""
+    """One tolerance for all statistics, or one for each. An infinite `atol` sets no limit."""
 
     rtol: float | Floats
     atol: float | Floats

@@ -16,7 +16,7 @@ _ROUNDING_ALLOWANCE = 1e-6
 
 
 class Statistics(NamedTuple):
-    """The checked arguments with these names."""
+    """The statistics that a user has asked for, as the checked arguments with these names."""
 
     quantiles: Floats
     shortfalls: Floats

@@ -202,7 +202,7 @@ def _new_values(
     ranks = _nested_ranks(spec, selection, seed)
     reflected_columns: Iterable[int] = ()
     if ranks is not None and spec.options.points == "random" and not _are_midpoints(selection):
-        # Those are the nested lattice's own values.
+        # A nested lattice's new values are the old ones, reflected in the new strata's edges.
         reflected_columns = np.flatnonzero(~spec.joint.constant).tolist()
     elif is_same_request and spec.joint.target and spec.joint.like is None:
         is_strong = strong_pairs(spec.joint.target.matrix).any(axis=0)

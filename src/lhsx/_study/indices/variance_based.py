@@ -85,8 +85,8 @@ def sobol_effects(
                 table[..., surrogate.outputs] = part
             job.part(2 * number + 1, 2 * len(runs.observations))(done / len(surrogates))
         parts.append(_of_single_runs(effects, data))
-    unexplained, misfit, invented = fractions
-    notes = _notes(fit, misfit, invented, runs.output_names, total)
+    unexplained, misfit, extrapolated = fractions
+    notes = _notes(fit, misfit, extrapolated, runs.output_names, total)
     return SobolEffects(parts, unexplained, fit.is_independent, notes)
 
 
@@ -111,7 +111,7 @@ class _SurrogateIndices:
         """Return a surrogate's indices, and three fractions of the variance for each output.
 
         Those are what it leaves unexplained, the part of that which is not known to be noise, and
-        what it may have invented beyond the runs.
+        what may be spurious beyond the runs.
         """
         own, y = surrogate.outputs, data.y[:, surrogate.outputs]
         samples = []
@@ -135,7 +135,7 @@ class _SurrogateIndices:
         variance_error = np.zeros(len(own))
         if self._fit.distribution.obstacle:
             variance_error = np.square(normalise_columns(y)).std(axis=0) * len(y) ** 0.5
-        found, invented = index_intervals(
+        found, extrapolated = index_intervals(
             samples, runs, misfit, shares, variance_error, self._confidence
         )
         if self._keeps_dependence:
@@ -143,7 +143,7 @@ class _SurrogateIndices:
             found = found._replace(p_values=_binned(self._runs, data, y, self._confidence).p_values)
         elif not self._total:
             found = found._replace(r_squared=found.coefficients.sum(axis=0).clip(0, 1))
-        return found, np.array([1 - (1 - u) * of_run, u * misfit * of_run, invented])
+        return found, np.array([1 - (1 - u) * of_run, u * misfit * of_run, extrapolated])
 
 
 def _binned(runs: FinishedRuns, data: Observations, y: Floats, confidence: float) -> Effects:
@@ -160,7 +160,7 @@ def _of_single_runs(effects: Effects, data: Observations) -> Effects:
 def _notes(
     fit: Fit,
     misfit: Floats,
-    invented: Floats,
+    extrapolated: Floats,
     output_names: Sequence[Hashable],
     total: bool,
 ) -> list[str]:
@@ -174,7 +174,7 @@ def _notes(
             f"{min(misfit.max(), 1):.0%} of the variance unexplained, as noise, jumps or "
             "too few runs would. Trust the intervals, and not the indices"
         )
-    if (is_uncertain := (invented > _POOR_FIT) & ~is_poor).any():
+    if (is_uncertain := (extrapolated > _POOR_FIT) & ~is_poor).any():
         notes.append(
             f"the fit for {list_outputs(output_names, is_uncertain)} is good at the runs, but "
             "uncertain beyond them, as in a tail. The indices may be far out"

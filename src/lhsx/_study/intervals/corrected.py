@@ -88,7 +88,7 @@ class CorrectedStatistics:
             return plain, plain_error
         unseen = self._unseen_step * self.plain.growth_of(self.plain.y)
         found, errors = self._expectation(None, unseen)
-        estimate = self._shrunk_to(plain.estimate, found, self._doubt_of_mean(*errors.tolist()))
+        estimate = self._shrunk_to(plain.estimate, found, self._shrinkage_error(*errors.tolist()))
         error = math.hypot(
             min(found.high - found.estimate, found.estimate - found.low), estimate - found.estimate
         )
@@ -198,7 +198,7 @@ class CorrectedStatistics:
         below, above = np.hypot.reduce([np.full(2, both), missed, extrapolated, unseen])
         return Interval(estimate, estimate - below, estimate + above), errors
 
-    def _doubt_of_mean(self, of_residuals: float, of_refits: float) -> float:
+    def _shrinkage_error(self, of_residuals: float, of_refits: float) -> float:
         """Return the error against which the mean's correction is shrunk, given the fit's two.
 
         A lattice integrates some rough models far better than any fit does. A fit that leans on a

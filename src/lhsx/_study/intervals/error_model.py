@@ -12,8 +12,9 @@ Such a statistic has three errors, whose margins are added in squares.
    side of a long tail.
 3. *The error of the large sample* that the fit is averaged over, from several independent ones.
 
-The constants were chosen on `TUNING` in `bench/studies.py`, as the narrowest that covered its hard
-models. `python bench/error_bars.py constants` shows what removing each one does.
+The constants were chosen on `TUNING` in `bench/studies.py`, by weighing the coverage of its hard
+models against the width on the others. The untuned models' widths and runs were also consulted for
+`MISSED_RESIDUAL`. `python bench/error_bars.py constants` shows what removing each one does.
 """
 
 import math
@@ -49,7 +50,7 @@ SAMPLING_ERROR_RATE = 0.4
 INDEX_ROOT_ERROR = 2.0
 # On a lattice, a rapid oscillation can look like an input's effect, of up to this much of u.
 ALIASED_SHARE = 0.5
-# From this u on, all of the fit's variance beyond the runs is in doubt, as an index sees it.
+# From this u on, an index's interval treats all of the fit's variance beyond the runs as spurious.
 UNEXPLAINED_TO_DOUBT_TAILS = 3e-5
 
 

@@ -7,8 +7,8 @@ Let u be the fraction of the variance that the fit does not predict.
    or by its spread over refits. All of u could belong to any one input, and part of what the fit
    gives an input could be an alias of what it cannot follow.
 2. *What no run has seen* adds variance, which could belong to this input or to the others: the
-   unseen fraction, a jump that is misplaced, and more runs with the largest residual. The fit may
-   also have invented the variance that it has beyond the runs.
+   unseen fraction, a jump that is misplaced, and more runs with the largest residual. The fit's
+   variance beyond the range of the runs is extrapolated, and may be spurious.
 3. *The error of the large samples* is their spread, and the share of their most extreme rows.
 """
 
@@ -76,7 +76,7 @@ def index_intervals(
     variance_error: Floats,
     confidence: float,
 ) -> tuple[Effects, Floats]:
-    """Return the model's indices with their intervals, and the variance that may be invented.
+    """Return the model's indices with their intervals, and their `_extrapolated_share`.
 
     What the fit leaves unexplained may be noise, so it is in no estimate, but only in the
     intervals.
@@ -108,13 +108,15 @@ def index_intervals(
     growth = np.array([tail_growth(column).max() for column in runs.y.T])
     unseen = unseen_variance(n) * growth + t * jump_error(n, runs.jump**2)
     unseen += missed_margin(squares, confidence) * growth**2
-    invented = _invented_share(np.vstack([one.predictions[:, :k] for one in samples]), runs.y, u)
+    extrapolated = _extrapolated_share(
+        np.vstack([one.predictions[:, :k] for one in samples]), runs.y, u
+    )
     extreme = growth * np.mean([one.largest_share[:k] for one in samples], axis=0)
     # These shift variance between an input and the others, so they vanish at 0 and at 1.
     balance = fitted * (1 - fitted)
     both = np.hypot(
         sampling_margin(by_fit[:, :, 0], confidence) + t * samples[0].null_error,
-        np.hypot(4 * balance * np.hypot(invented, extreme), t * balance**0.5 * variance_error),
+        np.hypot(4 * balance * np.hypot(extrapolated, extreme), t * balance**0.5 * variance_error),
     )
     lower, upper = np.maximum(root - t * root_error, 0) ** 2, (root + t * root_error) ** 2
     aliased = error_model.ALIASED_SHARE * u * misfit * (1 - fitted)
@@ -125,21 +127,23 @@ def index_intervals(
     null_error = np.hypot(root_error, fit_error(n, np.sqrt(unseen_variance(n) / n)))
     p_values = 2 * scipy.special.ndtr(-root / null_error)
     effects = Effects(explained, (explained - below).clip(0), high.clip(0, 1), p_values, 1 - u)
-    return effects, invented
+    return effects, extrapolated
 
 
-def _invented_share(predictions: Floats, y: Floats, unexplained: Floats) -> Floats:
-    """Return the share of the predictions' variance that lies beyond the runs and is in doubt.
+def _extrapolated_share(predictions: Floats, y: Floats, unexplained: Floats) -> Floats:
+    """Return the share of the fit's variance that lies beyond the runs and may be spurious.
 
-    Even for an exact fit a little is, since the large samples have few rows there.
+    Even for an exact fit a little may be, since the large samples have few rows there.
     """
     whole, within = (
         root_mean_square(one - one.mean(axis=0))
         for one in (predictions, predictions.clip(y.min(axis=0), y.max(axis=0)))
     )
     beyond = 1 - np.square(np.divide(within, whole, out=np.ones_like(whole), where=whole > 0))
-    doubt = np.sqrt(unexplained / error_model.UNEXPLAINED_TO_DOUBT_TAILS) + len(predictions) ** -0.5
-    return np.asarray(beyond * np.minimum(doubt, 1))
+    weight = (
+        np.sqrt(unexplained / error_model.UNEXPLAINED_TO_DOUBT_TAILS) + len(predictions) ** -0.5
+    )
+    return np.asarray(beyond * np.minimum(weight, 1))
 
 
 def score_interval(

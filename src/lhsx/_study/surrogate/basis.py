@@ -172,7 +172,7 @@ class Basis:
         return dataclasses.replace(self, knots=(*self.knots, knot))
 
     def truncated(self, is_needed: Mask) -> tuple[Self, Mask]:
-        """Return a copy whose families end at their last needed functions, and which it has."""
+        """Return a copy whose families end at their last needed functions, and those it keeps."""
         is_kept, families = np.ones(len(is_needed), dtype=bool), self.families
         if self.is_label:
             return self, is_kept

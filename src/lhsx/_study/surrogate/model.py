@@ -118,7 +118,7 @@ def _fit(
             break
         bases, parameters, posterior = new_bases, new_parameters, new_posterior
 
-    # A symmetric model has the same output at a row's mirror image, which would give it away.
+    # A symmetric model has the same output at a row's mirror image, so leave-one-out would leak.
     clusters = used
     if mirror_images is not None and not len(unused):
         posterior = posterior.leaving_out_pairs(used.argsort()[mirror_images[used]])
