@@ -95,7 +95,7 @@ def report(statistics, figures, names, seeds, average_bar=0.94, least_bar=0.88):
         mean, least = rates.mean(), rates.min()
         error = np.sqrt(mean * (1 - mean) / seeds / len(rates))
         # With fewer seeds, some model's 95% intervals would miss the bar by chance.
-        outcome = verdict(least >= least_bar) if seeds >= 50 else "too few seeds to judge"
+        outcome = verdict(least >= least_bar) if seeds >= 30 else "too few seeds to judge"
         print(
             f"  {statistic}: {mean:.1%} +- {error:.1%} (bar {average_bar:.0%}: "
             f"{verdict(mean >= average_bar)}), at least {least:.0%} on {names[rates.argmin()]} "
@@ -215,10 +215,10 @@ def constants(seeds=8):
 
 
 def main():
-    for n, seeds in {50: 50, 200: 30, 500: 4, 2000: 1}.items():
+    for n, seeds in {50: 50, 200: 30, 500: 12, 2000: 3}.items():
         coverage(n, seeds)
     indices(50, 10)
-    indices(200, 5)
+    indices(200, 10)
     tails(200, 10)
     constants()
 

@@ -75,7 +75,7 @@ def runs_of(name, seeds):
     return [*map(geometric_mean, runs), *np.mean(np.abs(means - mean) <= 0.01 * sd, axis=1)]
 
 
-def runs(seeds=2):
+def runs(seeds=4):
     names = "lhsx", "CubQMCNetG", "CubQMCBayesNetG"
     heading(f"Runs for a mean to within 1% of the sd, and how often it is: {', '.join(names)}")
     figures = on_each_model(functools.partial(runs_of, seeds=seeds), UNTUNED, "{:.5g}")
@@ -116,7 +116,7 @@ def coverage_of(name, seeds, max_runs):
     return [*(1 - wrong.max(axis=1) / seeds), stopped.sum(), wrong.sum()]
 
 
-def coverage(seeds=10, max_runs=400):
+def coverage(seeds=30, max_runs=400):
     heading(f"Final errors within the worst of the tolerances {TOLERANCES} sd, {seeds} seeds:")
     print("  the mean, the P90; and how many studies converged, and were wrong")
     task = functools.partial(coverage_of, seeds=seeds, max_runs=max_runs)
@@ -124,8 +124,7 @@ def coverage(seeds=10, max_runs=400):
     stopped, wrong = figures[:, 2:].sum(axis=0)
     rate, least = 1 - wrong / stopped, figures[:, :2].min()
     print(f"  {rate:.4f} of {stopped:,.0f} converged studies (bar 0.93: {verdict(rate >= 0.93)})")
-    outcome = verdict(least >= 0.9) if seeds >= 30 else "too few seeds to judge"
-    print(f"  at least {least:.2f} for any model and tolerance (bar 0.9: {outcome})")
+    print(f"  at least {least:.2f} for any model and tolerance (bar 0.9: {verdict(least >= 0.9)})")
 
 
 def main():

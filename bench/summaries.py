@@ -119,7 +119,7 @@ ACCURACY_BARS = [
 ]
 
 
-def accuracy(seeds=6):
+def accuracy(seeds=12):
     heading(f"At n = 200, {seeds} seeds: {'; '.join(name for name, _, _ in ACCURACY_BARS)}")
     figures = on_each_model(functools.partial(accuracy_of, seeds=seeds), UNTUNED, "{:.2g}")
     for (name, bar, is_upper), column in zip(ACCURACY_BARS, figures.T, strict=True):

@@ -125,7 +125,7 @@ def test_a_probability_that_the_runs_cannot_resolve_is_not_a_bare_zero(method):
     assert covers(result.probability_interval, GAIN.sf(30))
     assert "cannot resolve" in result.notes[0]
     (line,) = [one for one in str(result).splitlines() if one.lstrip().startswith("P(")]
-    assert "unresolved" in line or "<" in line
+    assert "<" in line
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -226,6 +226,7 @@ def test_the_indices_of_a_product_with_a_heavy_tail(seed):
     result = lhsx.sensitivity(s, s.values.prod(axis=1), method="total")
     variance = np.expm1(0.75**2)
     true = variance * (1 + variance) ** 3 / ((1 + variance) ** 4 - 1)
+    assert_allclose(result.coefficients, true, atol=0.005 if seed == 1 else 0.01)
     assert np.abs(result.coefficients - true).mean() < 0.003
     assert covers(result.interval, true)
 
