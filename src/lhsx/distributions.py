@@ -7,6 +7,9 @@
 
 Each function returns a frozen SciPy distribution or a `Distribution`. Either has `ppf`, `cdf`,
 `support`, `mean`, `std` and `var`, and can be given wherever a marginal can.
+
+Two further functions give a variable that is more than a marginal: `field`, for a series or a
+spatial field, and `conditional`, for one that depends on earlier variables.
 """
 
 from lhsx._joint.marginals.builders import (
@@ -23,11 +26,15 @@ from lhsx._joint.marginals.builders import (
     truncated,
 )
 from lhsx._joint.marginals.distribution import Distribution as Distribution
+from lhsx._joint.transforms.transformed import Transformed as Transformed
+from lhsx._joint.transforms.transformed import conditional, field
 
 __all__ = [
     "categorical",
+    "conditional",
     "cumulative",
     "empirical",
+    "field",
     "from_quantiles",
     "integer",
     "lognormal",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Unpack
 
 from lhsx._api.sample import OptionsBesideCorr, read_sample_options
-from lhsx._design.dirichlet import Shares
+from lhsx._design.dirichlet import draw_shares, read_alpha
 from lhsx._design.spec import DesignSpec
 from lhsx._results.sample import Sample
 from lhsx._utils import checks
@@ -16,9 +16,10 @@ from lhsx._utils.types import Count, TableLike
 
 
 def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) -> Sample:
-    """Draw shares that sum to 1, as a Latin hypercube of gamma variables divided by their sum.
+    """Draw shares that sum to 1, as a Latin hypercube of their conditional probabilities.
 
-    It is the gammas that are stratified, so the shares themselves are not Latin.
+    This is `sample` of one ``scipy.stats.dirichlet`` variable, with a name for each share. Use that
+    for shares beside other variables, or to extend or analyse the design.
 
     Parameters
     ----------
@@ -27,7 +28,7 @@ def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) 
     alpha : sequence or mapping
         Positive concentrations, by position or by name. The means are ``alpha / sum(alpha)``.
     **options
-        Those of `sample` that leave the gammas independent. `pairing` is "lattice" by default.
+        Those of `sample` that set no dependence. `pairing` is "lattice" by default.
         `given` is a function of the shares, and conditions their distribution.
 
     Returns
@@ -39,12 +40,13 @@ def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) 
     Warns
     -----
     BiasWarning
-        With `where`, which can keep the marginals of the gammas but not those of the shares.
+        With `where`, which can keep the marginals of the conditional probabilities, but not those of
+        the shares.
 
     Notes
     -----
-    If the G_j are independent gamma variables with shapes alpha_j, then ``G / sum(G)`` has the
-    Dirichlet distribution with those concentrations.
+    Each share is a beta fraction of what those before it leave, and these fractions are
+    independent. They are what is stratified, so of the shares only the first is Latin.
 
     Examples
     --------
@@ -57,8 +59,8 @@ def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) 
         if options.get(name) is not None:
             reason = "it already fixes how the shares depend on each other"
             raise checks.conflict(name, "alpha", reason)
-    shares = Shares(alpha)
-    joint, design_options = read_sample_options(dirichlet, shares.gammas, options)
+    marginals, names = read_alpha(alpha)
+    joint, design_options = read_sample_options(dirichlet, marginals, options)
     spec = DesignSpec.checked(checks.integer("n", n, high=MAX_ROWS), joint, design_options)
     with Job(options.get("workers", 1), options.get("progress", False)) as job:
-        return Sample._from_design(shares.draw(spec, draw_seed(options.get("rng")), job))
+        return Sample._from_design(draw_shares(spec, names, draw_seed(options.get("rng")), job))

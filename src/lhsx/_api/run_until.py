@@ -132,7 +132,7 @@ def run_until(
     joint, design_options = read_sample_options(run_until, marginals, options)
     check_growing_options(design_options)
     rng, workers = options.get("rng"), options.get("workers", 1)
-    with open_checkpoint(checkpoint, joint.names) as opened:
+    with open_checkpoint(checkpoint, joint.column_names) as opened:
         designs = GrowingDesign(
             joint, design_options, rng, workers, statistics.fewest_runs, max_runs, opened
         )

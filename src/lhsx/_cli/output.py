@@ -151,7 +151,7 @@ def sample_columns(sample: Sample) -> list[OutputColumn]:
     """Return a sample's columns, with labels as text and integers without ".0", for simulators."""
     assert sample._spec.joint.variables
     columns: list[OutputColumn] = []
-    for i, marginal in enumerate(sample._spec.joint.variables):
+    for i, marginal in enumerate(sample._spec.joint.variables.columns):
         column = sample[i]
         may_be_integers = not marginal.labels and (
             marginal.standard_form.discrete or marginal.constant or marginal.integer_valued

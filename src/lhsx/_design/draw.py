@@ -7,6 +7,7 @@ import numpy as np
 from lhsx._design.conditioning.design import make_conditional_design
 from lhsx._design.conditioning.distribution import Conditional, condition
 from lhsx._design.options import DesignOptions
+from lhsx._design.padding import with_columns
 from lhsx._design.pipeline import Design, check_size, draw_without_checks, make_design
 from lhsx._design.sources import StratifiedValues, UnitCube
 from lhsx._design.spec import DesignSpec
@@ -25,15 +26,16 @@ _ACCEPTED_PER_ROW = 2
 def draw_design(spec: DesignSpec, seed: int, job: Job) -> Design:
     """Return the design that a specification asks for, and warn of its faults."""
     check_size(spec)
-    n, d = spec.n, len(spec.joint.names)
-    require_memory(n * d, f"a sample of n={n} by d={d}")
+    n, d = spec.n, len(spec.joint.column_names)
+    require_memory(n * d * (2 if spec.joint.transform else 1), f"a sample of n={n} by d={d}")
     if spec.joint.given is None:
         design = make_design(spec, StratifiedValues(spec, seed), seed, job)
     else:
         conditional = condition(spec, seed, job)
         source = StratifiedValues(conditional.spec, seed)
         design = make_conditional_design(conditional, source, seed, job)
-    return design._replace(spec=design.spec.with_boundary(design.columns.T))
+    design = design._replace(spec=design.spec.with_boundary(design.columns.T))
+    return with_columns(design, seed, job)
 
 
 def draw_unit_design(n: int, d: int, options: DesignOptions, seed: int, job: Job) -> Floats:
@@ -63,7 +65,7 @@ def draw_offsets(count: int, d: int, seed: int) -> Floats:
 def draw_large_samples(
     spec: DesignSpec, count: int, n: int, seed: int, pairing: Pairing
 ) -> list[Floats]:
-    """Return `count` samples of a design's distribution, to average over, with no warnings.
+    """Return `count` samples of a design's base variables, to average over, with no warnings.
 
     Each is (d, n), or with `given` may have fewer rows. Together they reach as far into the tails
     as one sample of all their rows.

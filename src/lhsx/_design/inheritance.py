@@ -45,8 +45,8 @@ def inherit_spec(
     """
     if Unrecorded.SUM_OF_ONE in earlier.joint.unrecorded:
         raise ValueError(
-            "existing holds shares from dirichlet, and new rows would not sum to 1; draw a second "
-            "sample, and use both"
+            "existing holds shares from lhsx.dirichlet, and new rows would not sum to 1; shares "
+            "can be extended if they are drawn by sample, with scipy.stats.dirichlet as a variable"
         )
     new = joint.options_in_use if dependence is None else list(dependence)
     inheritable = ["points", "pairing", "tol"]
@@ -79,14 +79,15 @@ def inherited_target(earlier: DesignSpec, variables: Variables) -> Dependence:
 
     The result is empty if no pair of those variables has a target.
     """
-    target, held = earlier.joint.target, earlier.options.held
-    if target is None:
+    source, variables = earlier.joint.ordinary, variables.ordinary
+    target, held = source.target, earlier.options.held
+    if target is None or not (source.names and variables):
         return {}
     weights = target.weights.copy()
     if held is not None:
         # Held columns had no target among themselves, but further rows must resemble them.
         weights[np.ix_(held, held)] = 1.0 - np.eye(held.sum())
-    columns = earlier.joint.columns_of(variables)
+    columns = source.columns_of(variables)
     block = np.ix_(columns, columns)
     if not weights[block].any():
         return {}
@@ -112,19 +113,24 @@ def _inherited_dependence(
         "where": source.where,
         "given": source.given,
     }
-    if source.has_constraint and source.columns_of(joint.variables) != list(
-        range(len(source.names))
-    ):
+    if source.has_constraint and _has_other_columns(source, joint.variables):
         old |= {name: source.by_name(name) for name in ("where", "given")}
     if "corr" not in new and "like" not in new:
         old |= inherited_target(earlier, joint.variables)
         if source.like is not None:
             # The reference gives the target again.
-            old |= {"like": source.like[:, source.columns_of(joint.variables)], "corr": None}
+            columns = source.ordinary.columns_of(joint.variables.ordinary)
+            old |= {"like": source.like[:, columns], "corr": None}
     kept = {name: one for name, one in old.items() if one is not None}
     return cast(
         Dependence, {name: kept[name] for name in kept if name == "measure" or name not in new}
     )
+
+
+def _has_other_columns(joint: JointDistribution, variables: Variables) -> bool:
+    if joint.transform or variables.transform:
+        return joint.column_names != variables.columns.names
+    return joint.columns_of(variables) != list(range(len(joint.names)))
 
 
 def _warn_of_losses(earlier: DesignSpec, spec: DesignSpec) -> None:

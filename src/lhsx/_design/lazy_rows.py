@@ -8,9 +8,9 @@ import numpy as np
 
 from lhsx._design.lattice import FoldedLattice, choose_points, points_of_0_2, points_of_0_3
 from lhsx._design.sobol_net import SobolNet
-from lhsx._joint.marginals.serialization import variables_state
 from lhsx._joint.marginals.strata import Layout, fill_probabilities_at, values_at
 from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.serialization import variables_state
 from lhsx._kernels import _strata
 from lhsx._utils.job import split_range
 from lhsx._utils.limits import require_memory

@@ -45,6 +45,7 @@ from lhsx._design.verification import warn_of_residuals, warn_of_unattainable_ta
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.job import Job
 from lhsx._utils.permutations import random_order
+from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats, Method, Order
 
 
@@ -76,7 +77,7 @@ CORRELATION_METHODS: dict[Method, CorrelationMethod] = {
 class Design(NamedTuple):
     """The outcome of `make_design`."""
 
-    # (d, n): the whole design, fixed rows first.
+    # (d, n): the whole design, fixed rows first. They are the base variables, until `with_columns`.
     columns: Floats
     # The specification, less any pairs of the target that turned out to have no meaning.
     spec: DesignSpec
@@ -181,6 +182,13 @@ def _start(problem: OrderingProblem) -> Order:
     elif spec.options.strength == 2:
         order = orthogonal_array_order(problem)
 
+    # The scores of transformed variables are independent of all others, so they keep their pairing.
+    scores, paired_scores = slice(spec.joint.n_ordinary, None), None
+    if spec.joint.transform and spec.joint.target:
+        seed = derive_seed(problem.seed, Stream.PADDING, 0)
+        paired = random_order(problem.d, problem.n, seed, problem.job) if order is None else order
+        paired_scores = paired[scores].copy()
+
     if spec.joint.like is not None:
         order = order_like_reference(problem, spec.joint.like)
     elif isinstance(problem, CorrelationProblem):
@@ -195,6 +203,8 @@ def _start(problem: OrderingProblem) -> Order:
             order = random_order(problem.d, problem.n, problem.seed, problem.job)
         groups = spec.joint.groups
         order = groups.expand(order[: len(groups.representatives)])
+    if paired_scores is not None:
+        order[scores] = paired_scores
     return nearest_sliced_order(order, spec.options.slices) if spec.options.slices > 1 else order
 
 

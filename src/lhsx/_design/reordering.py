@@ -45,6 +45,12 @@ def reorder(
     If they were drawn as `earlier` says, they keep its marginals and their places in their strata.
     Their old order, and all that it had, goes.
     """
+    if transform := earlier.joint.transform:
+        first = transform.transformed[0]
+        raise ValueError(
+            f"data has {first.name!r}, whose dependence reordering would destroy; give corr to "
+            "sample, or pass only the other columns"
+        )
     n = len(values)
     dependence = check_dependence(dependence, None)
     job.stage(0.2, steps=2)

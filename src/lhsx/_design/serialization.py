@@ -14,8 +14,8 @@ import numpy as np
 from lhsx._design.options import DesignOptions
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution, Unrecorded
-from lhsx._joint.marginals.serialization import restored_variables, variables_state
 from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.serialization import restored_variables, variables_state
 from lhsx._joint.target import Target
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats, Measure, Names
@@ -42,6 +42,8 @@ def spec_to_state(spec: DesignSpec) -> State:
     asked = {name: getattr(options, name) for name in _OPTIONS}
     asked |= {name: getattr(joint, name) for name in _DEPENDENCE}
     asked = {name: value for name, value in asked.items() if value is not None}
+    if joint.transform:
+        asked["transformed"] = True
     if options.held is not None:
         asked["held"] = np.flatnonzero(options.held).tolist()
     if spec.is_conditioned and spec.declared.variables is not None:
@@ -74,6 +76,10 @@ def spec_from_state(
 ) -> DesignSpec:
     """Return the specification of a sample, from the entries that `spec_to_state` wrote."""
     asked = state["asked"]
+    if asked.get("transformed") and variables is None:
+        # The dependence was that of base variables, which have been lost.
+        state, asked = {"target": None}, {name: asked[name] for name in _OPTIONS if name in asked}
+    names = variables.names if variables else names
     options = {name: asked[name] for name in _OPTIONS if name in asked}
     if "held" in asked:
         options["held"] = np.isin(np.arange(len(names)), asked["held"])

@@ -96,6 +96,8 @@ def _is_zero_target(joint: JointDistribution) -> bool:
     """Return whether every pair has the target 0, apart from those in a group of the marginals."""
     assert joint.target
     assert joint.variables
+    if joint.transform:
+        return not joint.n_ordinary or _is_zero_target(joint.ordinary)
     groups = ComonotoneGroups.declared_by(joint.variables)
     matrix, weights = groups.submatrix(joint.target.matrix), groups.submatrix(joint.target.weights)
     d = len(matrix)

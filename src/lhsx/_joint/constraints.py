@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lhsx._joint.functions import NamedColumns
 from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.transforms.field import MAX_MODES_WITHOUT_PADDING
+from lhsx._joint.transforms.transform import LazyValues, Variable
 from lhsx._table.names import NameIndex
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.checks import short_repr
@@ -17,24 +20,32 @@ from lhsx._utils.types import Constraint, Floats, Mask, Names, Rows
 _Columns = Floats | list[Floats]
 
 
+class PaddingError(ValueError):
+    """A constraint reads a field whose finer modes are not among the base variables."""
+
+
 class RowConstraint:
-    """The option `argument`, on these variables. `used_columns` collects those it has read."""
+    """The option `argument`, on these base variables. `used_columns` collects those it has read."""
 
     def __init__(self, argument: str, function: Constraint, variables: Variables) -> None:
-        self.argument, self._function, self._variables = argument, function, variables
-        self._index = NameIndex(variables.names)
+        self.argument, self._function = argument, function
+        self._transform, self._marginals = variables.transform, variables.columns.marginals
+        self._index = NameIndex(variables.columns.names)
         self.used_columns: set[int] = set()
 
     @user_blas_threads()
     def is_feasible(self, columns: _Columns) -> Mask:
-        """Return which rows of these (d, m) columns satisfy the constraint."""
+        """Return which rows of these (d, m) base variables satisfy the constraint."""
+        transform = self._transform
+        values = transform and LazyValues(transform, columns, self._refuse_padding)
 
         def read_column(column: int) -> NDArray[Any]:
-            self.used_columns.add(column)
-            return self._variables.marginals[column].labelled(columns[column].copy())
+            self.used_columns.update(transform.base_behind(column) if transform else [column])
+            own = values.column(column) if values else columns[column]
+            return self._marginals[column].labelled(own.copy())
 
         m = len(columns[0])
-        answer = np.asarray(self._function(_Rows(self.argument, self._index, read_column)))
+        answer = np.asarray(self._function(NamedColumns(self.argument, self._index, read_column)))
         if answer.dtype != bool or answer.shape != (m,):
             raise TypeError(
                 f"{self.argument} must return one boolean for each of the {m} rows that it is "
@@ -51,17 +62,12 @@ class RowConstraint:
                 "passed now fail"
             )
 
-
-class _Rows:
-    """What the user's function is given."""
-
-    def __init__(
-        self, argument: str, index: NameIndex, read_column: Callable[[int], NDArray[Any]]
-    ) -> None:
-        self._argument, self._index, self._read_column = argument, index, read_column
-
-    def __getitem__(self, key: Any) -> NDArray[Any]:
-        return self._read_column(self._index.find(self._argument, key))
+    def _refuse_padding(self, variable: Variable, count: int) -> Floats:
+        raise PaddingError(
+            f"in a design, {self.argument} cannot depend on {variable.name!r}, which is a field of "
+            f"more than {MAX_MODES_WITHOUT_PADDING} modes; draw the rows by Joint.rvs, with the "
+            "constraint as given"
+        )
 
 
 def on_other_variables(
@@ -75,7 +81,9 @@ def on_other_variables(
     ``read_column(rows, i)`` gives variable i of `names`, from rows of the other variables.
     """
     index = NameIndex(names)
-    return lambda rows: function(_Rows(argument, index, functools.partial(read_column, rows)))
+    return lambda rows: function(
+        NamedColumns(argument, index, functools.partial(read_column, rows))
+    )
 
 
 class LinearConstraints:

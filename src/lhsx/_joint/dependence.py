@@ -38,5 +38,7 @@ def check_dependence(arguments: Dependence, variables: Variables | None) -> Depe
             raise TypeError(f"{name} must be a function of the columns, got {got}")
     if "like" in checked:
         assert variables
-        checked["like"] = read_reference(checked["like"], variables)
+        if not variables.ordinary:
+            raise ValueError("like needs a variable that is neither a vector nor conditional")
+        checked["like"] = read_reference(checked["like"], variables.ordinary)
     return cast(Dependence, checked)

@@ -1,14 +1,14 @@
 """The joint distribution of some variables, as every layer above works with it.
 
-It has two parts. The *Latin coordinates* are uniform on (0, 1), and are what a design stratifies.
-A copula and any constraint say how they depend on each other. The variables' values are a function
-of the coordinates: `to_values` is that map, and `to_coordinates` is its inverse. Both take whole
-rows. Each variable has one coordinate, which is its cumulative probability.
+The *Latin coordinates* are uniform on (0, 1), and are what a design stratifies. A copula and any
+constraint say how they depend on each other. Each is the cumulative probability of one *base
+variable*. Usually those are the user's variables, and a table's columns. With a vector or a
+conditional variable, a `Transform` maps them to the columns.
 """
 
 import enum
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import scipy
@@ -18,6 +18,9 @@ from lhsx._joint.dependence import Dependence
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.target import ComonotoneGroups, HeldColumns, Target, read_target
+from lhsx._joint.transforms.base import to_scores
+from lhsx._joint.transforms.pairs import for_ordinary_variables
+from lhsx._joint.transforms.transform import Padding, Transform
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._table.names import NameIndex, default_names
 from lhsx._utils.conflicts import refuse_conflicts
@@ -51,7 +54,8 @@ class Unrecorded(enum.Enum):
 class JointDistribution:
     """Marginals and their dependence, as `read_joint` validates them. Users see it as a `Joint`.
 
-    The fields that have no comment are the arguments of `Joint` with those names.
+    The fields describe the d base variables. Those that have no comment are the arguments of
+    `Joint` with those names.
     """
 
     names: Names
@@ -84,6 +88,13 @@ class JointDistribution:
         """
         refuse_conflicts({name: name for name in arguments})
         fields: dict[str, Any] = dict(arguments)
+        if self.variables and (transform := self.transform):
+            for name in fields.keys() & {"corr", "weights"}:
+                fields[name] = for_ordinary_variables(name, fields[name], transform)
+            ordinary = (
+                self.ordinary if transform.ordinary_columns else self.independent().select([0])
+            )
+            return ordinary.with_dependence(cast(Dependence, fields), n=n)._padded(self.variables)
         corr, weights = fields.pop("corr", None), fields.pop("weights", None)
         repair = fields.pop("repair", True)
         if "like" in fields:
@@ -100,24 +111,84 @@ class JointDistribution:
         """Return these marginals without any dependence."""
         return type(self)(self.names, self.constant, self.variables)
 
-    def to_values(self, coordinates: Floats) -> Floats:
-        """Return the (n, d) values at these (n, d) Latin coordinates, which lie inside (0, 1)."""
-        assert self.variables
-        return np.array([self.variables.quantiles(*one) for one in enumerate(coordinates.T)]).T
+    @property
+    def transform(self) -> Transform | None:
+        """The map from the base variables to the columns, unless they are the same."""
+        return self.variables.transform if self.variables else None
 
-    def to_coordinates(self, values: Floats) -> list[ProbabilityIntervals]:
-        """Return for each Latin coordinate the intervals that give these (n, d) values.
+    @property
+    def column_names(self) -> Names:
+        """The names of a table's columns."""
+        return self.transform.names if self.transform else self.names
 
-        An interval is a single point, unless its value is an atom.
+    @property
+    def n_ordinary(self) -> int:
+        """The number of ordinary variables, which come first, and alone can have a copula."""
+        return len(self.transform.ordinary_columns if self.transform else self.names)
+
+    @property
+    def ordinary(self) -> Self:
+        """The distribution of the ordinary variables. Beside others, it leaves out a constraint."""
+        if self.transform is None:
+            return self
+        return replace(self, where=None, given=None).select(list(range(self.n_ordinary)))
+
+    def column_target(self) -> Floats:
+        """Return the columns' target, with 0 for any pair that has none."""
+        matrix = np.eye(len(self.column_names))
+        if self.target and self.transform:
+            columns, own = self.transform.ordinary_columns, slice(self.n_ordinary)
+            matrix[np.ix_(columns, columns)] = self.target.matrix[own, own]
+        elif self.target:
+            matrix[:] = self.target.matrix
+        return matrix
+
+    def to_values(self, coordinates: Floats, padding: Padding) -> Floats:
+        """Return the (n, columns) values at (n, d) Latin coordinates, which lie inside (0, 1).
+
+        A conditional variable has NaN where its parameters are invalid.
         """
         assert self.variables
-        return [self.variables.probabilities(*one) for one in enumerate(values.T)]
+        base = np.array([self.variables.quantiles(*one) for one in enumerate(coordinates.T)])
+        return (self.transform.to_columns(base, padding) if self.transform else base).T
 
-    def constraint(self) -> RowConstraint:
-        """Return `where` or `given`, one of which there must be, ready to be called."""
+    def to_coordinates(self, values: Floats) -> list[ProbabilityIntervals]:
+        """Return for each Latin coordinate the intervals that give these (n, columns) values.
+
+        An interval is a single point, unless several give the same values, as at an atom.
+        """
+        assert self.variables
+        if self.transform is None:
+            return self.variables.intervals(values)
+        m, found = len(values), {}
+        for position, column in enumerate(self.transform.ordinary_columns):
+            found[position] = ProbabilityIntervals.unknown(np.ones(m, dtype=bool))
+            if not np.isnan(values[:, column]).any():
+                found[position] = self.variables.probabilities(position, values[:, column])
+        for variable, scores in self.transform.to_scores(values.T):
+            for position, *own in zip(variable.base, *scores[:3], strict=True):
+                found[position] = self._intervals_of_scores(position, *own, scores.in_support)
+        return [found[position] for position in range(len(self.names))]
+
+    def to_base(self, values: Floats) -> Floats:
+        """Return (n, d) base variables that give these (n, columns) values, or typical ones."""
+        if self.transform is None:
+            return values
+        base = np.empty((len(self.names), len(values)))
+        base[: self.n_ordinary] = values.T[self.transform.ordinary_columns]
+        for variable, scores in self.transform.to_scores(values.T):
+            base[variable.base] = scores.typical
+        return base.T
+
+    def constraint(self, on_columns: bool = False) -> RowConstraint:
+        """Return `where` or `given`, one of which there must be, ready to be called.
+
+        It takes the base variables, or else the columns.
+        """
         argument = "where" if self.given is None else "given"
         assert self.variables
-        return RowConstraint(argument, getattr(self, argument), self.variables)
+        variables = self.variables.columns if on_columns else self.variables
+        return RowConstraint(argument, getattr(self, argument), variables)
 
     @property
     def groups(self) -> ComonotoneGroups:
@@ -153,7 +224,8 @@ class JointDistribution:
     def components(self) -> Integers:
         """Return a number for each variable, which it shares with all that may depend on it."""
         if self.copula_df or self.like is not None:
-            return np.zeros(len(self.names), dtype=np.int64)
+            numbers = np.arange(len(self.names))
+            return np.asarray(numbers * (numbers >= self.n_ordinary))
         if self.target is None:
             return self.groups.representative
         return scipy.sparse.csgraph.connected_components(self.target.matrix != 0)[1].astype(
@@ -167,7 +239,7 @@ class JointDistribution:
         return list(range(len(variables)))
 
     def select(self, columns: list[int]) -> Self:
-        """Return the distribution of these variables, which may be fewer or reordered."""
+        """Return the distribution of these base variables. If fewer, they have no transform."""
         if columns == list(range(len(self.names))):
             return self
         # A constraint may read the variables that are gone.
@@ -187,8 +259,20 @@ class JointDistribution:
     def with_marginals(self, variables: Variables) -> Self:
         """Return this dependence with other marginals, for the same variables or for fewer."""
         own = self.variables
-        if own is not None and (own.names, own.marginals) == (variables.names, variables.marginals):
+        if own is not None and (own.names, own.marginals, own.transform) == (
+            variables.names,
+            variables.marginals,
+            variables.transform,
+        ):
             return self
+        if self.transform or variables.transform:
+            ordinary = replace(self.ordinary, where=None, given=None)
+            if ordinary.target is None or not (ordinary.names and variables.ordinary):
+                ordinary = replace(self.of(variables.subset([0])), measure=self.measure)
+            else:
+                ordinary = ordinary.with_marginals(variables.ordinary)
+            where, given = self.by_name("where"), self.by_name("given")
+            return replace(ordinary._padded(variables), where=where, given=given)
         joint = self.select(self.columns_of(variables))
         return replace(
             joint, names=variables.names, constant=variables.constant, variables=variables
@@ -196,10 +280,37 @@ class JointDistribution:
 
     def by_name(self, argument: str) -> Constraint | None:
         """Return `where` or `given`, for rows that have these variables in any order."""
-        function, names = getattr(self, argument), self.names
+        function, names = getattr(self, argument), self.column_names
         if function is None:
             return None
         return on_other_variables(argument, function, names, lambda rows, i: rows[names[i]])
+
+    def _padded(self, variables: Variables) -> Self:
+        """Return the distribution of `variables`: these first, and then independent ones."""
+        d, like = len(variables), self.like
+        return replace(
+            self,
+            names=variables.names,
+            constant=variables.constant,
+            variables=variables,
+            target=self.target and self.target.padded(d),
+            like=None if like is None else np.pad(like, ((0, 0), (0, d - len(self.names)))),
+        )
+
+    def _intervals_of_scores(
+        self, position: int, typical: Floats, lower: Floats, upper: Floats, in_support: Mask
+    ) -> ProbabilityIntervals:
+        """Return the intervals of a score under its marginal, which `given` may have changed."""
+        assert self.variables
+        if self.constant[position]:
+            return ProbabilityIntervals.unknown(in_support)
+        point = self.variables.probabilities(position, typical)
+        is_range, cdf = lower < upper, self.variables.marginals[position].standard_form.cdf
+        low, high = (cdf(to_scores(end)) for end in (lower, upper))
+        # A score is found only approximately, and can be just beyond a conditional marginal.
+        low = np.where(is_range | ~point.in_support, low, point.lower)
+        high = np.where(is_range | ~point.in_support, high, point.upper)
+        return ProbabilityIntervals(low, high, in_support, low < high)
 
 
 def require_memory_for_target(n: int, d: int) -> None:

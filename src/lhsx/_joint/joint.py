@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import os
 import weakref
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, Self
 
-import numpy as np
-
 from lhsx._joint.dependence import Dependence, check_dependence
 from lhsx._joint.distribution import JointDistribution
+from lhsx._joint.marginals.base import Marginal
 from lhsx._joint.marginals.distribution import Distribution
 from lhsx._joint.marginals.variables import Variables, parse_variables
 from lhsx._joint.matching import match_variables
 from lhsx._joint.monte_carlo import draw_rows
 from lhsx._joint.serialization import joint_from_state, joint_to_state
 from lhsx._joint.study_file.study import read_study
+from lhsx._joint.transforms.transformed import Transformed
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.names import default_names
 from lhsx._table.table import Table
@@ -58,12 +58,14 @@ class Joint(VersionedPickle):
     Attributes
     ----------
     names : tuple
-        The variables' names, or "x0", "x1", ...
+        The names of the d columns, or "x0", "x1", ... A vector has "soil[0]", "soil[1]", ...
     marginals : mapping or tuple
-        A `distributions.Distribution` for each variable: by name if they were given so, and else by
-        position. With `given`, they are those before conditioning, as is `target`.
+        A `distributions.Distribution` for each variable, or a `distributions.Transformed` for a
+        vector or a conditional one: by name if they were given so, and else by position. With
+        `given`, they are those before conditioning, as is `target`.
     target : ndarray, shape (d, d)
-        The target correlations, after any repair. It is the identity if none were given.
+        The target correlations, after any repair. It is the identity if none were given. A vector
+        or a conditional variable has no target, and so has 0 here.
     measure : {"pearson", "spearman"}
         The kind of correlation in `target`.
 
@@ -160,26 +162,30 @@ class Joint(VersionedPickle):
 
     @property
     def names(self) -> Names:
-        """The variables' names, or "x0", "x1", ..."""
-        return self._distribution.names
+        """The columns' names, or "x0", "x1", ... A vector has "soil[0]", "soil[1]", ..."""
+        return self._distribution.column_names
 
     @property
-    def marginals(self) -> Mapping[Hashable, Distribution] | tuple[Distribution, ...]:
+    def marginals(self) -> Mapping[Hashable, Any] | tuple[Any, ...]:
         """Each variable's distribution: by name if they were given so, and else by position."""
         variables = self._distribution.variables
         assert variables
+        declared: Iterable[tuple[Hashable, Any]] = zip(variables.names, variables, strict=True)
+        if variables.transform:
+            declared = ((one.name, one.source) for one in variables.transform.variables)
         by_name = {
-            name: Distribution(marginal, f"<marginal of {name!r}>")
-            for name, marginal in zip(self.names, variables, strict=True)
+            name: Distribution(one, f"<marginal of {name!r}>")
+            if isinstance(one, Marginal)
+            else Transformed(one)
+            for name, one in declared
         }
-        is_named = variables.named or self.names != default_names(len(self.names))
+        is_named = variables.named or tuple(by_name) != default_names(len(by_name))
         return MappingProxyType(by_name) if is_named else tuple(by_name.values())
 
     @property
     def target(self) -> Floats:
         """A copy of the (d, d) target after any repair; the identity if none was given."""
-        target = self._distribution.target
-        return target.matrix.copy() if target else np.eye(len(self.names))
+        return self._distribution.column_target()
 
     @property
     def measure(self) -> Measure:
@@ -235,7 +241,9 @@ class Joint(VersionedPickle):
         if self.measure == "spearman":
             options = [one.replace("corr", "a Spearman corr") for one in options]
         suffix = f", with {' and '.join(options)}" if options else ""
-        return f"Joint(names={checks.short_repr(self.names)}{suffix})"
+        transform = self._distribution.transform
+        names = tuple(one.name for one in transform.variables) if transform else self.names
+        return f"Joint(names={checks.short_repr(names)}{suffix})"
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Joint cannot be changed, so make another with the new {name}")

@@ -18,13 +18,15 @@ _NUMERAL = re.compile(r"\s*[-+]?\d+(\.\d*)?\s*", re.ASCII)
 def match_variables(
     table: Table, variables: Variables | None, min_rows: int = 0
 ) -> tuple[Floats, Variables]:
-    """Return a table's (m, d) values in the variables' order, and those variables.
+    """Return a table's (m, d) values in the order of the variables' columns, and those variables.
 
     By default they are those of the unit cube. Variables without names take the table's.
     """
     if variables is None:
         _refuse_text(table)
         variables = unit_cube(table.names)
+    if variables.transform:
+        return match_variables(table, variables.columns, min_rows)[0], variables
     table = _select_variables(table, variables)
     if table.named and not variables.named:
         variables = replace(variables, names=table.names)

@@ -12,6 +12,8 @@ from lhsx._joint.factors import correlation_factor
 from lhsx._joint.marginals.moments import mean_and_sd
 from lhsx._joint.nataf import JumpGrid, StepFunctions, solve_nataf
 from lhsx._joint.t_copula import MAX_T_SCORE, t_latent
+from lhsx._joint.transforms.base import LEAST_PROBABILITY
+from lhsx._joint.transforms.transform import Variable
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import ConvergenceWarning, warn
 from lhsx._utils.limits import require_memory
@@ -33,8 +35,6 @@ _MIN_BATCH_ROWS = 2**10
 # row wanted if that is more.
 _MAX_VALUES = 2**26
 _MAX_DRAWS_PER_ROW = 1000
-# The coordinates stay inside (0, 1), where every quantile is finite.
-_LEAST, _GREATEST = 2.0**-53, 1 - 2.0**-53
 
 # Given a number of rows m, it returns (d, m) coordinates.
 _Copula = Callable[[int], Floats]
@@ -48,9 +48,10 @@ def draw_rows(joint: JointDistribution, n: int, seed: int) -> Floats:
             "rvs cannot be used with where, which says how to order a sample and defines no "
             "distribution; to condition on the constraint, pass it as given"
         )
-    d = len(joint.names)
+    d = len(joint.column_names)
     require_memory(n * d, f"drawing n={n} by d={d}")
-    copula = _choose_copula(joint, np.random.default_rng(derive_seed(seed, Stream.MONTE_CARLO, 0)))
+    rng = np.random.default_rng(derive_seed(seed, Stream.MONTE_CARLO, 0))
+    copula = _choose_copula(joint, rng)
     max_batch = max(_BATCH_VALUES // d, _MIN_BATCH_ROWS)
     max_draws = max(_MAX_VALUES // d, _MAX_DRAWS_PER_ROW * n)
     rows, filled, drawn = np.empty((n, d), order="F"), 0, 0
@@ -62,12 +63,19 @@ def draw_rows(joint: JointDistribution, n: int, seed: int) -> Floats:
                 f"small for n={n}; narrow the marginals towards it, as distributions.truncated does"
             )
         size = min(max(n - filled, drawn * (joint.given is not None)), max_batch)
-        batch = joint.to_values(copula(size).clip(_LEAST, _GREATEST).T)
+        coordinates = copula(size).clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+        batch = joint.to_values(coordinates.T, functools.partial(_random_padding, rng, size))
         if joint.given is not None:
-            batch = batch[joint.constraint().is_feasible(batch.T)][: n - filled]
+            batch = batch[joint.constraint(on_columns=True).is_feasible(batch.T)][: n - filled]
+        if joint.transform:
+            joint.transform.require_defined(batch.T)
         rows[filled : filled + len(batch)] = batch
         filled, drawn = filled + len(batch), drawn + size
     return rows
+
+
+def _random_padding(rng: np.random.Generator, m: int, variable: Variable, count: int) -> Floats:
+    return rng.standard_normal((count, m))
 
 
 def _choose_copula(joint: JointDistribution, rng: np.random.Generator) -> _Copula:
@@ -86,6 +94,8 @@ def _choose_copula(joint: JointDistribution, rng: np.random.Generator) -> _Copul
             groups.representatives.searchsorted(groups.representative)
         ]
         coordinates[groups.is_reversed] = 1 - coordinates[groups.is_reversed]
+        if joint.copula_df:
+            coordinates[joint.n_ordinary :] = rng.random((len(coordinates) - joint.n_ordinary, m))
         return coordinates
 
     return draw

@@ -2,17 +2,19 @@
 
 import contextlib
 import pickle
-import sys
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from lhsx._joint.constraints import LinearConstraints
 from lhsx._joint.distribution import JointDistribution
-from lhsx._joint.marginals.serialization import (
-    dumps_with_fallbacks,
-    restored_variables,
-    variables_state,
-)
+from lhsx._joint.functions import function_from_state, function_to_state
+from lhsx._joint.marginals.base import Marginal
+from lhsx._joint.marginals.serialization import from_state, from_states, to_state, to_states
+from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.target import Target
+from lhsx._joint.transforms.base import VariableMap
+from lhsx._joint.transforms.transform import Transform
+from lhsx._joint.transforms.transformed import map_from_state, map_to_state
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Constraint
 
@@ -44,21 +46,57 @@ def joint_from_state(state: State) -> JointDistribution:
     )
 
 
+def variables_state(variables: Variables) -> State:
+    """Return the variables as plain data; raise `PicklingError` if one would be lost."""
+    state = {
+        "names": variables.names,
+        "named": variables.named,
+        "marginals": to_states(variables.marginals),
+        "groups": variables.groups,
+    }
+    if variables.transform:
+        declared = variables.transform.variables
+        state["declared"] = [
+            {"name": one.name, "ancestors": one.ancestors}
+            | (map_to_state(one.map) if one.map else {"marginal": to_state(one.source)})
+            for one in declared
+        ]
+    return state
+
+
+def restored_variables(state: State) -> Variables:
+    """Return the variables that `variables_state` stored, or raise `UnpicklingError`."""
+    restored, marginals = from_states(state["marginals"]), []
+    for name in state["names"]:
+        with _errors_of(name):
+            marginals.append(next(restored))
+    transform = None
+    if declared := state.get("declared"):
+        sources: list[Marginal | VariableMap] = []
+        for one in declared:
+            with _errors_of(one["name"]):
+                sources.append(
+                    from_state(one["marginal"]) if "marginal" in one else map_from_state(one)
+                )
+        names, ancestors = (tuple(one[key] for one in declared) for key in ("name", "ancestors"))
+        transform = Transform.of(names, sources, ancestors)
+    return Variables(
+        state["names"], tuple(marginals), state["named"], state.get("groups"), transform
+    )
+
+
+@contextlib.contextmanager
+def _errors_of(name: Hashable) -> Iterator[None]:
+    try:
+        yield
+    except pickle.UnpicklingError as error:
+        raise pickle.UnpicklingError(f"variable {name!r}: {error}") from error.__cause__
+
+
 def _constraint_to_state(argument: str, function: Constraint | None) -> State | None:
-    if function is None:
-        return None
     if isinstance(function, LinearConstraints):
         return {"linear": function.terms}
-    with contextlib.suppress(Exception):  # Other people's pickling can raise anything.
-        pickle.dumps(function)
-        return {"function": function}
-    try:
-        return {"code": dumps_with_fallbacks(function), "python": sys.version_info[:2]}
-    except Exception as error:
-        raise pickle.PicklingError(
-            f"the function {argument} does not survive pickling; define it at the top of a module, "
-            "or install cloudpickle"
-        ) from error
+    return None if function is None else function_to_state(argument, function)
 
 
 def _constraint_from_state(argument: str, state: State | None) -> Any:
@@ -66,10 +104,4 @@ def _constraint_from_state(argument: str, state: State | None) -> Any:
         return None
     if "linear" in state:
         return LinearConstraints(state["linear"])
-    if "function" in state:
-        return state["function"]
-    # cloudpickle stores bytecode, and running that of another version can crash Python.
-    if state["python"] != sys.version_info[:2]:
-        version = ".".join(map(str, state["python"]))
-        raise pickle.UnpicklingError(f"the function {argument} holds code for Python {version}")
-    return pickle.loads(state["code"])
+    return function_from_state(argument, state)

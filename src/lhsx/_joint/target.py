@@ -137,7 +137,16 @@ class Target:
         """Return the target of these variables."""
         block = np.ix_(columns, columns)
         matrix, groups = self.matrix[block], ComonotoneGroups.of(self.matrix[block])
-        return type(self)(matrix, self.requested[block], self.weights[block], groups)
+        weights = self.weights[block]
+        return type(self)(matrix, self.requested[block], weights, groups, self.has_own_weights)
+
+    def padded(self, d: int) -> Self:
+        """Return the target of d variables: these, and then others whose pairs are all free."""
+        own = (slice(len(self.matrix)),) * 2
+        matrix, requested, weights = np.eye(d), np.eye(d), np.zeros((d, d))
+        matrix[own], requested[own], weights[own] = self.matrix, self.requested, self.weights
+        groups = ComonotoneGroups.of(matrix)
+        return type(self)(matrix, requested, weights, groups, self.has_own_weights)
 
     def with_free_pairs(self, columns: list[int]) -> Self:
         """Return a copy in which the pairs among these columns are free."""

@@ -14,8 +14,8 @@ from lhsx._design.options import DesignOptions
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.joint import Joint, read_joint
-from lhsx._joint.marginals.serialization import restored_variables
 from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.serialization import restored_variables
 from lhsx._results.sample import Sample
 from lhsx._table.table import Table
 from lhsx._utils import checks
@@ -86,6 +86,13 @@ class LazySample(VersionedPickle):
         if options := self._joint.options_in_use:
             reason = "ordering to a dependence needs all rows at once"
             raise checks.conflict(f"a Joint with {options[0]}", "LazySample", reason)
+        if transform := self._joint.transform:
+            reason = (
+                "its rows come from ordinary marginals alone; use sample, or Joint.rvs in parts"
+            )
+            raise checks.conflict(
+                f"the variable {transform.transformed[0].name!r}", "LazySample", reason
+            )
         assert self._joint.variables
         self._rows = LazyRows.draw(n, self._joint.variables, points, pairing, draw_seed(rng))
 

@@ -17,6 +17,7 @@ from lhsx._joint.marginals.base import Marginal
 from lhsx._results.rendering import shorten
 from lhsx._results.report import select_pairs
 from lhsx._table.columns import Categories
+from lhsx._table.names import PLACE_IN_SERIES
 from lhsx._utils.checks import is_number, optional_module
 from lhsx._utils.types import Floats, Integers, Measure, Names
 
@@ -51,7 +52,6 @@ _MAX_HEAT_MAP_OUTPUTS = 12  # more outputs are taken to be a series, and drawn a
 _MAX_SERIES_TICKS = 10
 _DARK_CELL = 0.6  # beyond this fraction of the colours' range, a cell's value is in white
 _MAX_SERIES = 4
-_PLACE_IN_SERIES = re.compile(r"(.+)\[(.+)\]")
 # One number, with any text around it. A hyphen that follows a letter is no minus sign.
 _NUMBERED_NAME = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)(\D*)")
 
@@ -370,7 +370,7 @@ def split_series(output_names: Names) -> tuple[dict[str, list[int]], list[int]]:
     """
     series: dict[str, list[int]] = {}
     for k, name in enumerate(output_names):
-        if match := _PLACE_IN_SERIES.fullmatch(str(name)):
+        if match := PLACE_IN_SERIES.fullmatch(str(name)):
             series.setdefault(match[1], []).append(k)
     series = {name: own for name, own in series.items() if len(own) > 1}
     if not series:
@@ -398,7 +398,7 @@ def _series_positions(output_names: Names) -> Any:
     if all(map(is_number, output_names)):
         return np.array(output_names, dtype=np.float64)
     # The name of a series may hold digits of its own.
-    places = (_PLACE_IN_SERIES.sub(r"[\2]", str(name)) for name in output_names)
+    places = (PLACE_IN_SERIES.sub(r"[\2]", str(name)) for name in output_names)
     matches = list(filter(None, map(_NUMBERED_NAME.fullmatch, places)))
     if len(matches) == len(output_names) and len({(match[1], match[3]) for match in matches}) == 1:
         return np.array([float(match[2]) for match in matches])

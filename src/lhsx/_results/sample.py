@@ -15,8 +15,8 @@ from lhsx._design.serialization import spec_from_state, spec_to_state
 from lhsx._design.spec import UNSPECIFIED, DesignSpec
 from lhsx._joint.joint import Joint, public_joint
 from lhsx._joint.marginals.base import with_labels
-from lhsx._joint.marginals.serialization import restored_variables, variables_state
 from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.serialization import restored_variables, variables_state
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._results.measurement import build_report
 from lhsx._results.plotting import plot_sample
@@ -48,7 +48,8 @@ class Sample(VersionedPickle):
         0, 1, ... `numpy.asarray` gives the same array.
     names : tuple
         The variables' names, or "x0", "x1", ... ``sample[name]`` and ``sample[position]`` give a
-        column, with text categories as their labels.
+        column, with text categories as their labels. A vector variable "soil" has the columns
+        "soil[0]", "soil[1]", ..., and ``sample["soil"]`` has shape (n, p).
     measure : {"pearson", "spearman"}
         The kind of correlation in `target` and `corr`.
     target : ndarray, shape (d, d)
@@ -56,7 +57,8 @@ class Sample(VersionedPickle):
     corr : ndarray, shape (d, d)
         The correlations of `values`.
     error : float
-        The largest absolute difference between `corr` and `target`, free pairs aside.
+        The largest absolute difference between `corr` and `target`, free pairs aside. Those of a
+        vector or a conditional variable are free.
     converged : bool
         Whether every pair that has a target is within `tol` of it.
     joint : Joint or None
@@ -95,7 +97,12 @@ class Sample(VersionedPickle):
         spec = design.spec
         values = design.columns.T
         return cls(
-            values, spec.joint.names, spec.joint.measure, spec, design.correlations, design.notes
+            values,
+            spec.joint.column_names,
+            spec.joint.measure,
+            spec,
+            design.correlations,
+            design.notes,
         )
 
     @classmethod
@@ -147,8 +154,8 @@ class Sample(VersionedPickle):
     @cached
     def target(self) -> Floats:
         """The (d, d) target after any repair; the identity if none was given."""
-        target = self._spec.joint.target
-        return target.matrix.copy() if target else np.eye(len(self.names))
+        joint = self._spec.joint
+        return joint.column_target() if joint.target else np.eye(len(self.names))
 
     @cached
     def corr(self) -> Floats:
@@ -160,9 +167,18 @@ class Sample(VersionedPickle):
     @property
     def error(self) -> float:
         """The largest absolute difference between `corr` and `target`, free pairs aside."""
-        if self._spec.joint.target is None:
-            return float(np.abs(self.corr - self.target).max())
-        return float(self._spec.joint.target.absolute_residuals(self.corr).max())
+        joint = self._spec.joint.ordinary
+        if transform := self._spec.joint.transform:
+            if len(joint.names) < 2:
+                return 0.0
+            corr = correlation_matrix(
+                self.values[:, transform.ordinary_columns], self.measure, Job()
+            )
+        else:
+            corr = self.corr
+        if joint.target is None:
+            return float(np.abs(corr - np.eye(len(corr))).max())
+        return float(joint.target.absolute_residuals(corr).max())
 
     @property
     def converged(self) -> bool:
@@ -218,7 +234,12 @@ class Sample(VersionedPickle):
         >>> lhsx.sample(50, [(0, 1), (2, 3)], corr=0.5).report().is_latin
         True
         """
-        spec = self._spec.with_joint(names=self.names, measure=self.measure)
+        spec = self._spec
+        spec = (
+            spec
+            if spec.joint.transform
+            else spec.with_joint(names=self.names, measure=self.measure)
+        )
         return build_report(self.values, spec, self._lost_marginals, self._report_notes, Job())
 
     def plot(self, variables: Iterable[Hashable] | None = None) -> Figure:
@@ -249,6 +270,8 @@ class Sample(VersionedPickle):
             raise TypeError(
                 f"the key must be one variable, got {short_repr(name)}; rows are in .values"
             )
+        if vector := self._index.find_vector(name):
+            return np.array([self._column(column) for column in vector]).T
         try:
             return self._column(self._index.find("the key", name))
         except ValueError as error:
@@ -258,7 +281,7 @@ class Sample(VersionedPickle):
     __iter__ = None
 
     def __contains__(self, name: object) -> bool:
-        return name in self.names
+        return name in self.names or (isinstance(name, str) and bool(self._index.find_vector(name)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -287,14 +310,14 @@ class Sample(VersionedPickle):
         """The categories of each column of labels, by its position."""
         if self._spec.joint.variables is None:
             return self._own_categories
-        marginals = enumerate(self._spec.joint.variables)
+        marginals = enumerate(self._spec.joint.variables.columns)
         return {i: Categories(one.labels, ordered=True) for i, one in marginals if one.labels}
 
     @property
     def _integer_columns(self) -> frozenset[int]:
         if self._spec.joint.variables is None:
             return self._own_integer_columns
-        marginals = enumerate(self._spec.joint.variables)
+        marginals = enumerate(self._spec.joint.variables.columns)
         return frozenset(column for column, marginal in marginals if marginal.integer_valued)
 
     def _column(self, column: int) -> NDArray[Any]:
@@ -305,7 +328,11 @@ class Sample(VersionedPickle):
     def _to_table(self) -> Table:
         """Return the values with their labels, for `read_table`."""
         variables = self._spec.joint.variables
-        constants = {i for i, one in enumerate(variables or ()) if one.is_integer_constant}
+        constants = {
+            i
+            for i, one in enumerate(variables.columns if variables else ())
+            if one.is_integer_constant
+        }
         integer_columns = self._integer_columns | constants
         columns = tuple(
             Column(name, self._column(i), self._categories.get(i), i in integer_columns)
@@ -329,6 +356,8 @@ class Sample(VersionedPickle):
                 # A user's own distribution may not pickle, which should not cost them the values.
                 lost_marginals = True
         return {
+            # An earlier release would take the base variables for the columns.
+            "format": 3 if self._spec.joint.transform else 1,
             "values": self.values,
             "names": self.names,
             "measure": self.measure,

@@ -9,7 +9,7 @@ from lhsx._joint.boundary import Boundary
 from lhsx._joint.distribution import JointDistribution
 from lhsx._study.assumptions.marginals import find_departure
 from lhsx._study.running.checkpoint import Checkpoint
-from lhsx._study.running.keys import storable_labels
+from lhsx._study.running.keys import as_plain_label, storable_labels
 from lhsx._utils.types import Floats
 
 # A marginal is described by its quantiles at these probabilities and by its CDF there, which shows
@@ -25,10 +25,11 @@ _ROUNDING_ERROR = 1e-12
 
 def store_study(spec: DesignSpec, seed: int, checkpoint: Checkpoint) -> None:
     """Commit what the design of `run_until` is drawn from."""
-    description, boundary = _describe(spec.declared, checkpoint.columns), None
+    columns = _stored_order(spec.declared, checkpoint)
+    description, boundary = _describe(spec.declared, columns), None
     if spec.boundary:
         rows, passes = spec.boundary
-        boundary = [rows[:, checkpoint.columns].tolist(), passes.tolist()]
+        boundary = [rows[:, columns].tolist(), passes.tolist()]
     checkpoint.add_settings(
         seed=str(seed),
         distribution={subject: numbers.tolist() for subject, numbers in description.items()},
@@ -39,7 +40,7 @@ def store_study(spec: DesignSpec, seed: int, checkpoint: Checkpoint) -> None:
 def require_same_study(spec: DesignSpec, first_rows: Floats, checkpoint: Checkpoint) -> None:
     """Raise unless the checkpoint's study, which began with these rows, has this distribution."""
     joint = spec.declared
-    own = _describe(joint, checkpoint.columns)
+    own = _describe(joint, _stored_order(joint, checkpoint))
     stored = checkpoint.setting(
         "distribution", lambda entry: {key: np.array(entry[key], np.float64) for key in entry}
     )
@@ -54,17 +55,26 @@ def require_same_study(spec: DesignSpec, first_rows: Floats, checkpoint: Checkpo
         )
 
 
+def _stored_order(joint: JointDistribution, checkpoint: Checkpoint) -> list[int]:
+    """Return the base variables in an order that is the same however they were declared."""
+    if joint.transform is None:
+        return checkpoint.columns
+    return sorted(range(len(joint.names)), key=lambda i: str(joint.names[i]))
+
+
 def _has_other_region(spec: DesignSpec, first_rows: Floats, checkpoint: Checkpoint) -> bool:
     def read_boundary(entry: Any) -> Boundary | None:
         if entry is None:
             return None
-        rows = np.array(entry[0], np.float64)[:, np.argsort(checkpoint.columns)]
+        rows = np.array(entry[0], np.float64)[
+            :, np.argsort(_stored_order(spec.declared, checkpoint))
+        ]
         return Boundary(rows, np.array(entry[1], dtype=bool))
 
     if boundary := checkpoint.setting("boundary", read_boundary):
         return bool(boundary.has_moved(spec.declared))
     # Format 1 has only its rows, which show a smaller region, and a much larger one.
-    if not spec.declared.constraint().is_feasible(first_rows.T).all():
+    if not spec.declared.constraint(on_columns=True).is_feasible(first_rows.T).all():
         return True
     return find_departure(first_rows, spec.joint) is not None
 
@@ -74,6 +84,10 @@ def _describe(joint: JointDistribution, columns: list[int]) -> dict[str, Floats]
     assert joint.variables
     quantiles = np.array([marginal.ppf(_PROBABILITIES) for marginal in joint.variables])
     description = {}
+    for variable in joint.transform.transformed if joint.transform else ():
+        assert variable.map
+        for subject, numbers in variable.map.describe().items():
+            description[f"the {subject} of {as_plain_label(variable.name)!r}"] = numbers
     for i, marginal in enumerate(joint.variables):
         labels = storable_labels(f"the labels of {joint.names[i]!r}", marginal.labels or ())
         (name,) = storable_labels("the variables' names", [joint.names[i]])

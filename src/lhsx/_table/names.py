@@ -4,14 +4,19 @@ Throughout, `argument` is the name of the user's argument, for error messages.
 """
 
 import functools
+import itertools
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
+from lhsx._utils.caching import cached
 from lhsx._utils.checks import is_number, short_repr, suggestion
 from lhsx._utils.types import Floats, Names
 
+# The name of a vector or a series, and that of one of its values.
+PLACE_IN_SERIES = re.compile(r"(.+)\[(.+)\]")
 # This keeps a message short.
 _MAX_LABELS_LISTED = 8
 
@@ -24,6 +29,18 @@ def default_names(d: int) -> Names:
 def default_output_names(outputs: Floats) -> Names:
     """Return the names of (n,) or (n, k) outputs that the user has not named: "y", or "y0", ..."""
     return ("y",) if outputs.ndim == 1 else tuple(f"y{k}" for k in range(outputs.shape[1]))
+
+
+def vector_names(name: Hashable, size: int) -> Names:
+    """Return the names of a vector's columns: "soil[0]", "soil[1]", ..."""
+    return tuple(f"{name}[{i}]" for i in range(size))
+
+
+def without_place(name: Hashable) -> Hashable:
+    """Return "soil" for a column such as "soil[3]", and any other name as it is."""
+    return (
+        match[1] if isinstance(name, str) and (match := PLACE_IN_SERIES.fullmatch(name)) else name
+    )
 
 
 def explicit_labels(axis: Iterable[Hashable]) -> Names | None:
@@ -68,21 +85,44 @@ class NameIndex:
         d = len(self.names)
         if is_number(label) and hasattr(label, "__index__") and -d <= label < d:
             return int(label) % d
-        hint = (
-            suggestion(label, self.names) or f"; the variables are {short_repr(list(self.names))}"
-        )
+        # A vector is listed once.
+        known = list(dict.fromkeys(map(without_place, self.names)))
+        if without_place(label) in known:
+            known = list(self.names)
+        hint = suggestion(label, known) or f"; the variables are {short_repr(known)}"
         raise ValueError(f"{argument} names an unknown variable, {short_repr(label)}{hint}")
 
+    def find_vector(self, label: Any) -> list[int]:
+        """Return the columns "soil[0]", "soil[1]", ... of the label "soil", if it has none itself."""
+        label = strip_label(label)
+        if label in self._positions:
+            return []
+        if label not in self._vectors:
+            columns = (self._positions.get(f"{label}[{i}]", -1) for i in itertools.count())
+            self._vectors[label] = list(itertools.takewhile(lambda one: one >= 0, columns))
+        return self._vectors[label]
+
     def find_each(self, argument: str, labels: Any) -> list[int]:
-        """Return the columns that `labels` refer to, which may also be one name or position."""
+        """Return the columns that `labels` refer to, which may also be one name or position.
+
+        A vector's name stands for all its columns.
+        """
         is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
-        return [self.find(argument, label) for label in ([labels] if is_one else labels)]
+        return [
+            column
+            for label in ([labels] if is_one else labels)
+            for column in self.find_vector(label) or [self.find(argument, label)]
+        ]
 
     def find_distinct(self, argument: str, labels: Iterable[Any]) -> list[int]:
         """Return the columns that `labels` refer to, after checking that none is repeated."""
         positions = [self.find(argument, label) for label in labels]
         require_distinct(argument, [self.names[position] for position in positions])
         return positions
+
+    @cached
+    def _vectors(self) -> dict[Hashable, list[int]]:
+        return {}
 
 
 def label_finder(labels: Sequence[Any]) -> Callable[[Any], int | None]:

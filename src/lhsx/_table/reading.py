@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhsx._table.columns import REAL_KINDS, TIME_KINDS, Categories, Column, cells_as_floats
-from lhsx._table.names import NameIndex, default_names, explicit_labels
+from lhsx._table.names import NameIndex, default_names, explicit_labels, vector_names
 from lhsx._table.row_index import RowIndex
 from lhsx._table.table import Table, shape_error
 from lhsx._utils.checks import optional_module, short_repr
@@ -149,14 +149,16 @@ def _index_of(value: Any) -> RowIndex | None:
 
 
 def _read_mapping(argument: str, mapping: Any, index: RowIndex | None) -> Table:
-    names = tuple(mapping.keys())
+    names: list[Hashable] = []
     columns, order = [], None
-    for name in names:
+    for name in mapping.keys():  # noqa: SIM118 (it need not be iterable)
         column, own_index = _materialize_with_index(mapping[name])
         if own_index is not None:
             order = order or index or own_index
             column = column.iloc[own_index.rows_in_order_of(order, f"{argument}[{name!r}]")]
-        columns.append(column)
+        is_vector = isinstance(column, np.ndarray) and column.ndim == 2 and column.shape[1] > 1
+        names += vector_names(name, column.shape[1]) if is_vector else [name]
+        columns += list(column.T) if is_vector else [column]
     return _of_columns(argument, names, columns, order)
 
 

@@ -38,6 +38,7 @@ class Stream:
     SURROGATE = 17  # the runs that a surrogate is fitted to, and the samples that it is averaged on
     MONTE_CARLO = 18  # the rows of `Joint.rvs`
     MODEL = 19  # the generators that the runs of `run_until` are given
+    PADDING = 20  # the finer modes of a field
 
 
 def draw_seed(rng: Seed) -> int:

@@ -40,7 +40,7 @@ def condition(
 ) -> Conditional:
     """Return the distribution of `spec`, conditioned on its `given`.
 
-    `earlier_rows`, of shape (m, d), may have been a Latin hypercube of another estimate of these
+    `earlier_rows`, a table's values, may have been a Latin hypercube of another estimate of these
     marginals. They then stay one.
     """
     assert spec.joint.variables
@@ -75,11 +75,11 @@ def condition_for_analysis(spec: DesignSpec, rows: Floats | None) -> DesignSpec:
 
 
 def _usable_rows(spec: DesignSpec, rows: Floats | None) -> Floats:
-    """Return those of the earlier `rows` that lie inside the marginals and pass `given`."""
+    """Return the base variables of the earlier `rows` that are in the support and pass `given`."""
     if rows is None:
         return np.empty((0, len(spec.joint.names)))
     intervals = spec.joint.to_coordinates(rows)
-    inside = rows[np.all([column.in_support for column in intervals], axis=0)]
+    inside = spec.joint.to_base(rows[np.all([column.in_support for column in intervals], axis=0)])
     return inside[spec.joint.constraint().is_feasible(inside.T)] if len(inside) else inside
 
 

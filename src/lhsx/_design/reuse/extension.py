@@ -12,6 +12,7 @@ from lhsx._design.conditioning.distribution import condition, condition_for_anal
 from lhsx._design.correlation.fisher_scale import strong_pairs
 from lhsx._design.inheritance import inherit_spec
 from lhsx._design.nested_lattice import can_nest, find_lattice, ranks_of_new_points
+from lhsx._design.padding import with_columns
 from lhsx._design.pipeline import Design, make_design
 from lhsx._design.reuse.kept_rows import find_unusable_rows, select_kept_rows
 from lhsx._design.reuse.new_rows import reflected_values, values_for_new_rows
@@ -54,6 +55,8 @@ class _Selection(NamedTuple):
     upper_bound: int
     is_repeat: Mask
     is_outside: Mask
+    # (d,): the scores whose strata the earlier rows do not show.
+    is_unknown: Mask
 
 
 def extend_design(
@@ -81,7 +84,7 @@ def extend_design(
     values, joint = _read_earlier_runs(table, earlier, marginals)
     dependence = check_dependence(dependence, joint.variables)
     spec = inherit_spec(earlier, n, joint, None if is_whole else dependence, options)
-    d = len(joint.names)
+    d = len(joint.column_names)
     # The peak, in doubles, is 6 for each value of the design and 16 for each old one
     # (`bench/reuse.py`).
     require_memory(d * (6 * n + 16 * len(values)), f"extending to n={n} by d={d}")
@@ -102,12 +105,15 @@ def extend_design(
     else:
         design = make_conditional_design(conditional, source, seed, job)
         # A thin region may have taken some new values out of their strata.
-        is_latin = _is_latin(spec.joint.to_coordinates(design.columns.T), n)
+        assert spec.joint.variables
+        all_intervals = spec.joint.variables.intervals(design.columns.T)
+        is_latin = _is_latin(list(itertools.compress(all_intervals, ~selection.is_unknown)), n)
     if not is_whole and "like" not in dependence:
         design = _reported_in(dependence.get("measure", earlier.joint.measure), design)
+    # The new rows go first, because old ones need not pass a constraint.
+    design = design._replace(spec=design.spec.with_boundary(design.columns.T[::-1]))
     return ExtendedDesign(
-        # The new rows go first, because old ones need not pass a constraint.
-        design._replace(spec=design.spec.with_boundary(design.columns.T[::-1])),
+        with_columns(design, seed, job, values[selection.kept]),
         selection.kept,
         dropped=np.delete(np.arange(len(values)), selection.kept),
         upper_bound=selection.upper_bound,
@@ -127,7 +133,7 @@ def sizes_that_keep_all(
         joint = earlier.joint
     elif joint.given is not None:
         joint = condition_for_analysis(DesignSpec(len(values), joint), values).joint
-    intervals = joint.to_coordinates(values)
+    intervals, _ = _find_strata(joint, values)
     is_outside, is_repeat = _find_unusable(joint, values, intervals)
     job.stage(1.0)
     return conflict_free_sizes(intervals, 0 if (is_outside | is_repeat).any() else up_to, job)
@@ -149,7 +155,7 @@ def _read_earlier_runs(
 
 def _select_rows(spec: DesignSpec, values: Floats, keep: Keep, seed: int, job: Job) -> _Selection:
     """Choose which of the earlier (m, d) `values` to keep, among the valid and distinct rows."""
-    n, intervals = spec.n, spec.joint.to_coordinates(values)
+    n, (intervals, is_unknown) = spec.n, _find_strata(spec.joint, values)
     job.stage(0.4 if spec.joint.target or spec.options.optimize else 0.8, steps=0)
     is_outside, is_repeat = _find_unusable(spec.joint, values, intervals)
     usable = np.flatnonzero(~is_outside & ~is_repeat)
@@ -163,7 +169,23 @@ def _select_rows(spec: DesignSpec, values: Floats, keep: Keep, seed: int, job: J
             f"with keep='all', n must be at least the {len(usable)} usable rows, got {n}"
         )
     kept_intervals = [column[kept] for column in intervals]
-    return _Selection(kept, kept_intervals, upper_bound, is_repeat, is_outside)
+    return _Selection(kept, kept_intervals, upper_bound, is_repeat, is_outside, is_unknown)
+
+
+def _find_strata(
+    joint: JointDistribution, values: Floats
+) -> tuple[list[ProbabilityIntervals], Mask]:
+    """Return the rows' Latin coordinates, and a mask of the scores that are taken as unknown.
+
+    The ranges that a transformed variable's atoms leave can overlap in any way, unlike those of a
+    marginal's. So they keep no row out, and the new rows are stratified among themselves.
+    """
+    intervals = joint.to_coordinates(values)
+    is_unknown = np.array([one.atomic.any() for one in intervals])
+    is_unknown[: joint.n_ordinary] = False
+    for i in np.flatnonzero(is_unknown):
+        intervals[i] = ProbabilityIntervals.unknown(intervals[i].in_support)
+    return intervals, is_unknown
 
 
 def _find_unusable(
@@ -172,7 +194,9 @@ def _find_unusable(
     """Return masks of the rows that lie outside the marginals or a constraint, and of repeats."""
     is_outside, is_repeat = find_unusable_rows(values, intervals)
     if joint.has_constraint and not is_outside.all():
-        is_outside[~is_outside] = ~joint.constraint().is_feasible(values[~is_outside].T)
+        is_outside[~is_outside] = ~joint.constraint(on_columns=True).is_feasible(
+            values[~is_outside].T
+        )
     return is_outside, is_repeat & ~is_outside
 
 
@@ -199,6 +223,9 @@ def _new_values(
         groups.is_reversed,
         seed,
     )
+    if selection.is_unknown.any() and (n_new := new_values.shape[1]):
+        own_strata = StratifiedValues(replace(spec, n=n_new), seed).ascending(Job())
+        new_values[selection.is_unknown] = own_strata[selection.is_unknown]
     ranks = _nested_ranks(spec, selection, seed)
     reflected_columns: Iterable[int] = ()
     if ranks is not None and spec.options.points == "random" and not _are_midpoints(selection):
@@ -213,7 +240,7 @@ def _new_values(
             reflected = reflected_values(selection.intervals[column], marginal, spec.n)
         if reflected is not None:
             new_values[column] = reflected
-    fixed_rows = values[selection.kept].T
+    fixed_rows = spec.joint.to_base(values[selection.kept]).T
     return ExistingValues(spec, seed, new_values, fixed_rows=fixed_rows, lattice_ranks=ranks)
 
 

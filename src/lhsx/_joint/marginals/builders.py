@@ -19,7 +19,13 @@ from lhsx._joint.marginals.distribution import Distribution as ConcreteDistribut
 from lhsx._joint.marginals.empirical import FiniteDiscrete, PiecewiseLinear
 from lhsx._joint.marginals.fitting import fit_quantiles
 from lhsx._joint.marginals.mixture import Mixture
-from lhsx._joint.marginals.scipy_families import scipy_family
+from lhsx._joint.marginals.row_distributions import (
+    Truncation,
+    has_arrays,
+    lognormal_rows,
+    three_point_rows,
+)
+from lhsx._joint.marginals.scipy_families import is_frozen, scipy_family
 from lhsx._joint.marginals.truncation import truncate
 from lhsx._joint.marginals.variables import parse_variables
 from lhsx._table.names import require_distinct, strip_label
@@ -217,6 +223,8 @@ def mixture(marginals: Marginals, weights: ArrayLike | None = None) -> Distribut
     [ 0. 15.]
     """
     variables = parse_variables(marginals)
+    if variables.transform:
+        raise TypeError("marginals must each be of one number, and no vector or conditional")
     components = [_with_nonzero_scale(marginal) for marginal in variables]
     if any(component.labels for component in components):
         raise ValueError("marginals must be of numbers; for labels, give categorical their weights")
@@ -253,6 +261,8 @@ def lognormal(mean: float, sd: float) -> Distribution:
     >>> print(load.mean().round(9), load.std().round(9))
     100.0 20.0
     """
+    if has_arrays(mean, sd):
+        return cast(Distribution, lognormal_rows(mean, sd))
     mean = checks.positive("mean", mean)
     cv = checks.non_negative("sd", sd) / mean
     variance_of_log = math.log1p(cv * cv)
@@ -280,6 +290,8 @@ def loguniform(low: float, high: float) -> Distribution:
     >>> print(distributions.loguniform(1, 100).ppf(0.5).round(9))
     10.0
     """
+    if has_arrays(low, high):
+        return scipy.stats.loguniform(low, high)
     low, high = checks.positive("low", low), checks.positive("high", high)
     _require_ordered(low, high)
     return _constant(low) if low == high else scipy.stats.loguniform(low, high)
@@ -304,6 +316,8 @@ def integer(low: Count, high: Count) -> Distribution:
     >>> print(distributions.integer(1, 6).mean())
     3.5
     """
+    if has_arrays(low, high):
+        return cast(Distribution, scipy.stats.randint(low, high + 1))
     low = checks.integer("low", low, -_MAX_INTEGER, _MAX_INTEGER)
     high = checks.integer("high", high, -_MAX_INTEGER, _MAX_INTEGER)
     _require_ordered(low, high)
@@ -348,6 +362,10 @@ def truncated(
     >>> print(distributions.truncated(stats.norm(), 40, None).ppf(0.5).round(6))
     40.017314
     """
+    parameters = [*dist.args, *dist.kwds.values()] if is_frozen(dist) else []
+    if has_arrays(low, high, *parameters, *(dist if isinstance(dist, tuple) else ())):
+        bounds = -math.inf if low is None else low, math.inf if high is None else high
+        return cast(Distribution, Truncation(dist, *bounds))
     marginal = _with_nonzero_scale(parse_marginal("dist", dist))
     low = -math.inf if low in (None, -math.inf) else checks.finite("low", low)
     high = math.inf if high in (None, math.inf) else checks.finite("high", high)
@@ -601,6 +619,10 @@ def _from_three_points(
 
     `family` takes the mode as a fraction of the support's width, and then a location and a scale.
     """
+    if has_arrays(low, mode, high):
+        if percentiles is not None:
+            raise ValueError("percentiles cannot be used with parameters that vary from row to row")
+        return cast(Distribution, three_point_rows(family, low, mode, high))
     low, mode, high = map(checks.finite, ("low", "mode", "high"), (low, mode, high))
     if not low <= mode <= high:
         raise ValueError(f"low <= mode <= high must hold, got low={low}, mode={mode}, high={high}")

@@ -50,6 +50,10 @@ def _as_marginal(source: Any) -> Marginal:
     marginal = getattr(source, "_marginal", source)
     if isinstance(marginal, Marginal):
         return marginal
+    if hasattr(source, "_map"):
+        raise TypeError(f"must be the distribution of one number on its own, got {source!r}")
+    if type(source).__name__ == "Truncation":
+        raise MarginalError("has array parameters, which only a conditional variable can have")
     if is_frozen(source):
         if user_overrides(source.dist, "ppf"):
             return Marginal(Adapter(source))

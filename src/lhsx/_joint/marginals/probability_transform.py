@@ -86,6 +86,12 @@ class ProbabilityIntervals:
         shift = np.where(atomic, 0.0, _CLOSED_FORM_TOLERANCE if dist.has_fast_ppf else _TOLERANCE)
         return cls(lower + shift, upper + shift, in_support & np.isfinite(upper), atomic)
 
+    @classmethod
+    def unknown(cls, in_support: Mask) -> Self:
+        """Return the intervals of values that could have come from any probability."""
+        m = len(in_support)
+        return cls(np.zeros(m), np.ones(m), in_support, np.ones(m, dtype=bool))
+
     def __getitem__(self, rows: Integers | Mask) -> "ProbabilityIntervals":
         return ProbabilityIntervals(
             self.lower[rows], self.upper[rows], self.in_support[rows], self.atomic[rows]

@@ -18,6 +18,7 @@ import importlib
 import io
 import pickle
 import sys
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,6 @@ from lhsx._joint.marginals.mixture import Mixture
 from lhsx._joint.marginals.scipy_families import builtin_name
 from lhsx._joint.marginals.stored_keys import KEY_OF_ATTRIBUTE, restore_attributes
 from lhsx._joint.marginals.truncation import Truncated
-from lhsx._joint.marginals.variables import Variables
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats
 
@@ -62,31 +62,20 @@ _SAME_QUANTILES = 1e-6
 _QUANTILE_RTOL = 1e-12
 
 
-def variables_state(variables: Variables) -> State:
-    """Return the variables as plain data; raise `PicklingError` if a marginal would be lost."""
-    # A marginal that is shared gets one state, so that it is still shared afterwards.
-    distinct = {id(marginal): marginal for marginal in variables}
+def to_states(marginals: Sequence[Marginal]) -> list[State]:
+    """Return the marginals as plain data. One that is shared gets one state, and so stays shared."""
+    distinct = {id(marginal): marginal for marginal in marginals}
     states = {identity: to_state(marginal) for identity, marginal in distinct.items()}
-    marginals = [states[id(marginal)] for marginal in variables]
-    return {
-        "names": variables.names,
-        "named": variables.named,
-        "marginals": marginals,
-        "groups": variables.groups,
-    }
+    return [states[id(marginal)] for marginal in marginals]
 
 
-def restored_variables(state: State) -> Variables:
-    """Return the variables that `variables_state` stored."""
+def from_states(states: list[State]) -> Iterator[Marginal]:
+    """Yield the marginals that `to_states` stored."""
     restored = {}
-    for name, stored in zip(state["names"], state["marginals"], strict=True):
-        if id(stored) not in restored:
-            try:
-                restored[id(stored)] = from_state(stored)
-            except pickle.UnpicklingError as error:
-                raise pickle.UnpicklingError(f"variable {name!r}: {error}") from error.__cause__
-    marginals = tuple(restored[id(stored)] for stored in state["marginals"])
-    return Variables(state["names"], marginals, state["named"], groups=state.get("groups"))
+    for state in states:
+        if id(state) not in restored:
+            restored[id(state)] = from_state(state)
+        yield restored[id(state)]
 
 
 def to_state(instance: object) -> State:

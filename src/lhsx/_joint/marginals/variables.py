@@ -14,6 +14,8 @@ from lhsx._joint.marginals.closed_forms import UNIFORM
 from lhsx._joint.marginals.conversion import parse_marginal
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
 from lhsx._joint.marginals.strata import quantiles_in_place
+from lhsx._joint.transforms.transform import Transform
+from lhsx._joint.transforms.transformed import read_map
 from lhsx._table.names import default_names, require_distinct
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import is_number, short_repr
@@ -23,7 +25,10 @@ from lhsx._utils.types import Floats, Integers, Mask, Names
 
 @dataclass(frozen=True)
 class Variables:
-    """The name and the marginal of each column. Version 0.1 pickled the first three fields."""
+    """The name and the marginal of each base variable. Version 0.1 pickled the first three fields.
+
+    Without a `transform`, those are the variables that the user declared, and a table's columns.
+    """
 
     names: Names
     marginals: tuple[Marginal, ...]
@@ -31,6 +36,8 @@ class Variables:
     named: bool
     # From a SALib problem, each variable's group. The members of a group share their ranks.
     groups: tuple[Hashable, ...] | None = None
+    # The map to the columns, if there are vector or conditional variables.
+    transform: Transform | None = None
 
     # These two make it a collection of marginals, which is what the entry points take.
     def __iter__(self) -> Iterator[Marginal]:
@@ -45,15 +52,28 @@ class Variables:
     @property
     def constant(self) -> Mask:
         """A (d,) mask of the variables that take only one value."""
-        return np.array([marginal.constant for marginal in self.marginals])
+        return np.array([marginal.constant for marginal in self.marginals], dtype=bool)
+
+    @property
+    def columns(self) -> "Variables":
+        """The name and the marginal of each column of a table."""
+        transform = self.transform
+        return Variables(transform.names, transform.marginals, True) if transform else self
+
+    @property
+    def ordinary(self) -> "Variables":
+        """The variables that are neither vectors nor conditional, of which there may be none."""
+        transform = self.transform
+        return self.subset(list(range(len(transform.ordinary_columns)))) if transform else self
 
     @property
     def labels_by_name(self) -> dict[Any, tuple[Any, ...] | None]:
-        """The labels of each variable, or None for one whose values are numbers."""
-        return {name: one.labels for name, one in zip(self.names, self.marginals, strict=True)}
+        """The labels of each column, or None for one whose values are numbers."""
+        columns = self.columns
+        return {name: one.labels for name, one in zip(columns.names, columns, strict=True)}
 
     def subset(self, columns: list[int]) -> "Variables":
-        """Return the variables in these columns."""
+        """Return the base variables at these positions, without any transform."""
         names = tuple(self.names[column] for column in columns)
         marginals = tuple(self.marginals[column] for column in columns)
         groups = tuple(self.groups[column] for column in columns) if self.groups else None
@@ -96,6 +116,10 @@ class Variables:
         """Return the intervals of probability in which one marginal has these values."""
         with self.error_context(column) as marginal:
             return ProbabilityIntervals.from_values(np.ascontiguousarray(values), marginal)
+
+    def intervals(self, rows: Floats) -> list[ProbabilityIntervals]:
+        """Return the `probabilities` of each base variable, in (m, d) rows of their values."""
+        return [self.probabilities(*one) for one in enumerate(rows.T)]
 
     def error_context(self, column: int) -> "_ErrorContext":
         """Return a context that gives a column's marginal, and names the variable in its errors."""
@@ -151,11 +175,16 @@ def parse_variables(marginals: Any) -> Variables:
     if not sources:
         raise ValueError("marginals must have at least one variable, got none")
     # An object that is given for several variables is converted once, and its marginal is shared.
-    parsed: dict[int, Marginal] = {}
+    parsed: dict[int, Any] = {}
     for name, source in zip(names, sources, strict=True):
         if id(source) not in parsed:
-            parsed[id(source)] = parse_marginal(f"variable {name!r}", source)
-    return Variables(names, tuple(parsed[id(source)] for source in sources), named, groups=groups)
+            subject = f"variable {name!r}"
+            parsed[id(source)] = read_map(subject, source) or parse_marginal(subject, source)
+    found = tuple(parsed[id(source)] for source in sources)
+    if all(isinstance(one, Marginal) for one in parsed.values()):
+        return Variables(names, found, named, groups)
+    transform = Transform.of(names, found)
+    return Variables(*transform.base_variables(), named, None, transform)
 
 
 def _salib_triangular(*bounds: float) -> Any:

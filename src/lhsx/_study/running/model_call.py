@@ -3,7 +3,7 @@
 import math
 import signal
 import traceback
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,13 +39,17 @@ class Row(RunInputs):
                 f"the model is given one row, so the key must be one name or position, got {key}; "
                 "numpy.asarray(x) has all the values"
             )
+        if vector := self._index.find_vector(key):
+            return _as_array([self._cells[column] for column in vector], None)
         try:
             return self._cells[self._index.find("the key", key)]
         except ValueError as error:
             raise KeyError(str(error)) from None
 
     def __contains__(self, name: object) -> bool:
-        return name in self._index.names
+        return name in self._index.names or (
+            isinstance(name, str) and bool(self._index.find_vector(name))
+        )
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._index.names)
@@ -55,12 +59,16 @@ class Row(RunInputs):
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         # NumPy would otherwise iterate, and so make an array of the names.
-        if dtype is None and not all(isinstance(cell, int | float) for cell in self._cells):
-            return np.fromiter(self._cells, dtype=object)
-        return np.array(self._cells, dtype=dtype)
+        return _as_array(self._cells, dtype)
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+def _as_array(cells: Sequence[Any], dtype: DTypeLike | None) -> NDArray[Any]:
+    if dtype is None and not all(isinstance(cell, int | float) for cell in cells):
+        return np.fromiter(cells, dtype=object)
+    return np.array(cells, dtype=dtype)
 
 
 def call_model(model: RowModel, row: Row) -> Outcome:

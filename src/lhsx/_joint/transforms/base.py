@@ -1,0 +1,109 @@
+"""The interface of a transformed variable: a function of independent standard normal scores."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from lhsx._joint.marginals.base import Marginal
+from lhsx._utils.serialization import State
+from lhsx._utils.types import Floats, Mask, Rows
+
+# Probabilities stay this far from 0 and from 1, where every quantile is finite.
+LEAST_PROBABILITY = 2.0**-53
+# A value that follows from others may be out by this share of its spread, as a file rounds it.
+ROUNDING_TOLERANCE = 1e-3
+
+
+class Scores(NamedTuple):
+    """What m rows of a variable show of its first k scores."""
+
+    # (k, m): the scores or, where a range of scores gives the same values, typical ones.
+    typical: Floats
+    # (k, m): the normal CDF at the ends of that range.
+    lower: Floats
+    upper: Floats
+    # (m,): whether the variable can have the row's values.
+    in_support: Mask
+
+    @classmethod
+    def between(cls, lower: Floats, upper: Floats, in_support: Mask) -> Self:
+        """Return the scores whose probabilities lie in these intervals."""
+        return cls(to_scores((lower + upper) / 2), lower, upper, in_support)
+
+    @classmethod
+    def unknown(cls, k: int, m: int) -> Self:
+        """Return k scores of which nothing is known."""
+        return cls.between(np.zeros((k, m)), np.ones((k, m)), np.ones(m, dtype=bool))
+
+
+class VariableMap(ABC):
+    """The map from a variable's scores, and from any earlier variables, to its p values.
+
+    The first `n_paired` scores are base variables, which a design pairs with all the others. The
+    rest are padding (Owen 1994): each is stratified, and they are paired at random.
+
+    Attributes
+    ----------
+    marginals
+        The marginal of each value.
+    """
+
+    # The word for it in messages, and its tag in pickles, which must not change.
+    kind: str
+    is_vector = True
+    marginals: tuple[Marginal, ...]
+    n_scores: int
+    n_paired: int
+
+    @property
+    def is_invertible(self) -> bool:
+        """Whether the values tell the scores, which they do not if they have atoms."""
+        return True
+
+    @property
+    def cumulative_variance(self) -> Floats:
+        """For each score that `to_scores` can give, the share of the variance up to that one."""
+        return np.arange(1, self.n_scores + 1) / self.n_scores
+
+    def score_label(self, number: int) -> str:
+        """Return what messages call a score."""
+        return f"coordinate {number + 1}"
+
+    @abstractmethod
+    def to_values(self, scores: Floats, earlier: Rows) -> Floats:
+        """Return the (p, m) values of (n_scores, m) scores, with NaN where they are undefined."""
+
+    @abstractmethod
+    def to_scores(self, values: Floats, earlier: Rows, count: int) -> Scores:
+        """Return the first `count` scores of (p, m) values."""
+
+    def typical_scores(self, scores: Floats, earlier: Rows, count: int) -> Floats:
+        """Return the `typical` scores of the values that these (n_scores, m) scores give."""
+        return self.to_scores(self.to_values(scores, earlier), earlier, count).typical
+
+    @abstractmethod
+    def describe(self) -> dict[str, Floats]:
+        """Return numbers that tell it from other distributions. Checkpoints store them."""
+
+    @abstractmethod
+    def to_state(self) -> State:
+        """Return it as plain data, or raise `PicklingError`. The keys are a stored format."""
+
+
+def to_probabilities(scores: Floats) -> Floats:
+    """Return the normal CDF, kept inside (0, 1)."""
+    return np.asarray(scipy.special.ndtr(scores).clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY))
+
+
+def to_scores(probabilities: Floats) -> Floats:
+    """Return the normal quantiles, kept finite."""
+    inside = probabilities.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
+    return np.asarray(scipy.special.ndtri(inside))
+
+
+def fixed_uniforms(*shape: int, seed: int = 0) -> Floats:
+    """Return uniform random numbers that are the same in every call, and in every release."""
+    # NumPy promises that the stream of `RandomState` will never change.
+    return np.random.RandomState(seed % 2**32).random_sample(shape)
