@@ -1,6 +1,8 @@
 """Independent measures of a sample, from NumPy and SciPy alone."""
 
 import contextlib
+import itertools
+import math
 import multiprocessing
 import os
 import platform
@@ -81,3 +83,22 @@ def process_pool(method="spawn"):
 
 def covers(interval, value):
     return bool(np.all((interval[0] <= value) & (value <= interval[1])))
+
+
+def explained_by(slopes, cov):
+    """Return Var(E[y | x_S]) as a function of the list S, for y = slopes @ x and a normal x."""
+    with_y = cov @ slopes
+    return lambda known: with_y[known] @ np.linalg.solve(cov[np.ix_(known, known)], with_y[known])
+
+
+def exact_shapley(explained, d):
+    """Return the Shapley effects by their definition, as a sum over all subsets."""
+    subsets = (one for size in range(1, d + 1) for one in itertools.combinations(range(d), size))
+    values = {(): 0.0} | {one: explained(list(one)) for one in subsets}
+    effects = np.zeros(d)
+    for known, value in values.items():
+        for i in set(range(d)) - set(known):
+            effects[i] += (values[tuple(sorted((*known, i)))] - value) / math.comb(
+                d - 1, len(known)
+            )
+    return effects / effects.sum()

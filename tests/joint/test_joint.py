@@ -127,7 +127,7 @@ def test_it_is_validated_once():
 
 def test_a_function_that_cannot_be_stored_is_never_dropped(monkeypatch):
     monkeypatch.setitem(sys.modules, "cloudpickle", None)
-    with pytest.raises(pickle.PicklingError, match="function given does not survive"):
+    with pytest.raises(pickle.PicklingError, match="function of given does not survive"):
         pickle.dumps(lhsx.Joint(MARGINALS, given=lambda x: x["a"] > 0))
 
 

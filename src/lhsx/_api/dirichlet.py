@@ -40,8 +40,8 @@ def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) 
     Warns
     -----
     BiasWarning
-        With `where`, which can keep the marginals of the conditional probabilities, but not those of
-        the shares.
+        With `where`, which can keep the marginals of the conditional probabilities, but not
+        those of the shares.
 
     Notes
     -----

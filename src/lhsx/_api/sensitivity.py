@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 from lhsx._results.runs import Runs
 from lhsx._results.sensitivity import Sensitivity
 from lhsx._study.finished_runs import read_finished_runs
+from lhsx._study.indices.groups import read_groups
 from lhsx._study.indices.ranking import rank_inputs
 from lhsx._utils import checks
 from lhsx._utils.job import Job
@@ -21,6 +23,7 @@ def sensitivity(
     method: SensitivityMethod = "prcc",
     marginals: Marginals | None = None,
     exclude: Iterable[Hashable] = (),
+    groups: Mapping[Any, Iterable[Hashable]] | None = None,
     confidence: float = 0.95,
     rng: Seed = None,
     progress: Progress = False,
@@ -34,31 +37,36 @@ def sensitivity(
         the runs, such as "run" or one of unique text, is left out with a note. Labels count in
         their declared order: that of `distributions.categorical`, an ordered `Categorical`, a
         polars `Enum` or an ordered Arrow dictionary. An input with three or more unordered labels
-        needs ``method="variance"`` or ``"total"``.
+        needs one of the last three methods. A vector variable gets one row.
     outputs : array_like, Series, DataFrame or record, shape (n,) or (n, k), optional
         The outputs of each run. A `Runs` brings its own. Rows are matched by their index if both
         sides have one, and else by position; a drawn sample has the index 0, 1, ... Each output is
         analysed on the runs in which it is not NaN. A list may have what a model of `run` returned
         for each row. Text is left out. An output that is constant, to within rounding, gets
         coefficients of 0.
-    method : {"prcc", "pcc", "srrc", "src", "variance", "total"}, default "prcc"
+    method : {"prcc", "pcc", "srrc", "src", "variance", "total", "shapley"}, default "prcc"
         The measure of an input's effect:
 
         - "pcc": its partial correlation with the output;
         - "src": its standardised regression coefficient;
         - "prcc", "srrc": the same two on midranks, for effects that are monotone but not linear;
         - "variance": its first-order Sobol' index, for effects that are not monotone;
-        - "total": its total Sobol' index, which includes its interactions with other inputs.
+        - "total": its total Sobol' index, which includes its interactions with other inputs;
+        - "shapley": its Shapley effect, a share of the variance. These shares sum to 1, also if the
+          inputs are dependent.
     marginals : Joint, sequence or mapping, optional
-        As in `sample`, for the last two methods and a table from elsewhere. A `Joint` gives its
-        dependence too. Without them, the
-        indices are those of the table's own values, and their intervals are wider.
+        As in `sample`, for the last three methods and a table from elsewhere. A `Joint` gives its
+        dependence too. Without them, the indices are those of the table's own values, and their
+        intervals are wider.
     exclude : iterable of names or positions
         Columns of `inputs` to leave out. They may hold anything.
+    groups : mapping, optional
+        Names, each with a list of inputs that get one row together. The other inputs keep their
+        own. With the first four methods, a group's coefficient has no sign.
     confidence : float, default 0.95
         The confidence level of the intervals.
     rng : int, Generator or SeedSequence, optional
-        As in `summarize`. Only the last two methods use it.
+        As in `summarize`. Only the last three methods use it.
     progress : bool or callable
         As in `sample`.
 
@@ -98,6 +106,15 @@ def sensitivity(
     inputs, a note says what an index means, and the p-value of a first-order one is that of the F
     test between those bins.
 
+    An input's Shapley effect is the mean gain in ``Var(E[y | known inputs])`` when it becomes
+    known, over all orders of the inputs [3]_. It is a share of the variance that the inputs cause,
+    so noise is left out. Interactions are divided equally, and an input that the model ignores has
+    a share if it goes with one that matters. Total indices, Shapley effects and groups take up to
+    100 inputs.
+
+    A field is represented by up to 32 of its leading modes. If these have an effect, what the fit
+    leaves unexplained is counted for the field too, and a note says so.
+
     Replicates are recognised as in `summarize`, and every method works with their means.
 
     References
@@ -107,6 +124,8 @@ def sensitivity(
        Biology 254(1), 178-196, 2008.
     .. [2] E. Plischke, E. Borgonovo and C. L. Smith, "Global sensitivity measures from given
        data", European Journal of Operational Research 226(3), 536-550, 2013.
+    .. [3] E. Song, B. L. Nelson and J. Staum, "Shapley effects for global sensitivity analysis:
+       theory and computation", SIAM/ASA Journal on Uncertainty Quantification 4, 1060-1083, 2016.
 
     Examples
     --------
@@ -120,10 +139,16 @@ def sensitivity(
     >>> y = (s["a"] - 0.5) ** 2
     >>> print(lhsx.sensitivity(s, y, method="variance").coefficients.round(1))
     [1. 0.]
+
+    With correlated inputs, the Shapley effects still sum to 1:
+
+    >>> s = lhsx.sample(200, {"a": (0, 1), "b": (0, 1)}, corr=0.6, rng=1)
+    >>> print(lhsx.sensitivity(s, s["a"], method="shapley").coefficients.round(1))
+    [0.8 0.2]
     """
     checks.choice("method", method, SensitivityMethod)
     confidence = checks.probability("confidence", confidence)
     seed = draw_seed(0 if rng is None else rng)
     runs = read_finished_runs(inputs, outputs, marginals, exclude)
     with Job(progress=progress) as job:
-        return rank_inputs(runs, method, confidence, seed, job)
+        return rank_inputs(runs, read_groups(groups, runs), method, confidence, seed, job)

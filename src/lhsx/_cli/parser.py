@@ -146,6 +146,14 @@ def build_parser() -> argparse.ArgumentParser:
     sensitivity.add_argument(
         "--method", choices=get_args(SensitivityMethod), default=argparse.SUPPRESS
     )
+    sensitivity.add_argument(
+        "--group",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("NAME", "INPUT"),
+        help="inputs that get one index together; it may be repeated",
+    )
     _add_library_options(sensitivity, "confidence progress")
 
     summarize = add_command(

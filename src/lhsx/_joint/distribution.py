@@ -18,7 +18,7 @@ from lhsx._joint.dependence import Dependence
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.target import ComonotoneGroups, HeldColumns, Target, read_target
-from lhsx._joint.transforms.base import to_scores
+from lhsx._joint.transforms.base import Scores, to_scores
 from lhsx._joint.transforms.pairs import for_ordinary_variables
 from lhsx._joint.transforms.transform import Padding, Transform
 from lhsx._linalg.correlations import correlation_matrix
@@ -91,10 +91,9 @@ class JointDistribution:
         if self.variables and (transform := self.transform):
             for name in fields.keys() & {"corr", "weights"}:
                 fields[name] = for_ordinary_variables(name, fields[name], transform)
-            ordinary = (
-                self.ordinary if transform.ordinary_columns else self.independent().select([0])
-            )
-            return ordinary.with_dependence(cast(Dependence, fields), n=n)._padded(self.variables)
+            # Without an ordinary variable, the first score stands in for one.
+            own = self.of(self.variables.subset(list(range(max(self.n_ordinary, 1)))))
+            return own.with_dependence(cast(Dependence, fields), n=n)._padded(self.variables)
         corr, weights = fields.pop("corr", None), fields.pop("weights", None)
         repair = fields.pop("repair", True)
         if "like" in fields:
@@ -166,8 +165,8 @@ class JointDistribution:
             if not np.isnan(values[:, column]).any():
                 found[position] = self.variables.probabilities(position, values[:, column])
         for variable, scores in self.transform.to_scores(values.T):
-            for position, *own in zip(variable.base, *scores[:3], strict=True):
-                found[position] = self._intervals_of_scores(position, *own, scores.in_support)
+            for score, position in enumerate(variable.base):
+                found[position] = self._intervals_of_score(position, scores, score)
         return [found[position] for position in range(len(self.names))]
 
     def to_base(self, values: Floats) -> Floats:
@@ -297,11 +296,12 @@ class JointDistribution:
             like=None if like is None else np.pad(like, ((0, 0), (0, d - len(self.names)))),
         )
 
-    def _intervals_of_scores(
-        self, position: int, typical: Floats, lower: Floats, upper: Floats, in_support: Mask
+    def _intervals_of_score(
+        self, position: int, scores: Scores, score: int
     ) -> ProbabilityIntervals:
         """Return the intervals of a score under its marginal, which `given` may have changed."""
         assert self.variables
+        (typical, lower, upper), in_support = (one[score] for one in scores[:3]), scores.in_support
         if self.constant[position]:
             return ProbabilityIntervals.unknown(in_support)
         point = self.variables.probabilities(position, typical)

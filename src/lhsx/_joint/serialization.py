@@ -76,7 +76,7 @@ def restored_variables(state: State) -> Variables:
         for one in declared:
             with _errors_of(one["name"]):
                 sources.append(
-                    from_state(one["marginal"]) if "marginal" in one else map_from_state(one)
+                    map_from_state(one) if "kind" in one else from_state(one["marginal"])
                 )
         names, ancestors = (tuple(one[key] for one in declared) for key in ("name", "ancestors"))
         transform = Transform.of(names, sources, ancestors)

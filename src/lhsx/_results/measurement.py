@@ -1,6 +1,8 @@
 """The measurements of a table that fill a `Report`."""
 
+import itertools
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +10,15 @@ from lhsx._design.space_filling.optimize import MAX_OPTIMIZED_ROWS, MAX_OPTIMIZE
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.moments import mean_and_sd
-from lhsx._joint.marginals.probability_transform import is_stratified
+from lhsx._joint.marginals.probability_transform import ProbabilityIntervals, is_stratified
 from lhsx._joint.marginals.variables import Variables, unit_cube
 from lhsx._linalg.correlations import correlation_matrix
 from lhsx._results.report import Report
 from lhsx._utils.job import Job
 from lhsx._utils.types import Floats, Mask
+
+# The probability of a score is recovered to within this, even through a numerical CDF.
+_SCORE_TOLERANCE = 1e-8
 
 
 def build_report(
@@ -25,6 +30,8 @@ def build_report(
     sample has `lost_marginals` of its own. `notes` are repeated in the report's text.
     """
     joint, per_stratum = spec.joint, spec.options.per_stratum
+    if joint.transform:
+        return _report_by_variable(values, spec, notes, job)
     variables, target = joint.variables or unit_cube(joint.names), joint.target
     marginals_known = joint.variables is not None or bool(
         not lost_marginals and values.min() >= 0 and values.max() <= 1
@@ -58,6 +65,76 @@ def build_report(
     )
 
 
+def _report_by_variable(values: Floats, spec: DesignSpec, notes: Sequence[str], job: Job) -> Report:
+    """Return the report on a table with transformed variables, each of which has one entry.
+
+    A vector has the mean of its points' means, and of their variances.
+    """
+    joint, per_stratum = spec.joint, spec.options.per_stratum
+    assert joint.variables
+    assert joint.transform
+    declared, columns = joint.transform.variables, joint.variables.columns
+    job.stage(0.8, steps=0)
+    mean, sd = np.transpose(list(map(_sample_mean_and_sd, values.T)))
+    moments = np.array([mean, sd, *_marginal_means_and_sds(columns)])
+    intervals, notes = joint.to_coordinates(values), list(notes)
+    latin, by_variable = np.ones(len(declared), dtype=bool), np.empty((4, len(declared)))
+    for i, one in enumerate(declared):
+        by_variable[::2, i] = moments[::2, one.columns].mean(axis=1)
+        by_variable[1::2, i] = (
+            np.hypot.reduce(moments[1::2, one.columns], axis=1) / len(one.columns) ** 0.5
+        )
+        latin[i] = all(_may_be_stratified(intervals[j], per_stratum) for j in one.base)
+        if one.map and not one.is_vector:
+            by_variable[2:, i] = np.nan
+        elif one.map and not one.map.is_invertible:
+            notes.append(f"the strata of {one.name} cannot be checked, since its values have atoms")
+    ordinary = [i for i, one in enumerate(declared) if one.map is None]
+    scalars = values[:, joint.transform.ordinary_columns]
+    latin[ordinary] = _stratified_columns(scalars, joint.variables.ordinary, per_stratum, job)
+
+    def among_ordinary(matrix: Floats, diagonal: float) -> Floats:
+        whole = diagonal * np.eye(len(declared))
+        whole[np.ix_(ordinary, ordinary)] = matrix[: len(ordinary), : len(ordinary)]
+        return whole
+
+    corr = correlation_matrix(scalars, joint.measure, job) if ordinary else np.eye(0)
+    target = joint.target
+    return Report(
+        n=len(values),
+        names=tuple(one.name for one in declared),
+        measure=joint.measure,
+        latin=latin,
+        mean=by_variable[0],
+        sd=by_variable[1],
+        requested_mean=by_variable[2],
+        requested_sd=by_variable[3],
+        shares=_category_frequencies(scalars, joint.variables.ordinary),
+        corr=among_ordinary(corr, 1.0),
+        target=among_ordinary(target.matrix, 1.0) if target else None,
+        requested=among_ordinary(target.requested, 1.0) if target else None,
+        _distribution=spec.declared,
+        _per_stratum=per_stratum,
+        _unit_cube_assumed=False,
+        _unit=_unit_cube_points(values, joint),
+        _notes=tuple(notes),
+        _counted=among_ordinary(target.weights if target else np.ones_like(corr), 0.0) > 0,
+        _kinds={one.name: one.map.description for one in declared if one.map},
+    )
+
+
+def _may_be_stratified(intervals: ProbabilityIntervals, per_stratum: int) -> bool:
+    """Return whether the sorted ends of the intervals allow `per_stratum` in every stratum."""
+    expected = np.arange(len(intervals.lower)) // per_stratum
+    widened = replace(
+        intervals,
+        lower=intervals.lower - _SCORE_TOLERANCE,
+        upper=intervals.upper + _SCORE_TOLERANCE,
+    )
+    first, last = map(np.sort, widened.possible_strata(max(len(expected) // per_stratum, 1)))
+    return bool(intervals.in_support.all() and ((first <= expected) & (expected <= last)).all())
+
+
 def _sample_mean_and_sd(column: Floats) -> tuple[float, float]:
     # Shifted and scaled first, so that a constant's sd is exactly 0 and squares cannot overflow.
     deviations = column - column[0]
@@ -83,7 +160,7 @@ def _stratified_columns(values: Floats, variables: Variables, per_stratum: int, 
         with variables.error_context(column) as marginal:
             return is_stratified(np.sort(values[:, column]), marginal, per_stratum, job)
 
-    return np.array(job.map(check, range(len(variables))))
+    return np.array(job.map(check, range(len(variables))), dtype=bool)
 
 
 def _category_frequencies(
@@ -106,7 +183,8 @@ def _unit_cube_points(values: Floats, joint: JointDistribution) -> Floats | None
     """Return the (d, n) probabilities of the values, leaving out the constant variables.
 
     Return None if the space-filling criteria cannot be computed: for a single row, for a design
-    larger than `optimize` takes, or if a value lies outside its marginal's support.
+    larger than `optimize` takes, if a value lies outside its marginal's support, or if atoms hide a
+    transformed variable's scores.
     """
     joint = joint if joint.variables else JointDistribution.of(unit_cube(joint.names))
     assert joint.variables
@@ -115,5 +193,10 @@ def _unit_cube_points(values: Floats, joint: JointDistribution) -> Floats | None
         return None
     placed = joint.to_coordinates(values)
     if not all(column.in_support.all() for column in placed):
+        return None
+    if any(
+        column.atomic.all()
+        for column in itertools.compress(placed[joint.n_ordinary :], varies[joint.n_ordinary :])
+    ):
         return None
     return np.array([column.middle for column in placed])[varies]

@@ -14,20 +14,24 @@ import numpy as np
 
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.marginals.base import Marginal
-from lhsx._results.rendering import shorten
+from lhsx._linalg.correlations import correlation_matrix
+from lhsx._results.field_plots import draw_vector
+from lhsx._results.plot_style import (
+    DARK_BLUE,
+    DARK_ORANGE,
+    LIGHT_BLUE,
+    LIGHT_ORANGE,
+    STYLE,
+    axis_label,
+)
 from lhsx._results.report import select_pairs
 from lhsx._table.columns import Categories
 from lhsx._table.names import PLACE_IN_SERIES
 from lhsx._utils.checks import is_number, optional_module
+from lhsx._utils.job import Job
 from lhsx._utils.types import Floats, Integers, Measure, Names
 
-STYLE = {"font.size": 8, "axes.titlesize": 9, "axes.spines.top": False, "axes.spines.right": False}
-LIGHT_BLUE = "#6baed6"
-DARK_BLUE = "#2171b5"
-LIGHT_ORANGE = "#fd8d3c"
-DARK_ORANGE = "#d94801"
 _DIVERGING_COLOURS = "RdBu_r"
-_MAX_NAME_LENGTH = 22
 _MAX_CATEGORY_LENGTH = 12
 
 # The figure of a sample.
@@ -35,6 +39,8 @@ _MAX_MARGINALS = 40
 _MAX_LARGE_PANELS = 12  # with more variables, the figure is wider and its panels are smaller
 _MAX_BARS = 40  # a discrete variable with more values gets a histogram
 _MAX_PAIRS = 6
+_MAX_VECTORS = 6
+_VECTOR_HEIGHT = 2.8
 _MAX_SCATTER_POINTS = 2000
 _MAX_HEAT_MAP_TICKS = 50
 # A histogram ends this many interquartile ranges beyond the quartiles. The furthest values of a
@@ -78,20 +84,26 @@ class PlottableSample(Protocol):
 def plot_sample(sample: PlottableSample, columns: Sequence[int]) -> Any:
     """Return a figure of these `columns` of a sample.
 
-    Its upper part shows the marginals. With two columns or more, its lower part has scatter plots
-    of some pairs, and a heat map of the achieved correlations minus the target.
+    Its upper part shows the marginals, and then each vector. With two scalars or more, its lower
+    part has scatter plots of some pairs, and a heat map of the achieved correlations minus the
+    target.
     """
     pyplot = optional_module("matplotlib.pyplot", "plot", "plot()")
+    transform, chosen = sample._spec.joint.transform, set(columns)
+    vectors = [one for one in (transform.variables if transform else ()) if one.is_vector]
+    # Single columns of a vector are drawn as scalars are.
+    vectors = [one for one in vectors if chosen.issuperset(one.columns)]
+    in_vectors = {column for one in vectors for column in one.columns}
+    columns = [column for column in columns if column not in in_vectors]
     shown = columns[:_MAX_MARGINALS]
     if len(columns) <= _MAX_LARGE_PANELS:
         panels_per_row, width, panel_height, lower_height = 4, 11, 2.2, 4.5
     else:
         panels_per_row, width, panel_height, lower_height = 8, 14, 1.3, 6.5
     grid_columns = min(len(shown), panels_per_row)
-    grid_rows = math.ceil(len(shown) / grid_columns)
-    heights = [0.4 + grid_rows * panel_height]
-    if len(columns) > 1:
-        heights.append(lower_height)
+    grid_rows = math.ceil(len(shown) / panels_per_row)
+    heights = [0.4 + grid_rows * panel_height] * bool(shown)
+    heights += [_VECTOR_HEIGHT] * len(vectors[:_MAX_VECTORS]) + [lower_height] * (len(columns) > 1)
 
     title = "Marginals"
     if len(shown) < len(columns):
@@ -102,22 +114,46 @@ def plot_sample(sample: PlottableSample, columns: Sequence[int]) -> Any:
     with pyplot.rc_context(STYLE):
         figure = pyplot.figure(figsize=(width, sum(heights)), layout="constrained")
         parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).ravel()
-        parts[0].suptitle(title)
+        if shown:
+            parts[0].suptitle(title)
         for panel, column in enumerate(shown, 1):
             _draw_marginal(parts[0].add_subplot(grid_rows, grid_columns, panel), sample, column)
+        for part, one in zip(parts[bool(shown) :], vectors[:_MAX_VECTORS], strict=False):
+            draw_vector(part, one, sample.values[:, one.columns])
         if len(columns) > 1:
-            left, right = parts[1].subfigures(1, 2, width_ratios=[6, 5])
-            _draw_scatter_plots(left, sample, columns)
-            _draw_residuals(right, sample, columns)
+            left, right = parts[-1].subfigures(1, 2, width_ratios=[6, 5])
+            values = sample.values[:, columns]
+            corr = (
+                correlation_matrix(values, sample.measure, Job())
+                if transform
+                else sample.corr[np.ix_(columns, columns)]
+            )
+            target = _target_of(sample, columns)
+            _draw_scatter_plots(left, sample, columns, corr, target)
+            _draw_residuals(right, sample, columns, corr - target)
     return figure
+
+
+def _target_of(sample: PlottableSample, columns: Sequence[int]) -> Floats:
+    """Return the target of these columns, with NaN for a transformed variable, which has none."""
+    joint = sample._spec.joint
+    if joint.transform is None:
+        return sample.target[np.ix_(columns, columns)]
+    base = {column: i for i, column in enumerate(joint.transform.ordinary_columns)}
+    own, positions = np.isin(columns, list(base)), [base[one] for one in columns if one in base]
+    matrix = joint.target.matrix if joint.target else np.eye(len(joint.names))
+    target = np.full((len(columns),) * 2, np.nan)
+    target[np.ix_(own, own)] = matrix[np.ix_(positions, positions)]
+    return target
 
 
 def _draw_marginal(axes: Any, sample: PlottableSample, column: int) -> None:
     """Draw one variable: as bars if it is discrete with few values, or else as a histogram."""
     values = sample.values[:, column]
-    marginal = (
-        sample._spec.joint.variables.marginals[column] if sample._spec.joint.variables else None
-    )
+    joint = sample._spec.joint
+    marginal = joint.variables.columns.marginals[column] if joint.variables else None
+    if joint.transform and not joint.transform.has_marginal(column):
+        marginal = None
     levels, counts = np.unique(values, return_counts=True)
     axes.set(title=axis_label(sample.names[column]), yticks=[])
     axes.spines["left"].set_visible(False)
@@ -211,11 +247,12 @@ def _snap_to_strata(edges: Floats, marginal: Marginal, n: int) -> Floats:
     return np.unique(snapped) if len(snapped) > 2 else edges
 
 
-def _draw_scatter_plots(subfigure: Any, sample: PlottableSample, columns: Sequence[int]) -> None:
+def _draw_scatter_plots(
+    subfigure: Any, sample: PlottableSample, columns: Sequence[int], corr: Floats, target: Floats
+) -> None:
     """Draw a scatter plot for each of the pairs of `columns` that `select_pairs` picks."""
-    block = np.ix_(columns, columns)
-    corr, target = sample.corr[block], sample.target[block]
-    pairs = select_pairs(corr - target, target, _MAX_PAIRS)
+    aims = np.where(np.isnan(target), corr, target)
+    pairs = select_pairs(corr - aims, aims, _MAX_PAIRS)
     if len(pairs) == math.comb(len(columns), 2):
         subfigure.suptitle("Pairs")
     else:
@@ -229,7 +266,7 @@ def _draw_scatter_plots(subfigure: Any, sample: PlottableSample, columns: Sequen
         axes.scatter(rows[:, x], rows[:, y], marker_size, DARK_BLUE, alpha=0.6, linewidths=0)
         axes.set(xlabel=axis_label(sample.names[x]), ylabel=axis_label(sample.names[y]))
         title = f"{corr[i, j]:z.3f}"
-        if sample._spec.joint.target:
+        if sample._spec.joint.target and not np.isnan(target[i, j]):
             title += f", target {target[i, j]:z.3f}"
         axes.set_title(title)
         axes.locator_params(nbins=4)
@@ -244,10 +281,11 @@ def _draw_scatter_plots(subfigure: Any, sample: PlottableSample, columns: Sequen
                 axis.set_ticks(range(len(labels)), labels)
 
 
-def _draw_residuals(subfigure: Any, sample: PlottableSample, columns: Sequence[int]) -> None:
-    """Draw a heat map of the achieved correlations minus the target."""
-    residuals = (sample.corr - sample.target)[np.ix_(columns, columns)]
-    colour_limit = max(np.abs(residuals).max(), 1e-16)
+def _draw_residuals(
+    subfigure: Any, sample: PlottableSample, columns: Sequence[int], residuals: Floats
+) -> None:
+    """Draw a heat map of the achieved correlations minus the target, blank where there is none."""
+    colour_limit = max(np.abs(np.nan_to_num(residuals)).max(), 1e-16)
     title = f"{sample.measure.title()} correlation"
     if sample._spec.joint.target:
         # Residuals within the tolerance should look pale.
@@ -403,8 +441,3 @@ def _series_positions(output_names: Names) -> Any:
     if len(matches) == len(output_names) and len({(match[1], match[3]) for match in matches}) == 1:
         return np.array([float(match[2]) for match in matches])
     return None
-
-
-def axis_label(name: object, max_length: int = _MAX_NAME_LENGTH) -> str:
-    """Return `name` shortened, and with dollar signs escaped so that they start no mathtext."""
-    return shorten(str(name), max_length).replace("$", r"\$")

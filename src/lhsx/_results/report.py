@@ -42,7 +42,9 @@ class Report(AnalysisResult):
     n : int
         The number of rows.
     names : tuple
-        The names of the d variables.
+        The names of the d variables. A vector is one, with the mean of its points' means and of
+        their variances. It is Latin if its leading principal components are, and a conditional
+        variable if its conditional probabilities are. Neither has correlations here.
     measure : {"pearson", "spearman"}
         The kind of correlation in `corr`, `target` and `requested`.
     is_latin : bool or None
@@ -104,6 +106,8 @@ class Report(AnalysisResult):
     _notes: tuple[str, ...] = ()
     # A (d, d) mask of the pairs that count towards `error`: those that are not free. None for all.
     _counted: NDArray[np.bool_] | None = None
+    # The words for each vector or conditional variable, by its name.
+    _kinds: dict[Hashable, str] | None = None
 
     @property
     def is_latin(self) -> bool | None:
@@ -121,7 +125,7 @@ class Report(AnalysisResult):
     @property
     def worst_pair(self) -> tuple[Hashable, Hashable] | None:
         """The names of the pair of variables that has the `error`; None for one variable."""
-        rows, columns = np.triu_indices(len(self.names), 1)
+        rows, columns = np.nonzero(np.triu(np.outer(self._is_ordinary, self._is_ordinary), 1))
         if not len(rows):
             return None
         worst = np.abs(self._residuals[rows, columns]).argmax()
@@ -196,6 +200,11 @@ class Report(AnalysisResult):
         return {name: getattr(self, name) for name in names}
 
     @property
+    def _is_ordinary(self) -> NDArray[np.bool_]:
+        """A (d,) mask of the variables that are neither vectors nor conditional."""
+        return np.array([name not in (self._kinds or ()) for name in self.names])
+
+    @property
     def _target_or_identity(self) -> Floats:
         """The target correlations or, without any, those of independent variables."""
         return np.eye(len(self.names)) if self.target is None else self.target
@@ -231,7 +240,7 @@ def _sections(report: Report, max_rows: int | None) -> Iterator[Section]:
         yield Section(f"Note: {note}.")
     if report.shares:
         yield _categories_section(report, max_rows)
-    if np.count_nonzero(report.sd) > 1 or report.error != 0:
+    if np.count_nonzero(report.sd[report._is_ordinary]) > 1 or report.error != 0:
         yield _correlation_section(report, max_rows)
     if report.requested is not None and report.target is not None:
         change = report.target - report.requested
@@ -283,11 +292,14 @@ def _marginals_section(report: Report, max_rows: int | None) -> Section:
     table = [header]
     for i in shown:
         name = report.names[i]
-        row = [str(name)]
+        kind = (report._kinds or {}).get(name)
+        row = [f"{name} ({kind})" if kind else str(name)]
         if name in report.shares:  # the moments of a category's codes mean nothing
             row += ["-"] * len(moments)
         else:
             row += [_format_moment(moment[i], report.sd[i]) for moment in moments]
+        if kind:  # A conditional variable's moments exist, but are not known.
+            row = ["-" if cell == "none" else cell for cell in row]
         if report.latin is not None:
             row.append("yes" if report.latin[i] else "NO")
         table.append(row)
@@ -334,7 +346,8 @@ def _correlation_section(report: Report, max_rows: int | None) -> Section:
     summary = f"{report.measure.title()} correlation: {largest} {report.error:.2g}, for {pair}."
 
     # A constant has no correlation, and is left out unless it was given a target.
-    included = np.flatnonzero((report.sd > 0) | (np.count_nonzero(target, axis=0) > 1))
+    is_included = (report.sd > 0) | (np.count_nonzero(target, axis=0) > 1)
+    included = np.flatnonzero(is_included & report._is_ordinary)
     block = np.ix_(included, included)
     return _pair_section(
         summary,

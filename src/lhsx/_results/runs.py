@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lhsx._joint.joint import Joint
-from lhsx._results.plotting import axis_label
+from lhsx._results.plot_style import axis_label
 from lhsx._results.sample import Sample
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import plot_convergence

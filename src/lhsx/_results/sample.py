@@ -245,6 +245,8 @@ class Sample(VersionedPickle):
     def plot(self, variables: Iterable[Hashable] | None = None) -> Figure:
         """Plot the marginals, scatter plots of some pairs, and a heat map of ``corr - target``.
 
+        A series gets some realisations and a band of all. A field in a plane gets maps.
+
         Parameters
         ----------
         variables : iterable of names or positions, optional

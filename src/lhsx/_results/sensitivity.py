@@ -26,6 +26,7 @@ _TITLES = {
     "srrc": "Standardised rank regression coefficient",
     "variance": "First-order share of variance",
     "total": "Total share of variance",
+    "shapley": "Shapley share of variance",
 }
 _MAX_OUTPUTS_PRINTED = 5
 _MAX_INPUTS_PRINTED = 30
@@ -52,10 +53,10 @@ class Sensitivity(AnalysisResult):
     r_squared : float or ndarray of shape (k,)
         The fraction of each output's variance that the method explains. For "prcc" and "srrc" that
         is the variance of its ranks. For "variance" it is the sum of the indices, capped at 1. For
-        "total", and for "variance" with dependent inputs, whose indices overlap, it is what the
-        surrogate predicts in runs that were left out of its fit.
+        "total" and "shapley", and for "variance" with dependent inputs, whose indices overlap, it
+        is what the surrogate predicts in runs that were left out of its fit.
     names : tuple
-        The names of the inputs.
+        The names of the d inputs. A group or a vector variable is one.
     output_names, outputs : tuple
         The names of the outputs. Prefer the first, since `outputs` is their values in `Runs`.
     method : str
@@ -203,7 +204,7 @@ class Sensitivity(AnalysisResult):
                 advice = "the rest is interactions or noise"
             elif self._interactions(least) > 1 - r_squared[least] - self._interactions(least):
                 advice = 'most of the rest is interactions, which method="total" includes'
-            elif self.method in ("variance", "total"):
+            elif self.method in ("variance", "total", "shapley"):
                 advice = "most of the rest is noise, or needs more runs"
             else:
                 advice = 'if it is not monotone, try method="variance"'

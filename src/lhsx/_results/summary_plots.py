@@ -10,12 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lhsx._results.plot_style import DARK_BLUE, DARK_ORANGE, LIGHT_BLUE, STYLE, axis_label
 from lhsx._results.plotting import (
-    DARK_BLUE,
-    DARK_ORANGE,
-    LIGHT_BLUE,
-    STYLE,
-    axis_label,
     note_outputs_left_out,
     series_axis,
     split_series,

@@ -141,7 +141,9 @@ def _explain_lack_of_evidence(runs: Runs, is_judged: Mask) -> str | None:
             f"{subject} was the same in all but a few runs, which say little of how large it can "
             f"be. It would take at least {len(runs):,} more runs, and perhaps many times that"
         )
-    for remark in describe_unseen_values(runs.inputs.values, runs.inputs._spec.joint):
+    joint, values = runs.inputs._spec.joint, runs.inputs.values
+    ordinary = values[:, joint.transform.ordinary_columns] if joint.transform else values
+    for remark in describe_unseen_values(ordinary, joint.ordinary):
         return f"{remark}, and the model may differ there; run more rows, or study that case alone"
     return None
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lhsx._design.spec import UNSPECIFIED, DesignSpec
+from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.joint import Joint, read_joint
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.matching import is_matched_by_name, match_variables, require_width
@@ -15,6 +16,7 @@ from lhsx._results.earlier import as_sample, spec_of
 from lhsx._results.runs import Runs
 from lhsx._study.assumptions.failures import FailureTest
 from lhsx._study.diagnostics import failure_code_notes, is_constant, list_names, list_outputs
+from lhsx._study.features import Features
 from lhsx._study.observations import Observations
 from lhsx._study.outputs_table import OutputsTable, read_outputs_table
 from lhsx._study.repeated_rows import Repeats, find_repeats
@@ -33,7 +35,7 @@ from lhsx._utils.types import Floats, Integers, Mask, Names
 class FinishedRuns:
     """The n runs of a design, some of which may have failed."""
 
-    # (n, d), with labels as their codes.
+    # (n, d), with labels as their codes. With `features`, these are those.
     inputs: Floats
     names: Names
     # By position, the labels of each input that has any.
@@ -49,6 +51,10 @@ class FinishedRuns:
     table_notes: list[str]
     # The specification that the inputs are known to have been drawn from, if `spec` follows it.
     origin: DesignSpec | None
+    # If there are vector or conditional variables: the inputs that stand for them, and the table's
+    # own (n, columns) values, with NaN in those that are excluded.
+    features: Features | None = None
+    columns: Floats | None = None
 
     @property
     def is_drawn(self) -> bool:
@@ -74,6 +80,18 @@ class FinishedRuns:
     def design(self) -> Floats:
         """The rows without their replicates, whether they finished or not."""
         return self.inputs if self._distinct_row is None else self.inputs[self._first_runs]
+
+    @property
+    def design_columns(self) -> Floats:
+        """The same rows as the table has them, and not as any `features`."""
+        return self.design if self.columns is None else self.columns[self._first_runs]
+
+    @property
+    def inputs_by_variable(self) -> dict[Hashable, list[int]]:
+        """The inputs of each variable, of which a vector has several."""
+        if self.features:
+            return self.features.by_variable
+        return {name: [i] for i, name in enumerate(self.names)}
 
     @cached
     def observations(self) -> list[Observations]:
@@ -163,11 +181,10 @@ class FinishedRuns:
 
     @cached
     def _repeats(self) -> Repeats:
-        return (
-            Repeats(None)
-            if self.is_drawn
-            else find_repeats(self.inputs, self.names, self.spec.joint)
-        )
+        if self.is_drawn:
+            return Repeats(None)
+        joint = JointDistribution.of(self.features.variables) if self.features else self.spec.joint
+        return find_repeats(self.inputs, self.names, joint)
 
     @property
     def _distinct_row(self) -> Integers | None:
@@ -205,16 +222,16 @@ def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) 
     else:
         table, spec, excluded = _with_marginals(table, spec, marginals, exclude)
         variables, notes = spec.joint.variables, []
-        _, identifiers, _ = _split_identifiers(table.without({*excluded, *spec.joint.names}))
+        _, identifiers, _ = _split_identifiers(table.without({*excluded, *spec.joint.column_names}))
 
-    kept = [i for i, name in enumerate(spec.joint.names) if name not in excluded]
+    kept = [i for i, name in enumerate(spec.joint.column_names) if name not in excluded]
     if not (kept if variables else table.columns):
         raise ValueError("inputs must have a column that is not excluded and no identifier")
     if variables is None:
         table = table.coded()
         values, names, categories = table.finite_numbers(), table.names, table.categories
     else:
-        variables = replace(variables.subset(kept), named=True)
+        variables = replace(variables.columns.subset(kept), named=True)
         values, _ = match_variables(replace(table, named=True), variables, min_rows=1)
         names, categories = variables.names, _categories_of(table, values, variables)
 
@@ -229,7 +246,29 @@ def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) 
     has_own_joint = spec is own or not isinstance(marginals, Joint)
     origin = own if has_own_joint and own.joint.variables is not None else None
     values = np.asfortranarray(values)
-    return FinishedRuns(values, names, categories, *results[:3], spec, notes, origin)
+    runs = FinishedRuns(values, names, categories, *results[:3], spec, notes, origin)
+    return _with_features(runs, kept, excluded) if spec.joint.transform else runs
+
+
+def _with_features(runs: FinishedRuns, kept: list[int], excluded: set[Hashable]) -> FinishedRuns:
+    """Return runs whose inputs are the `kept` columns, with the `Features` in their place."""
+    transform = runs.spec.joint.transform
+    assert transform
+    features = Features.choose(transform, excluded, int(runs.finished.sum()))
+    columns = np.full((len(runs.inputs), len(transform.names)), np.nan)
+    columns[:, kept] = runs.inputs
+    return replace(
+        runs,
+        inputs=np.asfortranarray(features.of_values(columns)),
+        names=features.variables.names,
+        categories={
+            features.by_variable[name][0]: one
+            for i, one in runs.categories.items()
+            if (name := runs.names[i]) in features.by_variable
+        },
+        features=features,
+        columns=columns,
+    )
 
 
 def _find_excluded(exclude: Any, names: Names) -> set[Hashable]:
@@ -244,8 +283,8 @@ def _with_marginals(
     An earlier result keeps its dependence under other marginals, but a `Joint` has its own.
     """
     joint = read_joint(marginals, {})
-    variables = joint.variables
-    assert variables
+    assert joint.variables
+    given, variables = joint.variables, joint.variables.columns
     if is_matched_by_name(table, variables):
         # A variable that is excluded need not be in the table.
         absent = [name for name in variables.names if table.find(name) is None]
@@ -262,7 +301,7 @@ def _with_marginals(
         return table, earlier, excluded
     if not isinstance(marginals, Joint) and earlier is not UNSPECIFIED:
         joint = earlier.declared if earlier.is_conditioned else earlier.joint
-    joint = joint.with_marginals(variables)
+    joint = joint.with_marginals(given if given.transform else variables)
     return table, DesignSpec(len(table.columns[0].cells), joint, earlier.options), excluded
 
 

@@ -62,10 +62,8 @@ class Fit:
     def __init__(self, runs: FinishedRuns, seed: int) -> None:
         self._runs, self._seed = runs, seed
         self.distribution = find_input_distribution(runs)
-        self._spec, self._columns = self.distribution[:2]
-        self.is_independent = self._spec.joint.is_independent
-        assert self._spec.joint.variables is not None
-        self._marginals = [self._spec.joint.variables.marginals[i] for i in self._columns]
+        self._spec, self.is_independent = self.distribution.spec, self.distribution.is_independent
+        self._marginals = self.distribution.variables.marginals
         self._varying = np.flatnonzero(runs.input_varies).tolist()
 
     def surrogates(
@@ -95,15 +93,18 @@ class Fit:
 
     def lattice_order(self, data: Observations) -> Integers | None:
         """Return the rows by their numbers in the lattice that they form, if its size is even."""
-        columns = np.flatnonzero(data.input_varies).tolist()
-        if self.distribution.obstacle or not self.is_independent or len(data.x) % 2:
+        joint, n = self._spec.joint, len(data.x)
+        if self.distribution.obstacle or not joint.is_independent or n % 2 or n < _MIN_LATTICE_ROWS:
             return None
+        if joint.transform is None:
+            varying = np.flatnonzero(data.input_varies).tolist()
+            columns = [
+                ProbabilityIntervals.from_values(data.x[:, i], self._marginals[i]) for i in varying
+            ]
+        else:
+            columns = self._coordinates if n == len(self._runs.design) else []
         # Any Latin column is a lattice by itself.
-        if len(columns) < 2 or len(data.x) < _MIN_LATTICE_ROWS:
-            return None
-        lattice = find_lattice(
-            [ProbabilityIntervals.from_values(data.x[:, i], self._marginals[i]) for i in columns]
-        )
+        lattice = find_lattice(columns) if len(columns) > 1 else None
         return None if lattice is None else lattice.numbers.argsort()
 
     @cached
@@ -116,6 +117,12 @@ class Fit:
         ranks = np.unique(ranks.reshape(columns.shape), axis=1)
         seed = derive_seed(self._seed, Stream.SURROGATE, 2)
         return derive_seed(seed, Stream.REPLICATE, zlib.crc32(ranks.tobytes()))
+
+    @cached
+    def _coordinates(self) -> list[ProbabilityIntervals]:
+        """Those of the rows' Latin coordinates of which their values tell anything."""
+        found = self._spec.joint.to_coordinates(self._runs.design_columns)
+        return [one for one in found if np.ptp(one.middle)]
 
     @cached
     def _kept(self) -> _Kept:
@@ -136,14 +143,15 @@ class Fit:
     def draw(self, count: int, n: int, seed: int, pairing: Pairing) -> list[list[InputValues]]:
         """Return `count` samples of the inputs, each of n rows or, with `given`, fewer."""
         samples = draw_large_samples(self._spec, count, n, seed, pairing)
-        return [self._points(one[self._columns]) for one in samples]
+        seeds = (derive_seed(seed, Stream.PADDING, k) for k in range(count))
+        return list(map(self._points, map(self.distribution.inputs_of, samples, seeds)))
 
     def draw_independent_pair(
         self, log2_n: int, seed: int
     ) -> tuple[list[InputValues], list[InputValues]]:
         """Return two samples of the marginals, whose ranks together are scrambled Sobol' points."""
         n, d = 2**log2_n, len(self._varying)
-        spec = DesignSpec(n, self._spec.joint.independent().select(self._columns))
+        spec = DesignSpec(n, JointDistribution.of(self.distribution.variables))
         ascending = self._points(StratifiedValues(spec, seed).ascending(Job()))
         unit = scipy.stats.qmc.Sobol(2 * d, seed=seed).random_base2(log2_n)
         ranks = (unit.T * n).astype(np.int64)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lhsx._design.conditioning.distribution import condition_for_analysis
 from lhsx._design.spec import DesignSpec
+from lhsx._joint.constraints import PaddingError
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.base import Marginal
 from lhsx._joint.marginals.empirical import FiniteDiscrete
@@ -14,19 +15,22 @@ from lhsx._study.assumptions.independence import find_dependence
 from lhsx._study.assumptions.marginals import describe_unseen_values, find_departure
 from lhsx._study.assumptions.target import describe_missed_target
 from lhsx._study.diagnostics import list_names
+from lhsx._study.features import Features
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._utils.exceptions import BiasWarning, warn
+from lhsx._utils.types import Floats, Integers, Mask
 
 # Rounding can take a few rows over the boundary of `given`, but not this fraction of them.
 _MAX_OUTSIDE = 0.05
 
 
 class InputDistribution(NamedTuple):
-    """A specification whose samples have the distribution of the inputs that are analysed."""
+    """A specification whose samples give the distribution of the inputs that are analysed."""
 
     spec: DesignSpec
-    # Their columns in it. It also has the excluded inputs if `given` may read those.
-    columns: list[int]
+    # Their positions among its base variables, or else the `Features` that they are. It may also
+    # have excluded inputs, which `given` or a conditional variable may read.
+    inputs: list[int] | Features
     # Why the marginals or the dependence had to be taken from the rows themselves, if they did.
     # Such a distribution serves for indices, but is too rough to correct a mean with.
     obstacle: str | None
@@ -35,75 +39,137 @@ class InputDistribution(NamedTuple):
     # What else a reader should know.
     notes: list[str]
 
+    @property
+    def variables(self) -> Variables:
+        """The inputs' names and marginals."""
+        if isinstance(self.inputs, Features):
+            return self.inputs.variables
+        assert self.spec.joint.variables
+        return self.spec.joint.variables.subset(self.inputs)
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether the inputs are independent of each other, and have just those marginals."""
+        is_exact = not isinstance(self.inputs, Features) or self.inputs.is_exact.all()
+        return bool(self.spec.joint.is_independent and is_exact)
+
+    def inputs_of(self, base: Floats, seed: int) -> Floats:
+        """Return the (inputs, m) values in a sample of the (d, m) base variables."""
+        inputs = self.inputs
+        return inputs.of_base(base, seed) if isinstance(inputs, Features) else base[inputs]
+
+    def components(self) -> tuple[Integers, Mask]:
+        """Return the inputs' components, and which inputs are known to have a Gaussian copula.
+
+        A component is a number that an input shares with all that may depend on it.
+        """
+        joint = self.spec.declared if self.spec.joint.given else self.spec.joint
+        labels = joint.components()
+        is_gaussian = np.full(len(labels), joint.like is None and joint.copula_df is None)
+        is_gaussian[joint.n_ordinary :] = True
+        if joint.given is not None:
+            constraint = joint.constraint()
+            if self.spec.boundary:
+                constraint.is_feasible(self.spec.boundary.rows.T)
+            is_affected = np.isin(labels, labels[list(constraint.used_columns) or slice(None)])
+            labels = np.where(is_affected, labels[is_affected][0], labels)
+            is_gaussian &= ~is_affected
+        if not isinstance(self.inputs, Features):
+            return labels[self.inputs], is_gaussian[self.inputs]
+        # An input is not known to be Gaussian if it goes with a base variable that is not.
+        labels, of_base = self.inputs.components(labels)
+        return labels, self.inputs.is_exact & ~np.isin(labels, of_base[~is_gaussian])
+
 
 def find_input_distribution(runs: FinishedRuns) -> InputDistribution:
     """Return the inputs' distribution, and warn if the rows do not follow the one declared."""
-    spec, x, notes = _declared_spec(runs), runs.design, []
-    columns, obstacle = list(range(len(runs.names))), None
-    if spec.joint.variables is None:
-        obstacle, fault = "the inputs' marginals were not given", None
-    else:
-        joint = spec.joint.select(_columns_in(spec.joint, runs))
-        fault = (
-            runs.origin.describe_changed_constraint() if runs.origin and spec.joint.given else None
+    if runs.spec.joint.variables is None:
+        return _of_the_rows(runs, "the inputs' marginals were not given", is_fault=False)
+    try:
+        spec = _declared_spec(runs)
+    except PaddingError:
+        return _of_the_rows(
+            runs, "given reads a field, and no design can follow it", is_fault=False
         )
-        fault = fault or _describe_departure(runs, spec, joint)
+    fault = runs.origin.describe_changed_constraint() if runs.origin and spec.joint.given else None
+    if fault := fault or _describe_departure(runs, spec):
+        return _of_the_rows(runs, fault, is_fault=True)
 
-    if obstacle or fault:
-        joint = JointDistribution.of(_empirical_variables(runs))
-        is_dependent = bool(_find_dependent(runs, joint))
-    elif joint.where is not None or (joint.unrecorded and spec.joint.given is None):
-        cause = joint.unrecorded[0].value if joint.unrecorded else "where"
+    # The inputs of the ordinary variables, and their distribution.
+    positions = (
+        runs.features.ordinary if runs.features else dict(enumerate(_columns_in(spec, runs)))
+    )
+    own, joint = list(positions), spec.joint.select(list(positions.values()))
+    notes = [
+        f"{remark}; the statistics cannot allow for its effect"
+        for remark in describe_unseen_values(runs.inputs[runs.finished][:, own], joint)
+    ]
+    if spec.joint.given is not None:
+        declared = InputDistribution(
+            spec, runs.features or _columns_in(spec, runs), None, False, notes
+        )
+    elif runs.features:
+        declared = InputDistribution(spec, runs.features, None, False, notes)
+    else:
+        selected = spec if joint is spec.joint else DesignSpec(spec.n, joint)
+        declared = InputDistribution(selected, own, None, False, notes)
+
+    drawn = declared.spec.joint
+    if drawn.given is None and (drawn.where is not None or drawn.unrecorded):
+        cause = drawn.unrecorded[0].value if drawn.unrecorded else "where"
         obstacle = f"new rows cannot be drawn with the inputs' dependence, from {cause}"
-        is_dependent = True
-    else:
-        dependent = [] if spec.joint.given else _find_dependent(runs, joint)
-        if is_dependent := bool(dependent):
-            names = list_names([runs.names[i] for i in dependent])
-            fault = (
-                f"the inputs were taken as independent, but {names} "
-                f"{'depend on each other' if len(dependent) > 1 else 'depends on the others'}; "
-                "pass a Joint that has their dependence, such as one with like= or given="
-            )
-        elif not (runs.is_drawn or spec.is_conditioned) and (
-            missed := describe_missed_target(x, joint)
-        ):
-            warn(missed, BiasWarning)
-            notes.append(missed)
-    if fault:
-        warn(fault, BiasWarning)
-    elif spec.joint.variables is not None:
-        notes += (
-            f"{remark}; the statistics cannot allow for its effect"
-            for remark in describe_unseen_values(runs.inputs[runs.finished], joint)
+        return _with_dependence_of_the_rows(runs, declared._replace(obstacle=obstacle))
+    if drawn.given is None and (dependent := _find_dependent(runs, declared.components()[0])):
+        names = list_names([runs.names[i] for i in dependent])
+        fault = (
+            f"the inputs were taken as independent, but {names} "
+            f"{'depend on each other' if len(dependent) > 1 else 'depends on the others'}; "
+            "pass a Joint that has their dependence, such as one with like= or given="
         )
+        warn(fault, BiasWarning)
+        contradicted = declared._replace(obstacle=fault, is_contradicted=True, notes=[])
+        return _with_dependence_of_the_rows(runs, contradicted)
+    is_checked = len(own) > 1 and not (runs.is_drawn or spec.is_conditioned)
+    if is_checked and (missed := describe_missed_target(runs.design[:, own], joint)):
+        warn(missed, BiasWarning)
+        notes.insert(0, missed)
+    return declared
 
-    if not (obstacle or fault) and spec.joint.given is not None:
-        return InputDistribution(spec, _columns_in(spec.joint, runs), None, False, notes)
-    if is_dependent:
-        joint = joint.with_dependence({"like": x})
-    spec = spec if joint is spec.joint else DesignSpec(spec.n, joint)
-    return InputDistribution(spec, columns, fault or obstacle, bool(fault), notes)
+
+def _of_the_rows(runs: FinishedRuns, obstacle: str, is_fault: bool) -> InputDistribution:
+    """Return the rows' own marginals, and their own dependence if they show any."""
+    if is_fault:
+        warn(obstacle, BiasWarning)
+    joint = JointDistribution.of(_empirical_variables(runs))
+    if _find_dependent(runs, joint.components()):
+        joint = joint.with_dependence({"like": runs.design})
+    inputs = list(range(len(runs.names)))
+    return InputDistribution(DesignSpec(runs.spec.n, joint), inputs, obstacle, is_fault, [])
 
 
-def _describe_departure(
-    runs: FinishedRuns, spec: DesignSpec, joint: JointDistribution
-) -> str | None:
-    """Return a remark if the rows do not follow the marginals of `joint`, or its `given`."""
+def _with_dependence_of_the_rows(runs: FinishedRuns, found: InputDistribution) -> InputDistribution:
+    joint = JointDistribution.of(_empirical_variables(runs)) if runs.features else found.spec.joint
+    spec = DesignSpec(found.spec.n, joint.with_dependence({"like": runs.design}))
+    return found._replace(spec=spec, inputs=list(range(len(runs.names))))
+
+
+def _describe_departure(runs: FinishedRuns, spec: DesignSpec) -> str | None:
+    """Return a remark if the rows do not follow the marginals of `spec`, or its `given`."""
     advice = "check that the two belong together, and that no rows were filtered out"
-    if fault := find_departure(runs.design, joint):
+    joint = spec.joint if runs.features else spec.joint.select(_columns_in(spec, runs))
+    rows = runs.design_columns
+    if fault := find_departure(rows, joint):
         fault += ", once it is conditioned on given" * spec.is_conditioned
         return f"the rows do not follow the marginals given: {fault}; {advice}"
-    if joint.given is not None and not runs.is_drawn:
-        outside = np.count_nonzero(~joint.constraint().is_feasible(runs.design.T))
-        if outside > _MAX_OUTSIDE * len(runs.design):
+    if joint.given is not None and not runs.is_drawn and not np.isnan(rows).any():
+        outside = np.count_nonzero(~joint.constraint(on_columns=True).is_feasible(rows.T))
+        if outside > _MAX_OUTSIDE * len(rows):
             return f"{outside:,} of the rows do not pass given; {advice}"
     return None
 
 
-def _find_dependent(runs: FinishedRuns, joint: JointDistribution) -> list[int]:
-    """Return some inputs that depend on each other in the rows, but not in the distribution."""
-    component = joint.components()
+def _find_dependent(runs: FinishedRuns, component: Integers) -> list[int]:
+    """Return some inputs that depend on each other in the rows, but are of different components."""
     # A lattice can have patterns, but a design that has kept other rows can have correlations.
     return find_dependence(
         runs.design, component[:, None] == component, only_correlations=runs.is_drawn
@@ -112,14 +178,15 @@ def _find_dependent(runs: FinishedRuns, joint: JointDistribution) -> list[int]:
 
 def _declared_spec(runs: FinishedRuns) -> DesignSpec:
     """Return what was declared of the inputs, with any excluded ones, after any conditioning."""
-    spec = runs.spec
+    spec, rows = runs.spec, runs.design_columns
     if spec.joint.given is None or spec.is_conditioned:
         return spec
-    return condition_for_analysis(spec, runs.design if runs.names == spec.joint.names else None)
+    is_whole = not np.isnan(rows).any() if runs.features else runs.names == spec.joint.names
+    return condition_for_analysis(spec, rows if is_whole else None)
 
 
-def _columns_in(joint: JointDistribution, runs: FinishedRuns) -> list[int]:
-    return [joint.names.index(name) for name in runs.names]
+def _columns_in(spec: DesignSpec, runs: FinishedRuns) -> list[int]:
+    return [spec.joint.names.index(name) for name in runs.names]
 
 
 def _empirical_variables(runs: FinishedRuns) -> Variables:

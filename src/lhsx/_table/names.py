@@ -93,7 +93,7 @@ class NameIndex:
         raise ValueError(f"{argument} names an unknown variable, {short_repr(label)}{hint}")
 
     def find_vector(self, label: Any) -> list[int]:
-        """Return the columns "soil[0]", "soil[1]", ... of the label "soil", if it has none itself."""
+        """Return the columns "soil[0]", "soil[1]", ... for "soil", unless that is a column."""
         label = strip_label(label)
         if label in self._positions:
             return []

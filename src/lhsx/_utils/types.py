@@ -25,7 +25,7 @@ Measure: TypeAlias = Literal["pearson", "spearman"]
 Method: TypeAlias = Literal["auto", "single-switch", "iman-conover", "florian"]
 RepairMethod: TypeAlias = Literal["auto", "spectral", "hypersphere", "projections", "newton"]
 Criterion: TypeAlias = Literal["maximin", "discrepancy", "maxpro"]
-SensitivityMethod: TypeAlias = Literal["prcc", "pcc", "src", "srrc", "variance", "total"]
+SensitivityMethod: TypeAlias = Literal["prcc", "pcc", "src", "srrc", "variance", "total", "shapley"]
 SummaryMethod: TypeAlias = Literal["auto", "surrogate", "plain"]
 
 Progress: TypeAlias = bool | Callable[[float], object]

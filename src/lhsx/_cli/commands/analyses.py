@@ -30,6 +30,7 @@ from lhsx._study.requested import runs_to_reach
 from lhsx._table.files.csv_writer import OutputColumn
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_file import RunsFile
+from lhsx._table.names import require_distinct
 from lhsx._table.table import Table
 from lhsx._utils.checks import short_repr
 
@@ -42,9 +43,10 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
     """Rank the inputs in a table of runs by their effect on its results."""
     roles, study = _read_finished_runs(args, needs_inputs=True)
     inputs, outputs = roles.input_table(), roles.result_table()
-    if study and options.get("method") not in ("variance", "total"):
+    if study and options.get("method") not in ("variance", "total", "shapley"):
         _require_known_labels(inputs, study, roles.runs.grid.file)
     study_arguments = _distribution_arguments(study, inputs, roles.runs.grid.file)
+    options["groups"] = _read_groups(args.group)
     result = sensitivity(inputs, outputs, **study_arguments, **options)
 
     print_message(result)
@@ -91,6 +93,18 @@ def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
         write_table(args.output, header, columns, header)
 
 
+def _read_groups(uses: list[list[str]]) -> dict[str, list[str]]:
+    """Return a group for each use of the flag: a name, and then its inputs."""
+    require_distinct("--group", [name for name, *_ in uses])
+    for name, *inputs in uses:
+        if not inputs:
+            raise ValueError(
+                "--group takes a name and then inputs, such as --group loads wind snow, got only "
+                f"{name!r}"
+            )
+    return {name: inputs for name, *inputs in uses}
+
+
 def _read_finished_runs(args: Namespace, needs_inputs: bool) -> tuple[Roles, Study | None]:
     """Return the table and any study, after checking that the results can be written."""
     study = read_optional_study(args)
@@ -121,25 +135,27 @@ def _distribution_arguments(study: Study | None, inputs: Table, file: InputFile)
     """Return `marginals` and `exclude`, unless the study lacks an input or a label."""
     if study is None:
         return {}
-    names, labels = study.variables.names, study.variables.labels_by_name
+    names, labels = study.variables.columns.names, study.variables.labels_by_name
     for name, _, categories, _ in inputs.columns:
-        if name not in names or (categories and categories.labels != labels[name]):
+        if name not in labels or (categories and categories.labels != labels[name]):
             lacked = "the input" if name not in names else "a label of"
             file.note(
                 f"the study's marginals and correlations were not used, because it lacks {lacked} "
                 f"{name!r}; intervals may be much wider without them"
             )
             return {}
-    excluded = [name for name in names if name not in inputs.names]
-    joint = study.distribution().select([names.index(name) for name in [*inputs.names, *excluded]])
+    excluded, joint = [name for name in names if inputs.find(name) is None], study.distribution()
+    if joint.transform is None:
+        joint = joint.select([names.index(name) for name in [*inputs.names, *excluded]])
     return {"marginals": Joint._of(joint), "exclude": excluded}
 
 
 def _note_runs_outside(runs: RunsFile, study: Study) -> None:
     """Note the first value that lies far outside its variable's range, as no run's should."""
-    for marginal, position in zip(study.variables, runs.variable_columns.values(), strict=True):
-        column = runs.columns[position]
-        if column.is_numeric and not marginal.constant:
+    transform, positions = study.variables.transform, runs.variable_columns.values()
+    for i, (marginal, position) in enumerate(zip(study.variables.columns, positions, strict=True)):
+        column, is_known = runs.columns[position], not transform or transform.has_marginal(i)
+        if column.is_numeric and is_known and not marginal.constant:
             low, high = marginal.ppf(np.array([_FAR_TAIL, 1 - _FAR_TAIL]))
             is_outside = np.abs(column.values - (low + high) / 2) > high - low
             if is_outside.any():

@@ -89,14 +89,13 @@ def run_extend(args: Namespace, options: dict[str, Any]) -> None:
 
 
 def _undo_rounding(table: Table, variables: Variables, file: InputFile) -> Table:
-    return table.with_columns(
-        column
-        if marginal.labels
-        else Column(
-            column.name, restore_strata(column.cells.copy(), marginal, str(column.name), file)
-        )
-        for column, marginal in zip(table.columns, variables, strict=True)
-    )
+    columns, transform = list(table.columns), variables.transform
+    ordinary = transform.ordinary_columns if transform else range(len(columns))
+    for i, marginal in zip(ordinary, variables.ordinary, strict=True):
+        if not marginal.labels:
+            name, cells = columns[i][:2]
+            columns[i] = Column(name, restore_strata(cells.copy(), marginal, str(name), file))
+    return table.with_columns(columns)
 
 
 def _describe_extension(result: Extension, runs: RunsFile) -> str:

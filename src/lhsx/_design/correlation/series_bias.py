@@ -162,5 +162,7 @@ def _advice(problem: CorrelationProblem, is_series: bool) -> str:
             "draw the values by sample with this target, since given ones differ by chance"
         )
     elif is_series:
-        advice.append("sample independent innovations and build the series from those")
+        advice.append(
+            "declare the series as one variable, by distributions.field, which is unbiased"
+        )
     return "; or ".join(advice)

@@ -25,7 +25,7 @@ from lhsx._joint.marginals.row_distributions import (
     lognormal_rows,
     three_point_rows,
 )
-from lhsx._joint.marginals.scipy_families import is_frozen, scipy_family
+from lhsx._joint.marginals.scipy_families import scipy_family
 from lhsx._joint.marginals.truncation import truncate
 from lhsx._joint.marginals.variables import parse_variables
 from lhsx._table.names import require_distinct, strip_label
@@ -362,7 +362,7 @@ def truncated(
     >>> print(distributions.truncated(stats.norm(), 40, None).ppf(0.5).round(6))
     40.017314
     """
-    parameters = [*dist.args, *dist.kwds.values()] if is_frozen(dist) else []
+    parameters = [*getattr(dist, "args", ()), *getattr(dist, "kwds", {}).values()]
     if has_arrays(low, high, *parameters, *(dist if isinstance(dist, tuple) else ())):
         bounds = -math.inf if low is None else low, math.inf if high is None else high
         return cast(Distribution, Truncation(dist, *bounds))

@@ -66,7 +66,8 @@ def read_row_distribution(returned: Any, m: int) -> RowDistribution:
         return returned.apply(read_row_distribution(returned.source, m))
     if is_family(returned) and not is_frozen(returned) and returned.numargs:
         raise MarginalError(
-            f"has a function that returned the family {returned.name} itself; call it with its parameters"
+            f"has a function that returned the family {returned.name} itself; call it with "
+            "its parameters"
         )
     if is_frozen(returned) or type(returned).__module__.startswith("scipy.stats"):
         return _of_scipy(returned, m)

@@ -63,7 +63,7 @@ _QUANTILE_RTOL = 1e-12
 
 
 def to_states(marginals: Sequence[Marginal]) -> list[State]:
-    """Return the marginals as plain data. One that is shared gets one state, and so stays shared."""
+    """Return the marginals as plain data. A shared one gets one state, and so stays shared."""
     distinct = {id(marginal): marginal for marginal in marginals}
     states = {identity: to_state(marginal) for identity, marginal in distinct.items()}
     return [states[id(marginal)] for marginal in marginals]

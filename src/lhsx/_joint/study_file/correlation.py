@@ -12,6 +12,8 @@ from lhsx._joint.dependence import Dependence
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.study_file.variables import as_list, check_keys
 from lhsx._joint.target import read_corr
+from lhsx._joint.transforms.pairs import refuse_transformed
+from lhsx._joint.transforms.transform import Transform
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.matrix_file import read_matrix
 from lhsx._table.files.runs_reader import read_runs
@@ -37,6 +39,9 @@ def read_dependence(
         check_keys(block, _BLOCK_KEYS)
     measure = _common_value(blocks, "measure", "pearson")
     checks.choice("measure", measure, Measure)
+    if variables.transform:
+        _refuse_transformed(blocks, variables.transform)
+        variables = variables.ordinary
     corr, paths = _merge_targets(study_file, blocks, variables)
     copula_df = _common_value(blocks, "copula_df", None)
     like_name = _common_value(blocks, "like", None)
@@ -54,6 +59,18 @@ def read_dependence(
         *paths,
         like_file.path,
     ]
+
+
+def _refuse_transformed(blocks: list[Block], transform: Transform) -> None:
+    """Raise if a block names a vector or a conditional variable, or has no two others to name."""
+    for block in blocks:
+        pairs = [pair[:2] for pair in as_list(block.get("pairs", [])) if isinstance(pair, list)]
+        names = itertools.chain(as_list(block.get("variables", [])), *pairs)
+        if len(transform.ordinary_columns) < 2:
+            names = itertools.chain(names, [transform.transformed[0].name])
+        refuse_transformed(
+            "a correlation", (one for one in names if isinstance(one, str)), transform
+        )
 
 
 def _common_value(blocks: list[Block], key: str, default: Any) -> Any:

@@ -20,7 +20,8 @@ from lhsx._joint.dependence import Dependence, check_dependence
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.variables import Variables, parse_variables
 from lhsx._joint.study_file.correlation import read_dependence
-from lhsx._joint.study_file.variables import as_list, build_marginal, check_keys
+from lhsx._joint.study_file.transformed import build_variable
+from lhsx._joint.study_file.variables import as_list, check_keys
 from lhsx._table.files.input_file import FileError, InputFile
 from lhsx._table.files.runs_file import MAX_VARIABLES
 from lhsx._table.names import NameIndex
@@ -63,7 +64,9 @@ def read_study(file: InputFile) -> Study:
             raise ValueError(f"format {document['format']} needs a newer version of lhsx")
         known = ["format", "variables", "correlation", "constraints", "given"]
         check_keys(document, known, ["variables"])
-        variables = _read_variables(file, _require_table("variables", document["variables"]))
+        variables, field_paths = _read_variables(
+            file, _require_table("variables", document["variables"])
+        )
         blocks = [
             _require_table("correlation", block)
             for block in as_list(document.get("correlation", []))
@@ -74,7 +77,10 @@ def read_study(file: InputFile) -> Study:
         _read_constraints(file, document, key, variables) for key in ("constraints", "given")
     )
     return Study(
-        file, variables, dependence | {"where": where, "given": given}, [file.path, *paths]
+        file,
+        variables,
+        dependence | {"where": where, "given": given},
+        [file.path, *field_paths, *paths],
     )
 
 
@@ -135,21 +141,23 @@ def _require_table(key: str, value: Any) -> dict[str, Any]:
 # Variables
 
 
-def _read_variables(file: InputFile, entries: dict[str, Any]) -> Variables:
+def _read_variables(file: InputFile, entries: dict[str, Any]) -> tuple[Variables, list[str]]:
+    """Return the variables, and the paths of the files that were read for them."""
     if len(entries) > MAX_VARIABLES:
         raise ValueError(f"has {len(entries):,} variables, and the limit is {MAX_VARIABLES:,}")
-    marginals = {}
+    marginals, paths = {}, []
     for name, entry in entries.items():
         with _errors_located_in(file, f"variable {name!r}"):
             if not name.strip():
                 raise ValueError("a name must not be empty")
             with warnings.catch_warnings(record=True, action="always") as caught:
-                marginals[name] = build_marginal(entry)
+                marginals[name], own_paths = build_variable(file, entry, entries)
+        paths += own_paths
         for warning in caught:
             warn(f"{file.name}, variable {name!r}: {warning.message}", warning.category)
     variables = parse_variables(marginals)
-    _note_too_few_decimals(file, variables)
-    return variables
+    _note_too_few_decimals(file, variables.ordinary)
+    return variables, paths
 
 
 def _note_too_few_decimals(file: InputFile, variables: Variables) -> None:
@@ -170,7 +178,7 @@ def _read_constraints(
         return None
     with _errors_located_in(file, f"[[{key}]]"):
         return LinearConstraints(
-            [_read_constraint(one, variables) for one in as_list(document[key])]
+            [_read_constraint(one, variables.columns) for one in as_list(document[key])]
         )
 
 

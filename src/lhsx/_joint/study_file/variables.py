@@ -6,10 +6,12 @@ import warnings
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import scipy
 
 from lhsx._joint.marginals import builders
 from lhsx._joint.marginals.conversion import parse_marginal
+from lhsx._joint.marginals.row_distributions import Rounding, has_arrays
 from lhsx._joint.marginals.scipy_families import scipy_family
 from lhsx._utils import checks
 
@@ -30,7 +32,10 @@ class _Family(NamedTuple):
 
 
 def build_marginal(entry: Any) -> Any:
-    """Return the marginal that an entry describes, in a form that `sample` takes."""
+    """Return the marginal that an entry describes, in a form that `sample` takes.
+
+    With arrays as parameters, the result is one that a conditional variable's function may return.
+    """
     if checks.is_number(entry):
         return entry
     if not isinstance(entry, dict):
@@ -41,7 +46,7 @@ def build_marginal(entry: Any) -> Any:
     family_name = _family_name(entry)
     bounds = _two_numbers("truncate", entry["truncate"]) if "truncate" in entry else None
     with warnings.catch_warnings():
-        if bounds and bounds[0] >= 0:
+        if bounds and np.all(np.greater_equal(bounds[0], 0)):
             warnings.simplefilter("ignore", builders.NegativeValuesWarning)
         if "quantiles" in entry and family_name.strip().lower() != "cumulative":
             marginal = _build_from_quantiles(family_name, entry)
@@ -50,7 +55,10 @@ def build_marginal(entry: Any) -> Any:
     if bounds:
         marginal = builders.truncated(marginal, *bounds)
     if "decimals" in entry:
-        marginal = _round_marginal(marginal, entry["decimals"])
+        decimals = checks.integer("decimals", entry["decimals"], -_MAX_DECIMALS, _MAX_DECIMALS)
+        if has_arrays(*entry.values(), *(bounds or ())):
+            return Rounding(marginal, decimals)
+        marginal = _round_marginal(marginal, decimals)
     return marginal
 
 
@@ -99,7 +107,7 @@ def _find_scipy_family(name: str) -> _Family:
     family = scipy_family(name, also_known=list(_STUDY_FAMILIES))
 
     def build(**keywords: Any) -> Any:
-        return family(**{key: checks.finite(key, value) for key, value in keywords.items()})
+        return family(**{key: _finite(key, value) for key, value in keywords.items()})
 
     shapes = (family.shapes or "").replace(",", " ").split()
     keys = [*shapes, "loc"]
@@ -108,35 +116,42 @@ def _find_scipy_family(name: str) -> _Family:
     return _Family(build, keys, shapes)
 
 
-def _round_marginal(marginal: Any, decimals: Any) -> Any:
+def _round_marginal(marginal: Any, decimals: int) -> Any:
     parsed = parse_marginal("it", marginal)
     if parsed.standard_form.discrete:
         raise ValueError("decimals is for continuous variables, and this one has levels")
-    return parsed.rounded(checks.integer("decimals", decimals, -_MAX_DECIMALS, _MAX_DECIMALS))
+    return parsed.rounded(decimals)
 
 
 # The study format's families. The names of their parameters are the keys in the file.
 
 
+def _finite(key: str, value: Any) -> Any:
+    """Return a checked number, or an earlier variable's column as it is."""
+    return value if has_arrays(value) else checks.finite(key, value)
+
+
+def _spread(key: str, value: Any) -> Any:
+    return value if has_arrays(value) else checks.non_negative(key, value)
+
+
 def _uniform(low: float, high: float) -> Any:
-    return checks.finite("low", low), checks.finite("high", high)
+    return _finite("low", low), _finite("high", high)
 
 
 def _normal(mean: float, sd: float) -> Any:
-    mean = checks.finite("mean", mean)
-    sd = checks.non_negative("sd", sd)
-    return scipy.stats.norm(mean, sd) if sd else mean
+    mean, sd = _finite("mean", mean), _spread("sd", sd)
+    return scipy.stats.norm(mean, sd) if has_arrays(sd) or sd else mean
 
 
 def _lognormal_by_logs(log_mean: float, log_sd: float) -> Any:
-    median = math.exp(checks.finite("log_mean", log_mean))
-    if checks.non_negative("log_sd", log_sd) == 0:
-        return median
-    return scipy.stats.lognorm(log_sd, scale=median)
+    median = np.exp(log_mean) if has_arrays(log_mean) else math.exp(_finite("log_mean", log_mean))
+    log_sd = _spread("log_sd", log_sd)
+    return scipy.stats.lognorm(log_sd, scale=median) if has_arrays(log_sd) or log_sd else median
 
 
 def _constant(value: float) -> Any:
-    return checks.finite("value", value)
+    return _finite("value", value)
 
 
 def _categorical(values: list[Any], weights: list[float] | None = None) -> Any:
@@ -220,6 +235,10 @@ def _read_quantiles(pairs: Any) -> dict[float, float]:
 
 
 def _two_numbers(name: str, pair: Any) -> tuple[float, float]:
-    if not (isinstance(pair, list) and len(pair) == 2 and all(map(checks.is_number, pair))):
+    if not (
+        isinstance(pair, list)
+        and len(pair) == 2
+        and all(checks.is_number(one) or has_arrays(one) for one in pair)
+    ):
         raise TypeError(f"{name} must be two numbers in brackets, got {checks.short_repr(pair)}")
     return pair[0], pair[1]

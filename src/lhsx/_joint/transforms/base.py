@@ -33,6 +33,14 @@ class Scores(NamedTuple):
         return cls(to_scores((lower + upper) / 2), lower, upper, in_support)
 
     @classmethod
+    def near(cls, typical: Floats, is_exact: bool, in_support: Mask) -> Self:
+        """Return these very scores or, unless that `is_exact`, any of which these are typical."""
+        if not is_exact:
+            return cls(typical, np.zeros_like(typical), np.ones_like(typical), in_support)
+        probabilities = to_probabilities(typical)
+        return cls(typical, probabilities, probabilities, in_support)
+
+    @classmethod
     def unknown(cls, k: int, m: int) -> Self:
         """Return k scores of which nothing is known."""
         return cls.between(np.zeros((k, m)), np.ones((k, m)), np.ones(m, dtype=bool))
@@ -66,6 +74,11 @@ class VariableMap(ABC):
     def cumulative_variance(self) -> Floats:
         """For each score that `to_scores` can give, the share of the variance up to that one."""
         return np.arange(1, self.n_scores + 1) / self.n_scores
+
+    @property
+    def description(self) -> str:
+        """What it is, in a few words."""
+        return self.kind
 
     def score_label(self, number: int) -> str:
         """Return what messages call a score."""

@@ -38,8 +38,12 @@ class ConditionalMap(VariableMap):
     # Its values in the trial rows, with 0 where they are undefined.
     trial_values: Floats | None = None
 
+    @property
+    def description(self) -> str:
+        return "derived" if self.is_derived else "conditional"
+
     def after_trial(self, scores: Floats, earlier: Rows) -> tuple[Self, Floats]:
-        """Return a copy that has learnt from some rows what the function returns, and its values."""
+        """Return a copy that knows from some rows what the function returns, and its values."""
         distribution = self._distribution(earlier, scores.shape[1])
         values = distribution.ppf(to_probabilities(scores[0]))
         marginal = _stand_in(values[np.isfinite(values)], distribution.is_discrete)

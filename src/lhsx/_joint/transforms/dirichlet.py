@@ -1,7 +1,7 @@
 """A Dirichlet vector, as a chain of conditional beta variables (stick breaking).
 
 Each share but the last is a beta fraction of what the earlier ones leave. A fraction and its
-complement are each computed from the side on which they are small, so tiny shares keep their digits.
+complement are each computed from the side on which they are small, so tiny shares stay accurate.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import scipy
 
 from lhsx._joint.marginals.base import MarginalError
 from lhsx._joint.marginals.conversion import parse_marginal
-from lhsx._joint.transforms.base import ROUNDING_TOLERANCE, Scores, VariableMap
+from lhsx._joint.transforms.base import ROUNDING_TOLERANCE, Scores, VariableMap, to_scores
 from lhsx._utils.checks import short_repr
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats, Rows
@@ -45,6 +45,10 @@ class DirichletMap(VariableMap):
     def is_invertible(self) -> bool:
         return bool(self.alpha.min() >= _LEAST_INVERTIBLE)
 
+    @property
+    def description(self) -> str:
+        return f"{len(self.alpha):,} Dirichlet shares"
+
     def score_label(self, number: int) -> str:
         return f"share {number}, given those before it"
 
@@ -64,14 +68,9 @@ class DirichletMap(VariableMap):
         own = values.clip(0)[:count]
         later = values.clip(0)[::-1].cumsum(axis=0)[::-1][1 : count + 1]
         a, b = (one[:count] for one in self._shapes)
-
-        def cdf(part: Floats, rest: Floats) -> Floats:
-            lesser = np.minimum(part, rest) / (part + rest).clip(_TINY)
-            betainc = scipy.special.betainc
-            return np.where(part <= rest, betainc(a, b, lesser), 1 - betainc(b, a, lesser))
-
-        # A share that has underflowed could have been any smaller number.
-        return Scores.between(cdf(own, later.clip(_TINY)), cdf(own.clip(_TINY), later), in_support)
+        lesser, betainc = np.minimum(own, later) / (own + later).clip(_TINY), scipy.special.betainc
+        p = np.where(own <= later, betainc(a, b, lesser), 1 - betainc(b, a, lesser))
+        return Scores.near(to_scores(p), self.is_invertible, in_support)
 
     def describe(self) -> dict[str, Floats]:
         return {"concentrations": self.alpha}

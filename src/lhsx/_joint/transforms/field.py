@@ -92,6 +92,10 @@ class FieldMap(VariableMap):
         loadings = self.modes.loadings
         return np.asarray(np.einsum("pk,pk->k", loadings, loadings).cumsum() / len(loadings))
 
+    @property
+    def description(self) -> str:
+        return f"field of {len(self.marginals):,} points"
+
     def score_label(self, number: int) -> str:
         return f"mode {number + 1}"
 
@@ -118,11 +122,7 @@ class FieldMap(VariableMap):
             own = ProbabilityIntervals.from_values(varying[points].ravel(), marginal)
             varying[points] = to_scores(own.middle).reshape(len(points), -1)
             in_support &= own.in_support.reshape(len(points), -1).all(axis=0)
-        typical = self._project(varying, count)
-        if not self.is_invertible:
-            return Scores(typical, np.zeros_like(typical), np.ones_like(typical), in_support)
-        probabilities = to_probabilities(typical)
-        return Scores(typical, probabilities, probabilities, in_support)
+        return Scores.near(self._project(varying, count), self.is_invertible, in_support)
 
     def typical_scores(self, scores: Floats, earlier: Rows, count: int) -> Floats:
         # The quantile function and the CDF cancel, and leave only the effect of the atoms.

@@ -11,7 +11,7 @@ Each column of V is made unique, so that any machine finds the same modes in a t
 
 import itertools
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -72,7 +72,7 @@ class Modes:
     def n_scores(self) -> int:
         """The number of independent scores in one draw: one for each mode, and any for the rest."""
         p, k = self.loadings.shape
-        return k if self.factor is None else k + p
+        return int(k if self.factor is None else k + p)
 
     @one_blas_thread()
     def combine(self, scores: Floats) -> Floats:
@@ -109,9 +109,9 @@ class Modes:
 def _leading_modes(matrix: Floats) -> tuple[Floats, Floats]:
     """Return the loadings and the weights of the leading modes (Halko and others 2011)."""
     blas = scipy.linalg.blas
-    image = fixed_uniforms(_LEADING_MODES, len(matrix)).T - 0.5
+    image: Any = fixed_uniforms(_LEADING_MODES, len(matrix)).T - 0.5
     for _ in range(_ITERATIONS):
-        basis = scipy.linalg.qr(image, mode="economic", check_finite=False)[0]
+        basis: Any = scipy.linalg.qr(image, mode="economic", check_finite=False)[0]
         image = blas.dgemm(1.0, matrix, basis)
     values, rotation = scipy.linalg.eigh(_product(basis.T, image))
     values, rotation = _descending(values, rotation, _LEAST_LEADING_EIGENVALUE)

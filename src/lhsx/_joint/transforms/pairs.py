@@ -42,7 +42,7 @@ def for_ordinary_variables(argument: str, value: Any, transform: Transform) -> A
         has_target = np.count_nonzero(np.nan_to_num(matrix), axis=0) > 1
         refuse_transformed(argument, [names[i] for i in np.flatnonzero(has_target)], transform)
     kept = NameIndex(names).find_each(argument, ordinary)
-    return matrix[np.ix_(kept, kept)]
+    return matrix[np.ix_(kept, kept)] if kept else float(not is_corr)
 
 
 def refuse_transformed(argument: str, labels: Iterable[Hashable], transform: Transform) -> None:

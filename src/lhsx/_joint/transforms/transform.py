@@ -154,6 +154,14 @@ class Transform:
         names, marginals = zip(*map(found.get, range(len(found))), strict=True)
         return names, marginals
 
+    def has_marginal(self, column: int) -> bool:
+        """Return whether a column's marginal is known, which a conditional variable's is not."""
+        return not isinstance(self.variables[self.owners[column]].source, ConditionalMap)
+
+    def owner_of_base(self, position: int) -> Variable:
+        """Return the variable that a base variable belongs to."""
+        return next(one for one in self.variables if position in one.base)
+
     def base_behind(self, column: int) -> list[int]:
         """Return the base variables that a column depends on."""
         number = self.owners[column]

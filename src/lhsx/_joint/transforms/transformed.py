@@ -41,10 +41,7 @@ class Transformed(VersionedPickle):
 
     def __repr__(self) -> str:
         own = self._map
-        if isinstance(own, Exception):
-            return f"<invalid field: {own}>"
-        noun = "points" if isinstance(own, FieldMap) else "shares"
-        return f"<{own.kind}{f' of {len(own.marginals):,} {noun}' * own.is_vector}>"
+        return f"<invalid field: {own}>" if isinstance(own, Exception) else f"<{own.description}>"
 
     def _state(self) -> State:
         own = read_map("the field", self)

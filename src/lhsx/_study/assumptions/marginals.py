@@ -27,13 +27,15 @@ def find_departure(values: Floats, joint: JointDistribution) -> str | None:
     Kolmogorov's test hardly sees the tails, so two tests are added: Neyman's smooth test of the
     spread, and one for a tail that is empty, as after the runs that failed there were removed.
     """
-    n, d = values.shape
+    n, d = len(values), len(joint.names)
     limit = scipy.special.kolmogi(_LEVEL / d) / math.sqrt(n)
     ranks = np.arange(n)
-    for name, column in zip(joint.names, joint.to_coordinates(values), strict=True):
+    for position, column in enumerate(joint.to_coordinates(values)):
+        name = joint.names[position]
         if not column.in_support.all():
             count = np.count_nonzero(~column.in_support)
-            return f"{name!r} lies outside its support in {count:,} of the rows"
+            variable = joint.transform.owner_of_base(position).name if joint.transform else name
+            return f"{variable!r} lies outside its support in {count:,} of the rows"
         distance = max(
             (np.sort(column.lower) - ranks / n).max(),
             ((ranks + 1) / n - np.sort(column.upper)).max(),

@@ -11,6 +11,7 @@ from lhsx._study.assumptions.independence import find_dependence
 from lhsx._study.diagnostics import list_names, normalise_columns
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.indices.binned import MIN_ROWS
+from lhsx._study.indices.groups import Groups
 from lhsx._study.indices.regression import linear_effects
 from lhsx._study.indices.variance_based import sobol_effects
 from lhsx._study.intervals.indices import Effects
@@ -20,7 +21,7 @@ from lhsx._utils import checks
 from lhsx._utils.job import Job
 from lhsx._utils.types import SensitivityMethod
 
-_VARIANCE_METHODS = ("variance", "total")
+_VARIANCE_METHODS = ("variance", "total", "shapley")
 _RANK_METHODS = ("prcc", "srrc")
 _PARTIAL_CORRELATION_METHODS = ("prcc", "pcc")
 # With random pairing, |correlation| sqrt(n) has the median 0.67 over the pairs of inputs. A median
@@ -31,39 +32,49 @@ _MIN_INPUTS_FOR_MEDIAN = 4
 
 
 def rank_inputs(
-    runs: FinishedRuns, method: SensitivityMethod, confidence: float, seed: int, job: Job
+    runs: FinishedRuns,
+    groups: Groups,
+    method: SensitivityMethod,
+    confidence: float,
+    seed: int,
+    job: Job,
 ) -> Sensitivity:
-    """Return the effect of each input on each output."""
+    """Return the effect of each input, or group of them, on each output."""
     runs = runs.with_enough_runs(
         lambda data: bool(data.input_varies.any()) and len(data.x) >= _rows_needed(data, method)
     )
     _check_design(runs, method)
-    notes, varies, k = runs.notes(), runs.input_varies, len(runs.output_names)
+    notes, d, k = runs.notes(), len(groups.names), len(runs.output_names)
     unexplained, is_independent = np.empty(0), True
     if method in _VARIANCE_METHODS:
         parts, unexplained, is_independent, fit_notes = sobol_effects(
-            runs, method == "total", confidence, seed, job
+            runs, groups, method, confidence, seed, job
         )
         notes.extend(fit_notes)
     else:
         notes.extend(_note_orders(runs))
-        parts = [_regress(runs, data, method, confidence) for data in runs.observations]
-        notes.extend(_note_design(runs, method))
+        parts = [_regress(runs, data, groups, method, confidence) for data in runs.observations]
+        if not groups.are_single:
+            notes.append(
+                "a group or a vector counts as the combination of its inputs that fits best, so "
+                "its coefficient has no sign"
+            )
+        notes.extend(_note_design(runs, groups, method))
 
     # A constant input or output gets 0, with p = 1.
-    effects = Effects._make(
-        [*np.zeros((3, len(varies), k)), np.ones((len(varies), k)), np.zeros(k)]
-    )
+    effects = Effects._make([*np.zeros((3, d, k)), np.ones((d, k)), np.zeros(k)])
     output_varies = np.zeros(k, dtype=bool)
     for data, part in zip(runs.observations, parts, strict=True):
         outputs = data.outputs[data.output_varies]
         output_varies[outputs] = True
         effects.r_squared[outputs] = part.r_squared[data.output_varies]
         for table, values in zip(effects[:4], part, strict=False):
-            table[np.ix_(data.input_varies, outputs)] = values[:, data.output_varies]
+            table[np.ix_(groups.among(data.input_varies)[0], outputs)] = values[
+                :, data.output_varies
+            ]
 
-    if not varies.all():
-        constants = ", ".join(str(runs.names[i]) for i in np.flatnonzero(~varies))
+    if (constant := np.delete(np.arange(d), groups.among(runs.input_varies)[0])).size:
+        constants = ", ".join(str(groups.names[i]) for i in constant)
         notes.append(f"constant inputs get 0: {constants}")
     if not output_varies.all():
         constants = checks.short_repr(
@@ -78,7 +89,7 @@ def rank_inputs(
         interval=(effects.low[:, output], effects.high[:, output]),
         p_values=effects.p_values[:, output],
         r_squared=float(effects.r_squared[0]) if runs.is_vector else effects.r_squared,
-        names=runs.names,
+        names=groups.names,
         outputs=runs.output_names,
         method=method,
         confidence=confidence,
@@ -93,13 +104,18 @@ def rank_inputs(
 
 
 def _regress(
-    runs: FinishedRuns, data: Observations, method: SensitivityMethod, confidence: float
+    runs: FinishedRuns,
+    data: Observations,
+    groups: Groups,
+    method: SensitivityMethod,
+    confidence: float,
 ) -> Effects:
     x, y = data.x[:, data.input_varies], data.y
     if method in _RANK_METHODS:
         x, y = scipy.stats.rankdata(x, axis=0), scipy.stats.rankdata(y, axis=0)
     names = tuple(itertools.compress(runs.names, data.input_varies))
-    return linear_effects(x, y, names, method in _PARTIAL_CORRELATION_METHODS, confidence)
+    group = groups.among(data.input_varies)[1]
+    return linear_effects(x, y, names, group, method in _PARTIAL_CORRELATION_METHODS, confidence)
 
 
 def _rows_needed(data: Observations, method: SensitivityMethod) -> int:
@@ -145,7 +161,7 @@ def _note_orders(runs: FinishedRuns) -> Iterator[str]:
             yield f'{order}. If that order means nothing, use method="variance"'
 
 
-def _note_design(runs: FinishedRuns, method: SensitivityMethod) -> Iterator[str]:
+def _note_design(runs: FinishedRuns, groups: Groups, method: SensitivityMethod) -> Iterator[str]:
     """Yield notes if the inputs are not paired at random, as a regression's intervals assume.
 
     bench/ranking.py measures how far off the intervals are for each kind of design.
@@ -164,11 +180,13 @@ def _note_design(runs: FinishedRuns, method: SensitivityMethod) -> Iterator[str]
             "the rows are not paired at random, as the intervals assume. A lattice makes them too "
             "wide, and a correlation target can make those of pcc and src too narrow"
         )
-    if dependent := find_dependence(x, None, runs.is_drawn and runs.spec.joint.is_independent):
+    group = groups.of_input[runs.input_varies]
+    only_correlations = runs.is_drawn and runs.spec.joint.is_independent
+    if dependent := find_dependence(x, group[:, None] == group, only_correlations):
         names = np.flatnonzero(runs.input_varies)[dependent]
         yield (
             f"some inputs are correlated or otherwise dependent, such as "
             f"{list_names([runs.names[i] for i in names])}, so one without an effect can be "
             "credited with part of another's. The intervals do not allow for that, and can be too "
-            "narrow"
+            'narrow. method="shapley" divides the variance fairly among dependent inputs'
         )

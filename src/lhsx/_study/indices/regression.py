@@ -3,14 +3,17 @@
 Each output is regressed on all d inputs, and all outputs share one QR factorisation. The partial
 correlations need no further regressions: an input whose slope has the statistic t, with
 df = n - d - 1 degrees of freedom, has the partial correlation t / sqrt(t**2 + df).
+
+A group of inputs counts as the one combination of them that the regression has found. So its
+coefficient has no sign, and its F statistic takes the place of t**2.
 """
 
 import numpy as np
 import scipy
 
 from lhsx._study.diagnostics import normalise_columns
-from lhsx._study.intervals.indices import Effects, fisher_interval, slope_interval
-from lhsx._utils.types import Floats, Names
+from lhsx._study.intervals.indices import Effects, fisher_interval, group_interval, slope_interval
+from lhsx._utils.types import Floats, Integers, Names
 
 # These tolerances tell rounding error from data, for columns of unit length.
 # An input is collinear if less than this of its length is orthogonal to the earlier inputs.
@@ -23,11 +26,13 @@ _ZERO_SLOPE = 1e-13
 _MIN_RESIDUAL_SQUARES = 1e-26
 
 
-def linear_effects(x: Floats, y: Floats, names: Names, partial: bool, confidence: float) -> Effects:
+def linear_effects(
+    x: Floats, y: Floats, names: Names, group: Integers, partial: bool, confidence: float
+) -> Effects:
     """Return the partial correlations of `x` with `y` if `partial`, or else standardised slopes.
 
     `x` is (n, d), with no constant column, and `y` is (n, k). `names` are those of the inputs, for
-    the error that is raised if they are collinear.
+    the error that is raised if they are collinear. The result has a row for each number in `group`.
     """
     n, d = x.shape
     y = normalise_columns(y)
@@ -49,10 +54,26 @@ def linear_effects(x: Floats, y: Floats, names: Names, partial: bool, confidence
 
     if partial:
         z = np.arcsinh(slopes / scaled_errors)
-        return Effects(np.tanh(z), *fisher_interval(z, df, confidence), p_values, r_squared)
-    return Effects(
-        slopes, *slope_interval(slopes, scaled_errors, df, confidence), p_values, r_squared
-    )
+        tables = np.array([np.tanh(z), *fisher_interval(z, df, confidence), p_values])
+    else:
+        tables = np.array(
+            [slopes, *slope_interval(slopes, scaled_errors, df, confidence), p_values]
+        )
+    _, firsts, sizes = np.unique(group, return_index=True, return_counts=True)
+    tables = tables[:, firsts]
+    for number in np.flatnonzero(sizes > 1):
+        own = slopes[group == number]
+        inverse = r_inverse[group == number]
+        # What the group adds to the sum of squares that the other inputs explain.
+        added = (own * np.linalg.solve(inverse @ inverse.T, own)).sum(axis=0)
+        f = added / len(own) / residual_squares * df
+        # The square root of that over the residual's, less what chance gives it, with its interval.
+        ratios = group_interval(f, len(own), df, confidence)
+        fitted = np.square(r[:, group == number] @ own).sum(axis=0)
+        scale = np.sqrt(residual_squares * fitted / np.maximum(added, _MIN_RESIDUAL_SQUARES))
+        tables[:3, number] = ratios / np.hypot(1, ratios) if partial else ratios * scale
+        tables[3, number] = scipy.special.fdtrc(len(own), df, f)
+    return Effects._make([*tables, r_squared])
 
 
 def _require_full_rank(r: Floats, names: Names) -> None:

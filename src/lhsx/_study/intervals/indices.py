@@ -130,6 +130,14 @@ def index_intervals(
     return effects, extrapolated
 
 
+def sampling_p_values(samples: Sequence[FitIndices], k: int) -> Floats:
+    """Return the p-values of k outputs' indices, against the large samples' error alone."""
+    indices = np.array([one.indices[:, :k] for one in samples])
+    # Clipping at 0 biases an index that is 0, so one sample's error counts, and not their mean's.
+    z = indices.mean(axis=0) / np.maximum(indices.std(axis=0, ddof=1), np.finfo(np.float64).eps)
+    return np.asarray(2 * scipy.special.ndtr(-z))
+
+
 def _extrapolated_share(predictions: Floats, y: Floats, unexplained: Floats) -> Floats:
     """Return the share of the fit's variance that lies beyond the runs and may be spurious.
 
@@ -173,3 +181,17 @@ def slope_interval(
     """Return Student's interval of slopes, given their standard errors times sqrt(df)."""
     half_width = critical_value(df, confidence) * scaled_errors / df**0.5
     return slopes - half_width, slopes + half_width
+
+
+def group_interval(f: Floats, size: int, df: int, confidence: float) -> Floats:
+    """Return the estimate and the interval of sqrt(noncentrality / df), from an F statistic.
+
+    The root of `size` times F is nearly normal about sqrt(noncentrality + size - 1). Its variance
+    is at most 1, and more from the residual's and the inputs' own.
+    """
+    root = np.sqrt(size * f)
+    half_width = critical_value(df, confidence) * np.sqrt(1 + root**2 / df)
+    roots = np.array([root, np.maximum(root - half_width, 0), root + half_width])
+    # Even if F is small by chance, the group may have an effect as large as one standard error.
+    roots[2] = np.maximum(roots[2], np.sqrt(size - 1) + half_width / 2)
+    return np.asarray(np.sqrt(np.maximum(roots**2 - (size - 1), 0) / df))

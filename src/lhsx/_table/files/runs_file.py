@@ -30,7 +30,7 @@ from lhsx._table.files.cells import (
 from lhsx._table.files.delimited import MULTIPLE_SPACES
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_header import split_header
-from lhsx._table.names import label_finder, normalise_name
+from lhsx._table.names import label_finder, normalise_name, without_place
 from lhsx._table.table import Table
 from lhsx._utils.checks import suggestion
 from lhsx._utils.types import Floats
@@ -303,8 +303,12 @@ def convert_numbers(cells: Sequence[str], mark: str, is_strict: bool) -> tuple[F
 
 
 def is_named(heading: str, name: str) -> bool:
-    """Return whether a user's `name` is that heading. Dakota's has a percent sign before it."""
-    return normalise_name(heading.removeprefix("%")) == normalise_name(name.removeprefix("%"))
+    """Return whether a user's `name` is that heading, or that of the vector that it is part of.
+
+    Dakota's heading has a percent sign before it.
+    """
+    own = normalise_name(heading.removeprefix("%"))
+    return normalise_name(name.removeprefix("%")) in (own, without_place(own))
 
 
 def positions_in(rows: Iterable[Row], columns: Sequence[int]) -> Iterator[Position]:
