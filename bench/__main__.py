@@ -23,6 +23,7 @@ SUITES = [
     "shapes",
     "threads",
     "series",
+    "fields",
     "tails",
     "conditioning",
     "methods",
@@ -33,6 +34,7 @@ SUITES = [
     "moments",
     "streaming",
     "ranking",
+    "shapley",
     "tables",
     "scaling",
 ]

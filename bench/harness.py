@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import threadpoolctl
 
-PEERS = ["pyDOE", "probabilit", "statsmodels", "smt", "openturns", "qmcpy", "uqtestfuns"]
+PEERS = ["pyDOE", "probabilit", "statsmodels", "smt", "openturns", "qmcpy", "uqtestfuns", "gstools"]
 
 # Each heading that has been printed, with whether each bar under it was met.
 VERDICTS = {}

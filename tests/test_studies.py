@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pages
 import pytest
-from helpers import IS_REFERENCE_PLATFORM
+from helpers import IS_REFERENCE_PLATFORM, covers
 from scipy import special, stats
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
@@ -67,3 +67,21 @@ def test_the_grown_surrogate_keeps_every_run_and_meets_its_tolerance(tmp_path):
     np.testing.assert_allclose(study["outputs"], study["amplitude"](study["inputs"]))
     unseen = np.random.default_rng(0).uniform(*bounds, (5000, 4))
     assert np.std(study["surrogate"](unseen) / study["amplitude"](unseen)) < 0.02
+
+
+def test_the_reservoirs_statistics(tmp_path):
+    study = run_study("reservoir", tmp_path)
+    rng, n, days = np.random.default_rng(0), 20_000, study["days"]
+    warming, runoff = rng.normal(0, 0.8, n), rng.uniform(0.35, 0.5, n)
+    demand = (9 + warming) * rng.lognormal(0, 0.04, n)
+    score, storage = rng.normal(size=n), np.full(n, 1600.0)
+    lowest = storage
+    for day, wet in zip(days, study["wet_chances"][days * 12 // 365], strict=True):
+        score = 0.8 * score + 0.6 * rng.normal(size=n)
+        rain = -6 * np.log(np.minimum(special.ndtr(-score) / wet, 1))
+        evaporation = (1 + 0.1 * warming) * (1 - np.cos(2 * np.pi * day / 365))
+        storage = (storage + 13 * runoff * rain - evaporation - demand).clip(0, 2000)
+        lowest = np.minimum(lowest, storage)
+    summary = study["summary"]
+    assert covers(summary.interval, lowest.mean())
+    assert covers(summary.quantile_interval, np.quantile(lowest, 0.1))

@@ -30,7 +30,7 @@ TOPICS = {
 }
 LAST_TOPIC = "Results"
 PUBLIC = [name for name in lhsx.__all__ if name != "distributions"]
-DISTRIBUTIONS = [*lhsx.distributions.__all__, "Distribution"]
+DISTRIBUTIONS = [*lhsx.distributions.__all__, "Distribution", "Transformed"]
 # On these pages, a word such as `sample` is a command or a column, and not the function.
 PAGES_WITHOUT_LINKS = {"command-line", "benchmarks", "accuracy", "published"}
 

@@ -21,9 +21,10 @@ MarginalLike
     torch, any object with a `ppf`, bounds ``(low, high)`` for a uniform variable, or a constant.
 Marginals
     The distributions of all variables: a sequence of `MarginalLike`, or a mapping from names to
-    them. A `lhsx.Joint`, a (d, 2) array of bounds or a SALib problem will also do.
+    them. Vector and conditional variables may be among them. A `lhsx.Joint`, a (d, 2) array of
+    bounds or a SALib problem will also do.
 Distribution
-    What the functions of `lhsx.distributions` return.
+    What the functions of `lhsx.distributions` return, apart from `field` and `conditional`.
 
 Functions that you supply
 -------------------------

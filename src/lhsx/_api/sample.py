@@ -104,14 +104,17 @@ def sample(
         One for each variable, by position or by name: a frozen or new-style SciPy distribution,
         one from `lhsx.distributions`, OpenTURNS, chaospy or torch, a `statistics.NormalDist`, any
         object with a `ppf`, a pair ``(low, high)`` for a uniform variable, or a number for a
-        constant. A (d, 2) array of bounds and a SALib problem will also do. The members of a SALib
-        group share their ranks. A `Joint` brings the marginals with their dependence, so `corr`,
-        `measure`, `weights`, `repair`, `copula_df`, `like`, `where` and `given` must be left out.
+        constant. `distributions.field`, and SciPy's frozen `dirichlet` and `multivariate_normal`,
+        give a vector variable, and `distributions.conditional` one that depends on earlier ones. A
+        (d, 2) array of bounds and a SALib problem will also do. The members of a SALib group share
+        their ranks. A `Joint` brings the marginals with their dependence, so `corr`, `measure`,
+        `weights`, `repair`, `copula_df`, `like`, `where` and `given` must be left out.
     corr : array_like, DataFrame, mapping or float, optional
         The target correlations: a matrix (full or one triangle), a DataFrame labelled with some or
         all of the names, a mapping from pairs of names or positions, or one number for all pairs
         that vary. Pairs not given have target 0, and a pair given as NaN is free: it has no target.
-        Without `corr`, no correlation is controlled.
+        Without `corr`, no correlation is controlled. A vector or a conditional variable can have no
+        target.
     measure : {"pearson", "spearman"}
         The kind of correlation that is targeted and reported. Spearman's uses midranks for ties.
     method : {"auto", "single-switch", "iman-conover", "florian"}

@@ -125,7 +125,7 @@ def sensitivity(
     .. [2] E. Plischke, E. Borgonovo and C. L. Smith, "Global sensitivity measures from given
        data", European Journal of Operational Research 226(3), 536-550, 2013.
     .. [3] E. Song, B. L. Nelson and J. Staum, "Shapley effects for global sensitivity analysis:
-       theory and computation", SIAM/ASA Journal on Uncertainty Quantification 4, 1060-1083, 2016.
+       theory and computation", SIAM/ASA Journal on Uncertainty Quantification, 2016.
 
     Examples
     --------

@@ -195,7 +195,7 @@ def _read_smoothness(table: Entry) -> float:
 def matern(smoothness: float, distances: Floats) -> Floats:
     """Return the Matern correlation at distances in units of its length.
 
-    The scale is that of Rasmussen and Williams (2006), with the limits exp(-h) and exp(-h**2 / 2).
+    It is exp(-h) at the smoothness 1/2, and tends to exp(-h**2 / 2).
     """
     if smoothness == math.inf:
         return np.asarray(np.exp(-0.5 * distances**2))

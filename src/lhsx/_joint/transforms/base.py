@@ -50,7 +50,7 @@ class VariableMap(ABC):
     """The map from a variable's scores, and from any earlier variables, to its p values.
 
     The first `n_paired` scores are base variables, which a design pairs with all the others. The
-    rest are padding (Owen 1994): each is stratified, and they are paired at random.
+    rest are padding (Owen 1998): each is stratified, and they are paired at random.
 
     Attributes
     ----------

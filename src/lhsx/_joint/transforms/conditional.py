@@ -1,4 +1,4 @@
-"""A conditional variable: its quantile, given the earlier variables (Rosenblatt 1952)."""
+"""A conditional variable: its quantile given the earlier variables, as in Rosenblatt's map."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

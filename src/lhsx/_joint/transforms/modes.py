@@ -107,7 +107,7 @@ class Modes:
 
 
 def _leading_modes(matrix: Floats) -> tuple[Floats, Floats]:
-    """Return the loadings and the weights of the leading modes (Halko and others 2011)."""
+    """Return the loadings and the weights of the leading modes, by subspace iteration."""
     blas = scipy.linalg.blas
     image: Any = fixed_uniforms(_LEADING_MODES, len(matrix)).T - 0.5
     for _ in range(_ITERATIONS):
