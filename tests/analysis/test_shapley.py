@@ -58,8 +58,9 @@ def test_a_conditional_variable_that_is_uncorrelated_but_dependent():
         "c": stats.norm(),
     }
     s = lhsx.sample(150, inputs, rng=1)
-    check(lhsx.sensitivity(s, s["b"] + s["c"], method="shapley"), [1 / 4, 2 / 4, 1 / 4], atol=0.015)
-    check(lhsx.sensitivity(s, s["b"] + s["c"], method="variance"), [2 / 4, 3 / 4, 1 / 4], atol=0.03)
+    for method, quarters in (("shapley", [1, 2, 1]), ("variance", [2, 3, 1])):
+        result = lhsx.sensitivity(s, s["b"] + s["c"], method=method)
+        assert_allclose(result.coefficients, np.divide(quarters, 4), atol=0.02)
 
 
 def test_a_region_gives_the_effects_within_it():

@@ -75,6 +75,7 @@ def test_every_command_reads_its_table(shell):
     assert [row[1] for row in rows[1:]] == ["sea", "load", "mix", "soil"]
     assert sum(float(row[2]) for row in rows[1:]) == pytest.approx(1)
     assert len(shell.run("sensitivity runs.csv --study study.toml --exclude soil mix")) == 4
+    assert len(shell.run("sensitivity runs.csv --outputs y --exclude mix")) == 1 + 3 + 24
     shell.run("extend study.toml runs.csv -n 160 --seed 1 -o more.csv")
     assert "Kept 80 of 80" in shell.log
     assert "takes a name and then inputs" in shell.error(
@@ -118,8 +119,9 @@ def test_a_conditional_variable_is_rounded_inside_its_range(shell):
     assert s.report().is_latin
 
 
+@pytest.mark.filterwarnings("ignore:.*'id' was not taken")
 def test_a_field_takes_files_and_a_parameter_for_each_point(shell):
-    shell.write("points.csv", "x,y\n0,0\n3,4\n6,8\n")
+    shell.write("points.csv", "id,x,y\n1,0,0\n2,3,4\n3,6,8\n")
     shell.write("corr.csv", "1,0.5,0.25\n0.5,1,0.5\n0.25,0.5,1\n")
     normal, length = "distribution = 'normal', mean = [1, 2, 3], sd = 1", 5 / np.log(2)
     tables = [

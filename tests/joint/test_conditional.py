@@ -69,12 +69,12 @@ def test_it_reads_labels_and_fields():
 
 def test_a_count_is_an_integer_and_its_extension_is_unbiased():
     inputs = {"rate": (1, 5), "count": conditional(lambda x: stats.poisson(x["rate"]))}
-    s = lhsx.sample(1000, inputs, rng=1)
+    s = lhsx.sample(1000, inputs, pairing="lattice", rng=1)
     assert s.to_pandas()["count"].dtype == np.int64
     assert s.report().is_latin
     new = lhsx.extend(s, 3000, rng=2).new
     assert len(new) == 2000
-    assert new[:, 1].mean() == pytest.approx(3, abs=0.04)  # four standard errors
+    assert new[:, 1].mean() == pytest.approx(3, abs=0.03)
     assert new[:, 1].var() == pytest.approx(3 + 16 / 12, rel=0.05)
 
 
@@ -117,6 +117,9 @@ def test_given_can_rule_out_the_rows_with_invalid_parameters():
         (lambda x: stats.dirichlet([1, 2]), "must return a univariate distribution"),
         (lambda x: stats.gamma, "family gamma itself"),
         (lambda x: distributions.categorical(["p", "q"]), "labels"),
+        (lambda x: np.max([x["a"], -x["a"]]), "treat each row alone"),
+        (lambda x: np.min([x["a"], -x["a"]]), "treat each row alone"),
+        (lambda x: field((0, 1), np.eye(2)), "must be one number"),
         (lambda x: x["a"] - x["a"].mean(), "treat each row alone"),
         (lambda x: stats.norm(x["a"]).rvs(), "draw no random numbers"),
     ],

@@ -70,7 +70,7 @@ def test_rounding_does_not_turn_the_modes_of_a_square_grid(side):
 
 
 def test_a_matrix_and_a_function_and_dates_agree():
-    dates = pd.date_range("2030-01-01", periods=60)
+    dates = pd.date_range("2030-01-01", periods=60, tz="UTC")
     fields = [field((0, 1), AR), field((0, 1), lambda h: 0.9**h, at=dates)]
     first, second = (lhsx.sample(20, {"f": one}, rng=1).values for one in fields)
     assert_allclose(first, second, atol=1e-9)
@@ -173,6 +173,7 @@ def test_a_large_field_is_pickled_as_data():
         (((0, 1), np.exp, np.arange(20_001)), "the limit is 20,000"),
         (((0, 1), np.exp, [0, np.nan]), "finite points"),
         (((0, 1), np.exp, np.zeros((2, 3, 3))), r"shape \(p,\) or \(p, k\)"),
+        (((0, 1), np.exp, (DAYS, DAYS)), "a row for each point"),
         (((0, 1), np.exp, []), r"shape \(p,\) or \(p, k\)"),
         (([stats.norm()] * 3, AR, None), "one for each of its 60 points, got 3"),
         ((stats.norm(0, -1), AR, None), "invalid parameters"),
@@ -184,3 +185,11 @@ def test_a_bad_field_is_refused_by_its_name(arguments, message):
     marginal, corr, at = arguments
     with pytest.raises((TypeError, ValueError), match=f"variable 'soil'.*{message}"):
         lhsx.Joint({"a": (0, 1), "soil": field(marginal, corr, at=at)})
+
+
+def test_a_gstools_model_keeps_its_anisotropy():
+    model = pytest.importorskip("gstools").Exponential(dim=2, len_scale=[10, 1])
+    s = lhsx.sample(
+        4000, [field(stats.norm(), model.correlation, at=[[0, 0], [1, 0], [0, 1]])], rng=1
+    )
+    assert_allclose(s.corr[0, 1:], np.exp([-0.1, -1]), atol=0.02)

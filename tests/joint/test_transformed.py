@@ -273,3 +273,15 @@ def test_a_function_that_cannot_be_pickled_costs_no_values(runs, monkeypatch):
     assert lhsx.summarize(opened).method == "plain"
     with pytest.raises(pickle.PicklingError, match="conditional variable"):
         pickle.dumps(runs.joint)
+
+
+@pytest.mark.parametrize("form", ["%.3g", "%.6g", "%.9g", "%.3f"])
+def test_a_rounded_table_loses_no_run_and_keeps_its_surrogate(form):
+    smooth = field(stats.lognorm(0.3, scale=40), lambda h: np.exp(-((h / 10) ** 2)), at=DEPTHS)
+    product = conditional(lambda x: x["height"] * x["period"])
+    marginals = inputs() | {"soil": smooth, "product": product, "strength": 350}
+    s = lhsx.sample(60, marginals, rng=1)
+    rounded = np.char.mod(form, s.values).astype(float)
+    assert len(lhsx.extend(rounded, 120, marginals, rng=2).kept) >= 60 - 4 * (form[2] == "3")
+    assert lhsx.summarize(rounded, model(s), marginals).method == "surrogate"
+    assert lhsx.inspect(rounded, marginals).latin[1:].all()

@@ -16,7 +16,7 @@ from lhsx._table.columns import Column
 from lhsx._table.files.cells import is_missing_text, normalise_number
 from lhsx._table.files.runs_file import MAX_VARIABLES, FileColumn, RunsFile, is_named
 from lhsx._table.identifiers import counts_rows, has_identifier_name, is_identifier
-from lhsx._table.names import normalise_name
+from lhsx._table.names import normalise_name, without_place
 from lhsx._table.table import Table
 from lhsx._utils.checks import suggestion
 from lhsx._utils.types import Mask
@@ -122,6 +122,10 @@ def assign_roles(
             )
         named = [runs.columns[position] for position in roles if roles[position] is Role.RESULT]
         results = find_results(runs, numeric, named, codes, needs_results, needs_inputs)
+        # A field's columns predict each other, as results would.
+        guessed = {column.position for column in results}
+        vectors = {without_place(one.name) for one in numeric if one.position not in guessed}
+        results = [one for one in results if without_place(one.name) not in vectors - {one.name}]
         others = Role.INPUT
     roles |= {column.position: others for column in numeric}
     # The user has said which results to analyse.

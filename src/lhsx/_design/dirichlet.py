@@ -41,7 +41,7 @@ def draw_shares(spec: DesignSpec, own_names: Names | None, seed: int, job: Job) 
         if (function := getattr(joint, argument))
     }
     columns = draw_design(spec.with_joint(**constraints), seed, job).columns
-    notes = ["each share is stratified given those before it, so only the first is Latin"]
+    notes = ["each share is stratified given those before it, and the shares sum to 1"]
     if joint.where is not None:
         notes.append(
             "with where, the shares have neither their beta marginals nor the Dirichlet "

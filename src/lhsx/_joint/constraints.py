@@ -20,7 +20,7 @@ from lhsx._utils.types import Constraint, Floats, Mask, Names, Rows
 _Columns = Floats | list[Floats]
 
 
-class PaddingError(ValueError):
+class ConstraintOnFieldError(ValueError):
     """A constraint reads a field whose finer modes are not among the base variables."""
 
 
@@ -63,9 +63,9 @@ class RowConstraint:
             )
 
     def _refuse_padding(self, variable: Variable, count: int) -> Floats:
-        raise PaddingError(
+        raise ConstraintOnFieldError(
             f"in a design, {self.argument} cannot depend on {variable.name!r}, which is a field of "
-            f"more than {MAX_MODES_WITHOUT_PADDING} modes; draw the rows by Joint.rvs, with the "
+            f"more than {MAX_MODES_WITHOUT_PADDING} points; draw the rows by Joint.rvs, with the "
             "constraint as given"
         )
 

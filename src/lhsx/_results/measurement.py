@@ -34,7 +34,7 @@ def build_report(
         return _report_by_variable(values, spec, notes, job)
     variables, target = joint.variables or unit_cube(joint.names), joint.target
     marginals_known = joint.variables is not None or bool(
-        not lost_marginals and values.min() >= 0 and values.max() <= 1
+        not (lost_marginals or joint.unrecorded) and values.min() >= 0 and values.max() <= 1
     )
 
     job.stage(0.8, steps=2 if marginals_known else 1)
@@ -195,7 +195,7 @@ def _unit_cube_points(values: Floats, joint: JointDistribution) -> Floats | None
     if not all(column.in_support.all() for column in placed):
         return None
     if any(
-        column.atomic.all()
+        (column.upper - column.lower).min() == 1
         for column in itertools.compress(placed[joint.n_ordinary :], varies[joint.n_ordinary :])
     ):
         return None

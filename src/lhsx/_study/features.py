@@ -15,6 +15,7 @@ from lhsx._design.padding import latin_padding
 from lhsx._joint.marginals.base import Marginal
 from lhsx._joint.marginals.closed_forms import NORMAL
 from lhsx._joint.marginals.variables import Variables
+from lhsx._joint.transforms.conditional import ConditionalMap
 from lhsx._joint.transforms.transform import LazyValues, Transform, Variable, errors_of, score_name
 from lhsx._utils.caching import cached
 from lhsx._utils.job import Job
@@ -23,9 +24,10 @@ from lhsx._utils.types import Floats, Integers, Mask
 # The vectors share one input for every so many runs, up to a limit. `bench/fields.py` judges both.
 _RUNS_PER_SCORE = 6
 _MAX_SCORES = 32
-# Each has at least this many, and none beyond this share of its variance.
+# Each has at least this many, and no more beyond this share of its variance. Finer modes would
+# magnify the rounding in a file.
 _MIN_SCORES = 3
-_ENOUGH_VARIANCE = 1 - 1e-6
+_ENOUGH_VARIANCE = 1 - 1e-4
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Features:
             if one.map and one.is_vector
         }
         limits = {i: int(np.sum(own[:-1] > 1 - _ENOUGH_VARIANCE)) + 1 for i, own in left.items()}
-        counts = {number: min(limits.get(number, 1), _MIN_SCORES) for number in kept}
+        counts = {i: min(len(left[i]), _MIN_SCORES) if i in left else 1 for i in kept}
         for _ in range(min(n // _RUNS_PER_SCORE, _MAX_SCORES) - sum(counts[i] for i in left)):
             if unfinished := [i for i in left if counts[i] < limits[i]]:
                 counts[max(unfinished, key=lambda i: left[i][counts[i] - 1])] += 1
@@ -94,6 +96,14 @@ class Features:
         for i, (one, _) in enumerate(self._inputs):
             found.setdefault(one.name, []).append(i)
         return found
+
+    @property
+    def derived(self) -> list[Hashable]:
+        """The names of the variables that are functions of others."""
+        kept = map(self.transform.variables.__getitem__, self.counts)
+        return [
+            one.name for one in kept if isinstance(one.map, ConditionalMap) and one.map.is_derived
+        ]
 
     @cached
     def left_out(self) -> dict[Hashable, float]:

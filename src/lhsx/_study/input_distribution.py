@@ -6,7 +6,7 @@ import numpy as np
 
 from lhsx._design.conditioning.distribution import condition_for_analysis
 from lhsx._design.spec import DesignSpec
-from lhsx._joint.constraints import PaddingError
+from lhsx._joint.constraints import ConstraintOnFieldError
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.marginals.base import Marginal
 from lhsx._joint.marginals.empirical import FiniteDiscrete
@@ -87,7 +87,7 @@ def find_input_distribution(runs: FinishedRuns) -> InputDistribution:
         return _of_the_rows(runs, "the inputs' marginals were not given", is_fault=False)
     try:
         spec = _declared_spec(runs)
-    except PaddingError:
+    except ConstraintOnFieldError:
         return _of_the_rows(
             runs, "given reads a field, and no design can follow it", is_fault=False
         )

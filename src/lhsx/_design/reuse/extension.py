@@ -32,6 +32,8 @@ from lhsx._utils.types import Floats, Integers, Keep, Mask, Measure
 
 # In strata. It allows for values that a file has rounded.
 _MIDPOINT_TOLERANCE = 1e-3
+# In strata. A rounded score is put back this far inside its own.
+_EDGE_MARGIN = 1e-6
 
 
 class ExtendedDesign(NamedTuple):
@@ -177,14 +179,21 @@ def _find_strata(
 ) -> tuple[list[ProbabilityIntervals], Mask]:
     """Return the rows' Latin coordinates, and a mask of the scores that are taken as unknown.
 
-    The ranges that a transformed variable's atoms leave can overlap in any way, unlike those of a
-    marginal's. So they keep no row out, and the new rows are stratified among themselves.
+    The ranges that atoms or rounding leave a score can overlap in any way, unlike those of a
+    marginal's atoms. So ranges that are narrow become points, in strata of their own if they allow
+    it. Wider ones keep no row out, and the new rows are stratified among themselves.
     """
-    intervals = joint.to_coordinates(values)
-    is_unknown = np.array([one.atomic.any() for one in intervals])
-    is_unknown[: joint.n_ordinary] = False
-    for i in np.flatnonzero(is_unknown):
-        intervals[i] = ProbabilityIntervals.unknown(intervals[i].in_support)
+    m, intervals = len(values), joint.to_coordinates(values)
+    is_unknown = np.zeros(len(intervals), dtype=bool)
+    for i, one in list(enumerate(intervals))[joint.n_ordinary :]:
+        if not one.atomic.any():
+            continue
+        strata = one.middle.argsort().argsort()
+        own = one.middle.clip((strata + _EDGE_MARGIN) / m, (strata + 1 - _EDGE_MARGIN) / m)
+        points = own if (np.abs(own - one.middle) <= one.upper - one.lower).all() else one.middle
+        intervals[i] = ProbabilityIntervals(points, points, one.in_support, np.zeros(m, dtype=bool))
+        if (one.upper - one.lower).max() * m > 1:
+            intervals[i], is_unknown[i] = ProbabilityIntervals.unknown(one.in_support), True
     return intervals, is_unknown
 
 

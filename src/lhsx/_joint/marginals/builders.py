@@ -21,6 +21,7 @@ from lhsx._joint.marginals.fitting import fit_quantiles
 from lhsx._joint.marginals.mixture import Mixture
 from lhsx._joint.marginals.row_distributions import (
     Truncation,
+    has_array_parameters,
     has_arrays,
     lognormal_rows,
     three_point_rows,
@@ -222,6 +223,8 @@ def mixture(marginals: Marginals, weights: ArrayLike | None = None) -> Distribut
     >>> print(distributions.mixture([0.0, (10, 20)], [3, 1]).ppf([0.5, 0.875]))
     [ 0. 15.]
     """
+    if isinstance(marginals, list | tuple) and any(map(has_array_parameters, marginals)):
+        raise ValueError("mixture takes no array parameters, also in a conditional variable")
     variables = parse_variables(marginals)
     if variables.transform:
         raise TypeError("marginals must each be of one number, and no vector or conditional")
@@ -362,8 +365,7 @@ def truncated(
     >>> print(distributions.truncated(stats.norm(), 40, None).ppf(0.5).round(6))
     40.017314
     """
-    parameters = [*getattr(dist, "args", ()), *getattr(dist, "kwds", {}).values()]
-    if has_arrays(low, high, *parameters, *(dist if isinstance(dist, tuple) else ())):
+    if has_arrays(low, high) or has_array_parameters(dist):
         bounds = -math.inf if low is None else low, math.inf if high is None else high
         return cast(Distribution, Truncation(dist, *bounds))
     marginal = _with_nonzero_scale(parse_marginal("dist", dist))

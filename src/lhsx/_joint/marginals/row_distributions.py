@@ -64,6 +64,10 @@ def read_row_distribution(returned: Any, m: int) -> RowDistribution:
     """Return what a function gave for m rows: a distribution, a pair (low, high), or values."""
     if isinstance(returned, Truncation | Rounding):
         return returned.apply(read_row_distribution(returned.source, m))
+    if hasattr(returned, "_map"):
+        raise MarginalError(
+            "must be one number, and its function returned a field or a conditional"
+        )
     if is_family(returned) and not is_frozen(returned) and returned.numargs:
         raise MarginalError(
             f"has a function that returned the family {returned.name} itself; call it with "
@@ -205,6 +209,13 @@ class Rounding:
 def has_arrays(*parameters: Any) -> bool:
     """Return whether any of these parameters has a value for each of several rows."""
     return any(isinstance(one, np.ndarray) and one.ndim > 0 for one in parameters)
+
+
+def has_array_parameters(dist: Any) -> bool:
+    """Return whether a frozen distribution, or a pair of bounds, has such a parameter."""
+    if is_frozen(dist):
+        return has_arrays(*dist.args, *dist.kwds.values())
+    return isinstance(dist, tuple) and has_arrays(*dist)
 
 
 def lognormal_rows(mean: Any, sd: Any) -> Any:

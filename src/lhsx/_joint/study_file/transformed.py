@@ -18,6 +18,7 @@ from lhsx._joint.transforms.transformed import Transformed, conditional
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.matrix_file import read_matrix
 from lhsx._table.files.runs_reader import read_runs
+from lhsx._table.identifiers import has_identifier_name
 from lhsx._table.names import without_place
 from lhsx._table.reading import as_vector
 from lhsx._utils import checks
@@ -43,6 +44,9 @@ def build_variable(file: InputFile, entry: Any, names: Collection[str]) -> tuple
     if not isinstance(entry, dict):
         return build_marginal(entry), []
     references = _find_references(entry, names)
+    if str(entry.get("distribution")).strip().lower() == "dirichlet":
+        check_keys(entry, ["distribution", "alpha"], ["alpha"])
+        return scipy.stats.dirichlet(as_vector("alpha", entry["alpha"])), []
     if "field" in entry:
         if references:
             raise ValueError(f"a field's parameters must be numbers, got {references[0]!r}")
@@ -54,9 +58,6 @@ def build_variable(file: InputFile, entry: Any, names: Collection[str]) -> tuple
         # This refuses a wrong family or key now, with a plainer message than a draw would give.
         EntryFunction(entry)({name: np.ones(2) for name in references})
         return conditional(EntryFunction(entry)), []
-    if str(entry.get("distribution")).strip().lower() == "dirichlet":
-        check_keys(entry, ["distribution", "alpha"], ["alpha"])
-        return scipy.stats.dirichlet(as_vector("alpha", entry["alpha"])), []
     return build_marginal(entry), []
 
 
@@ -148,11 +149,15 @@ def _read_points(table: Entry, file: InputFile | None) -> Floats | None:
         return _read_grid(table["grid"])
     if file is None:
         return read_places(table["points"], 0) if "points" in table else None
-    runs = read_runs(file, {})
-    for column in runs.columns:
-        if not column.is_numeric or np.isnan(column.values).any():
-            raise file.error(f"must have only coordinates, but {column.name} lacks a number")
-    return read_places(np.transpose([column.values for column in runs.columns]), 0)
+    axes = []
+    for column in read_runs(file, {}).columns:
+        if has_identifier_name(column.name) or not (column.name and column.is_numeric):
+            file.note(f"the column {column.name!r} was not taken for a coordinate")
+        elif np.isnan(column.values).any():
+            raise file.error(f"{column.name} lacks a number for some points")
+        else:
+            axes.append(column.values)
+    return read_places(np.transpose(axes), 0)
 
 
 def _read_grid(grid: Any) -> Floats:
@@ -166,7 +171,9 @@ def _read_grid(grid: Any) -> Floats:
                 f"{checks.short_repr(grid)}"
             )
         first, last = (checks.finite("each end of a grid", one) for one in axis[:2])
-        axes.append((first, last, checks.integer("the count of a grid", axis[2])))
+        axes.append(
+            (first, last, checks.integer("the count of a grid", axis[2], low=1 + (first != last)))
+        )
     require_size(math.prod(axis[-1] for axis in axes))
     points = np.zeros((1, 0))
     for first, last, count in axes:

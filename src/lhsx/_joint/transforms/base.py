@@ -12,8 +12,9 @@ from lhsx._utils.types import Floats, Mask, Rows
 
 # Probabilities stay this far from 0 and from 1, where every quantile is finite.
 LEAST_PROBABILITY = 2.0**-53
-# A value that follows from others may be out by this share of its spread, as a file rounds it.
-ROUNDING_TOLERANCE = 1e-3
+# A value that follows from others may be out by this fraction of its spread. Saving a variable of
+# mean 350 and sd 20 with three digits moves it by half as much.
+ROUNDING_TOLERANCE = 0.05
 
 
 class Scores(NamedTuple):
@@ -44,6 +45,15 @@ class Scores(NamedTuple):
     def unknown(cls, k: int, m: int) -> Self:
         """Return k scores of which nothing is known."""
         return cls.between(np.zeros((k, m)), np.ones((k, m)), np.ones(m, dtype=bool))
+
+    def widened(self, moved: Floats) -> Self:
+        """Return them with ranges for rounding, whose largest errors gave these typical scores."""
+        changes = np.abs(moved - self.typical)
+        # A row's change can be small by chance, so each also gets one that is typical of all.
+        errors = 2 * np.maximum(changes, np.quantile(changes, 0.9, axis=1, keepdims=True))
+        lower = np.minimum(self.lower, to_probabilities(self.typical - errors))
+        upper = np.maximum(self.upper, to_probabilities(self.typical + errors))
+        return self._replace(lower=lower, upper=upper)
 
 
 class VariableMap(ABC):

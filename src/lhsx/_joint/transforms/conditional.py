@@ -90,9 +90,10 @@ class ConditionalMap(VariableMap):
         except MarginalError:
             raise
         except Exception as error:
-            raise MarginalError(
-                f"has a function that raised {error!r}; it is given whole columns, as arrays"
-            ) from error
+            # NumPy and lhsx both speak of arrays or scalars where one number was expected.
+            is_about_arrays = "array" in str(error) or "scalar" in str(error)
+            hint = "; it is given whole columns, as arrays" * is_about_arrays
+            raise MarginalError(f"has a function that raised {error!r}{hint}") from error
         return read_row_distribution(returned, m)
 
 

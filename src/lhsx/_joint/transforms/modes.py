@@ -26,7 +26,7 @@ from lhsx._utils.types import Floats
 # Up to this many points, all the modes are found, which takes a fraction of a second.
 _MAX_POINTS_FOR_ALL_MODES = 1000
 # Beyond, this many are, in this many products with the matrix. For a 70 x 70 grid and an
-# exponential kernel, the first 16 are then right to 1e-6, in about the time of one factorisation.
+# exponential kernel, the first 16 are then right to 4e-6, in about the time of one factorisation.
 _LEADING_MODES = 96
 _ITERATIONS = 6
 # Eigenvalues that differ by less than this fraction count as equal, as on a square grid.

@@ -1,5 +1,6 @@
 """The arguments `corr` and `at` of `field`, as a checked correlation matrix of its points."""
 
+import datetime
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,8 @@ from lhsx._utils.types import Floats
 
 # The matrix of this many points takes 3 GiB, and about a minute to factorise on two cores.
 MAX_POINTS = 20_000
+# So few points with many more coordinates are taken for an array of each coordinate.
+_MAX_AXES = 3
 # Single precision explains this much in a correlation.
 _TOLERANCE = 1e-6
 
@@ -27,7 +30,15 @@ def read_point_correlations(corr: Any, at: Any) -> Floats:
     if callable(corr):
         if points is None:
             raise MarginalError("needs its points, at, since its corr is a function of distance")
+        # A GSTools model measures distances in coordinates of its own, such as anisotropic ones.
+        model: Any = getattr(corr, "__self__", None)
+        if hasattr(model, "isometrize") and (model.latlon or not model.is_isotropic):
+            if points.shape[1] != model.field_dim:
+                raise MarginalError(f"must have {model.field_dim} coordinates, as its model has")
+            points = np.transpose(model.isometrize(points.T))
         return _evaluate(corr, points)
+    if callable(getattr(corr, "correlation", None)):
+        raise MarginalError("has a model as its corr; give its method, as in model.correlation")
     if not (shape := getattr(corr, "shape", (0,))) or isinstance(corr, int | float):
         raise MarginalError(
             f"must have a matrix or a function of distance as its corr, got {short_repr(corr)}; "
@@ -60,7 +71,11 @@ def require_size(p: float) -> None:
 
 def _read_points(at: Any) -> Floats:
     """Return the points as a (p, k) array. Times count in days."""
-    times = np.asarray(at := materialize(at))
+    at = materialize(at)
+    has_zone = getattr(getattr(at, "dtype", None), "tz", None) is not None
+    times = np.asarray(at, "datetime64[us]" if has_zone else None)
+    if times.dtype == object and times.size and type(times.flat[0]) is datetime.date:
+        times = times.astype("datetime64[D]")
     if times.dtype.kind in "mM" and times.size:
         at = (times - times.flat[0]) / np.timedelta64(1, "D")
     points = as_floats("at", at)
@@ -68,6 +83,11 @@ def _read_points(at: Any) -> Floats:
         raise MarginalError(
             f"must have points of shape (p,) or (p, k) as at, got shape {points.shape}; a grid "
             "needs a row for each point"
+        )
+    if points.ndim == 2 and len(points) <= _MAX_AXES < points.shape[1] - 1:
+        raise MarginalError(
+            f"must have a row for each point in at, got shape {points.shape}; transpose it, as "
+            "numpy.column_stack((x, y)) does"
         )
     require_size(len(points))
     if not np.isfinite(points).all():

@@ -6,6 +6,7 @@ coordinates of a lattice go to the scalars and to the leading modes.
 """
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,6 @@ from lhsx._joint.marginals.base import Marginal, MarginalError
 from lhsx._joint.marginals.closed_forms import NORMAL
 from lhsx._joint.marginals.strata import quantiles_in_place
 from lhsx._joint.transforms.base import (
-    ROUNDING_TOLERANCE,
     Scores,
     VariableMap,
     fixed_uniforms,
@@ -28,6 +28,7 @@ from lhsx._joint.transforms.base import (
 )
 from lhsx._joint.transforms.conditional import ConditionalMap
 from lhsx._table.names import NameIndex, require_distinct, vector_names
+from lhsx._table.rounding import rounding_error
 from lhsx._utils.caching import cached
 from lhsx._utils.checks import short_repr
 from lhsx._utils.job import split_range
@@ -39,8 +40,13 @@ _UNUSED_SCORE = Marginal(NORMAL, 0.0, 0.0)
 # A conditional variable's function is tried on this many rows. Checkpoints store its values there,
 # so the number cannot change.
 _TRIAL_ROWS = 256
+# On half of them it must give the same values, to within this fraction of their size or spread.
+_SAME_VALUES = 1e-6
 # A vector's values are computed about this many at a time, which only bounds the memory.
 _VALUES_AT_ONCE = 2**21
+# So many rows show whether a table was rounded. It was not if it is this precise.
+_ROWS_INSPECTED = 20
+_FULL_PRECISION = 1e-12
 # This keeps a message short.
 _MAX_VALUES_QUOTED = 4
 
@@ -186,17 +192,19 @@ class Transform:
         """Return the paired scores of each transformed variable, given the (d, m) columns.
 
         A variable that is left out has NaN there. Its scores are unknown, as are its descendants'.
+        If the values were rounded, the scores' ranges allow for that.
         """
         m, found = columns.shape[1], []
         is_left_out = [np.isnan(columns[one.columns[0]]).any() for one in self.variables]
+        moved = self._moved_by_rounding(columns, is_left_out) if m else None
         for number, one in enumerate(self.variables):
             if one.map is None:
                 continue
             scores = Scores.unknown(len(one.base), m)
             if m and not any(is_left_out[i] for i in (*one.ancestors, number)):
-                with errors_of(one):
-                    earlier = self.earlier(number, columns.__getitem__)
-                    scores = one.map.to_scores(columns[one.columns], earlier, len(one.base))
+                scores = self._scores_of(number, columns)
+                if moved is not None:
+                    scores = scores.widened(self._scores_of(number, moved).typical)
             found.append((one, scores))
         return found
 
@@ -212,7 +220,30 @@ class Transform:
                 )
             return self.marginals[column].labelled(column_at(column).copy())
 
-        return NamedColumns("it", self.index, read)
+        return NamedColumns("x[...]", self.index, read)
+
+    def _scores_of(self, number: int, columns: Floats) -> Scores:
+        variable, earlier = self.variables[number], self.earlier(number, columns.__getitem__)
+        assert variable.map
+        with errors_of(variable):
+            return variable.map.to_scores(columns[variable.columns], earlier, len(variable.base))
+
+    def _moved_by_rounding(self, columns: Floats, is_left_out: list[bool]) -> Floats | None:
+        """Return the columns, each moved up or down by the most that rounding can have changed it.
+
+        The result is None if no variable was rounded.
+        """
+        errors = np.zeros(len(columns))
+        for one, is_absent in zip(self.variables, is_left_out, strict=True):
+            marginal = self.marginals[one.columns[-1]]
+            is_exact = marginal.standard_form.discrete or marginal.decimals is not None
+            if not (is_absent or is_exact or marginal.constant):
+                values = columns[one.columns, :_ROWS_INSPECTED].ravel()
+                error = rounding_error(values)
+                errors[one.columns] = error * (error > _FULL_PRECISION * np.abs(values).max())
+        if not errors.any():
+            return None
+        return np.asarray(columns + errors[:, None] * np.sign(fixed_uniforms(*columns.shape) - 0.5))
 
     def _after_trial(self) -> Self:
         """Return a copy whose conditional variables know what they read and what they return."""
@@ -335,19 +366,22 @@ class _Trial:
         """Return the map with what the trial shows, and the numbers of the variables it read."""
         transform, parents = self._transform, set()
 
-        def column_at(column: int) -> Floats:
+        def column_at(column: int, rows: slice = slice(None)) -> Floats:
             parents.add(transform.owners[column])
-            return self.column(column)
+            return self.column(column)[rows]
 
         scores = self._scores(transform.variables[number], 1)
         known, values = untried.after_trial(scores, transform.earlier(number, column_at))
-        self._known[number], half = values, slice(_TRIAL_ROWS // 2, None)
-        again = known.to_values(
-            scores[:, half], transform.earlier(number, lambda i: column_at(i)[half])
-        )
+        self._known[number] = values
+        again = [
+            known.to_values(
+                scores[:, half], transform.earlier(number, functools.partial(column_at, rows=half))
+            )
+            for half in split_range(_TRIAL_ROWS, _TRIAL_ROWS // 2)
+        ]
         assert known.trial_values is not None
-        tolerance = ROUNDING_TOLERANCE * known.trial_values.std()
-        if not np.allclose(again, values[:, half], 1e-9, tolerance, equal_nan=True):
+        tolerance = _SAME_VALUES * known.trial_values.std()
+        if not np.allclose(np.hstack(again), values, _SAME_VALUES, tolerance, equal_nan=True):
             raise MarginalError(
                 "has a function that must treat each row alone and draw no random numbers, but it "
                 "gave other values for some rows without the rest; return a distribution, and "

@@ -75,7 +75,8 @@ def field(
     corr : array_like of shape (p, p), or callable
         The correlation of the points' **normal scores**, as in geostatistics. A function is given
         an array of Euclidean distances, and returns the correlation at each. The method
-        ``correlation`` of a GSTools model will do. A singular matrix is accepted.
+        ``correlation`` of a GSTools model will do, with its anisotropy but without its nugget. A
+        singular matrix is accepted.
     at : array_like, shape (p,) or (p, k), optional
         The times or the coordinates of up to 20,000 points. A function needs them. Dates count in
         days. For a different length along each axis, divide each coordinate by its length.
@@ -84,8 +85,8 @@ def field(
     -------
     Transformed
         Given as the marginal of "soil", it has the columns "soil[0]", "soil[1]", ... Then
-        ``sample["soil"]`` has shape (n, p), and a model's ``x["soil"]`` has shape (p,). Any fault
-        in the arguments is raised there, with the variable's name.
+        ``sample["soil"]`` has shape (n, p), and a model's ``x["soil"]`` has shape (p,). A fault
+        in the arguments is raised by the function that gets the marginals, and names the variable.
 
     See Also
     --------

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lhsx._study.assumptions.independence import find_dependence
-from lhsx._study.diagnostics import TINY, list_outputs, normalise_columns
+from lhsx._study.diagnostics import TINY, list_names, list_outputs, normalise_columns
 from lhsx._study.features import Features
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
@@ -37,7 +37,7 @@ _SAMPLES = 5
 _PREDICTION_WORK = 1.5e7
 _LOG2_ROWS = (12, 13)
 # For groups and Shapley effects, all the predictions of one sample take about this many, within
-# these powers of two of rows. `bench/fields.py` judges it.
+# these powers of two of rows. `bench/shapley.py` judges it.
 _GROUP_WORK = 8e7
 _LOG2_GROUP_ROWS = (10, 13)
 # Those rows take their marginals from a sample of this size.
@@ -104,6 +104,12 @@ def sobol_effects(
         notes.append(_note_finer_modes(runs.features, misfit.max(), of_finer_modes.max()))
     if not indices.is_independent and method != "shapley":
         notes.append(_AS_IF_INDEPENDENT if method == "total" else _OVERLAP)
+    if method == "total" and not indices.is_independent and runs.features and runs.features.derived:
+        notes.append(
+            f"{list_names(runs.features.derived)} follows from other inputs, so the runs cannot "
+            "show which of them the model reads, and their total indices are arbitrary; exclude "
+            "it, or put them in one group"
+        )
     return SobolEffects(parts, unexplained, indices.is_independent, notes)
 
 
@@ -113,11 +119,10 @@ def _without_a_fit(
     """Return the first-order indices of more inputs than a surrogate takes."""
     varies = runs.input_varies
     if method != "variance" or not groups.are_single:
+        subject = "groups and vectors take" if method == "variance" else f"method={method!r} takes"
         raise ValueError(
-            f"method={method!r}{' with groups or vectors' * (method == 'variance')} takes at most "
-            f"{MAX_FITTED_INPUTS} inputs that vary, got {varies.sum()}; exclude those that "
-            f"{'' if method == 'variance' else 'method=' + repr('variance') + ' or '}'prcc' shows "
-            "to be idle, or declare a series by distributions.field"
+            f"{subject} at most {MAX_FITTED_INPUTS} inputs that vary, got {varies.sum()}; exclude "
+            "those that method='prcc' shows to be idle, or declare a series by distributions.field"
         )
     notes = ["with so many inputs no model was fitted, and the indices come from bins of the runs"]
     notes += [_OVERLAP] * bool(
@@ -246,11 +251,10 @@ class _SurrogateIndices:
         field has any effect. Several fields share it as if all their modes mattered alike.
         """
         features, weights = self._runs.features, np.zeros(len(self._groups.names))
-        for name, left_out in features.left_out.items() if features else ():
-            assert features
-            weights[self._groups.of_input[features.by_variable[name][0]]] += left_out / (
-                1 - left_out
-            )
+        if features:
+            for name, share in features.left_out.items():
+                group = self._groups.of_input[features.by_variable[name][0]]
+                weights[group] += share / (1 - share)
         weights = weights[self._groups.among(data.input_varies)[0], None]
         shares = weights * found.coefficients * (found.p_values < 1 - self._confidence)
         return np.asarray(shares / np.maximum(shares.sum(axis=0), TINY))
@@ -280,18 +284,18 @@ def _scaled(effects: Effects, of_run: Floats) -> Effects:
 
 def _note_finer_modes(features: Features, misfit: float, counted: float) -> str:
     seen = [
-        f"{len(features.by_variable[name])} of {name} (with {1 - share:.0%} of its variance)"
+        f"{len(features.by_variable[name])} of {name}, with {1 - share:.0%} of its variance"
         for name, share in features.left_out.items()
     ]
-    outcome = "may be due to the finer ones, or to noise"
+    outcome = "may come from the other modes, or from noise"
     if counted:
         outcome = (
-            "is counted for the finer ones wherever the leading ones matter. If the model is "
-            "noisy, part of it is noise"
+            "is taken to come from the other modes, and is added to a field that has an effect. "
+            "That overstates it if the model is noisy"
         )
     return (
-        f"the fit sees only the leading modes: {', '.join(seen)}. What it leaves unexplained, up "
-        f"to {min(misfit, 1):.0%} of the variance, {outcome}"
+        f"the fit sees only the leading modes: {'; '.join(seen)}. What it leaves unexplained, up "
+        f"to {min(misfit, 1):.0%} of the output's variance, {outcome}"
     )
 
 

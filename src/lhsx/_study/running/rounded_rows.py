@@ -1,12 +1,12 @@
 """The recognition of a checkpoint's rows in a design that was saved and read again."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 
 import numpy as np
 import scipy
 
 from lhsx._study.running.keys import Key
+from lhsx._table.rounding import rounding_error
 from lhsx._utils.types import Floats
 
 # Values that agree to this fraction are the same. A workbook keeps 15 digits, and pandas's default
@@ -14,8 +14,6 @@ from lhsx._utils.types import Floats
 _SAME_VALUE = 1e-12
 # Rows are taken to be rounded only if the chance is this small that other rows would look so.
 _CHANCE_OF_COINCIDENCE = 1e-4
-# The digits of a column are judged from this many of its values, which only bounds the work.
-_VALUES_INSPECTED = 200
 
 
 def match_rounded_rows(new: Sequence[Key], stored: Sequence[Key]) -> tuple[dict[Key, Key], int]:
@@ -45,7 +43,7 @@ def match_rounded_rows(new: Sequence[Key], stored: Sequence[Key]) -> tuple[dict[
 
     same = pair(tolerance)
     sides = values[: len(new)], old
-    steps = np.max([[_rounding_error(one) for one in side.T] for side in sides], axis=0)
+    steps = np.max([[rounding_error(one) for one in side.T] for side in sides], axis=0)
     # A column that has the same few values on both sides, such as a count, was not rounded.
     steps[is_exact] = 0.0
     ranges = np.ptp(values, axis=0)
@@ -73,16 +71,3 @@ def _as_numbers(keys: Sequence[Key]) -> Floats:
             codes = {label: code for code, label in enumerate(dict.fromkeys(cells))}
             columns.append([codes[cell] for cell in cells])
     return np.array(columns, dtype=np.float64).T
-
-
-def _rounding_error(column: Floats) -> float:
-    """Return the most by which these values could have been changed by rounding."""
-    size = np.abs(column).max()
-    some = column[np.argsort(-np.abs(column))[:_VALUES_INSPECTED]]
-    some = some[np.abs(some) >= 10 ** np.floor(np.log10(size or 1.0))]
-    # A parser can add noise in the last digits of a rounded number.
-    exponents = [int(Decimal(f"{x:.14g}").normalize().as_tuple().exponent) for x in some.tolist()]
-    error = 10.0 ** min(exponents, default=-300) / 2
-    with np.errstate(over="ignore"):
-        is_single = (column.astype(np.float32) == column).all()
-    return max(error, float(size * np.finfo(np.float32).eps * is_single))
