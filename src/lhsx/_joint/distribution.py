@@ -15,10 +15,11 @@ import scipy
 
 from lhsx._joint.constraints import RowConstraint, on_other_variables
 from lhsx._joint.dependence import Dependence
+from lhsx._joint.marginals.atoms import to_scores
 from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
 from lhsx._joint.marginals.variables import Variables
 from lhsx._joint.target import ComonotoneGroups, HeldColumns, Target, read_target
-from lhsx._joint.transforms.base import Scores, to_scores
+from lhsx._joint.transforms.base import Scores
 from lhsx._joint.transforms.pairs import for_ordinary_variables
 from lhsx._joint.transforms.transform import Padding, Transform
 from lhsx._linalg.correlations import correlation_matrix

@@ -9,10 +9,10 @@ import scipy
 
 from lhsx._joint.distribution import JointDistribution
 from lhsx._joint.factors import correlation_factor
+from lhsx._joint.marginals.atoms import LEAST_PROBABILITY
 from lhsx._joint.marginals.moments import mean_and_sd
 from lhsx._joint.nataf import JumpGrid, StepFunctions, solve_nataf
 from lhsx._joint.t_copula import MAX_T_SCORE, t_latent
-from lhsx._joint.transforms.base import LEAST_PROBABILITY
 from lhsx._joint.transforms.transform import Variable
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.exceptions import ConvergenceWarning, warn
@@ -87,7 +87,7 @@ def _choose_copula(joint: JointDistribution, rng: np.random.Generator) -> _Copul
             _independence_copula, len(groups.representatives), rng
         )
     else:
-        of_representatives = _elliptical_copula(_latent_factor(joint), joint.copula_df, rng)
+        of_representatives = _elliptical_copula(latent_factor(joint), joint.copula_df, rng)
 
     def draw(m: int) -> Floats:
         coordinates = of_representatives(m)[
@@ -134,7 +134,7 @@ def _elliptical_copula(factor: Floats, df: float | None, rng: np.random.Generato
     return draw
 
 
-def _latent_factor(joint: JointDistribution) -> Floats:
+def latent_factor(joint: JointDistribution) -> Floats:
     """Return a factor of the representatives' latent correlations, and warn of a missed target."""
     assert joint.target
     _warn_of_infinite_variance(joint)

@@ -39,6 +39,7 @@ class Stream:
     MONTE_CARLO = 18  # the rows of `Joint.rvs`
     MODEL = 19  # the generators that the runs of `run_until` are given
     PADDING = 20  # the finer modes of a field
+    TAIL = 21  # each batch of `tail_probability`
 
 
 def draw_seed(rng: Seed) -> int:

@@ -4,14 +4,12 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 
 import numpy as np
-import scipy
 
+from lhsx._joint.marginals.atoms import to_probabilities, to_scores
 from lhsx._joint.marginals.base import Marginal
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats, Mask, Rows
 
-# Probabilities stay this far from 0 and from 1, where every quantile is finite.
-LEAST_PROBABILITY = 2.0**-53
 # A value that follows from others may be out by this fraction of its spread. Saving a variable of
 # mean 350 and sd 20 with three digits moves it by half as much.
 ROUNDING_TOLERANCE = 0.05
@@ -113,17 +111,6 @@ class VariableMap(ABC):
     @abstractmethod
     def to_state(self) -> State:
         """Return it as plain data, or raise `PicklingError`. The keys are a stored format."""
-
-
-def to_probabilities(scores: Floats) -> Floats:
-    """Return the normal CDF, kept inside (0, 1)."""
-    return np.asarray(scipy.special.ndtr(scores).clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY))
-
-
-def to_scores(probabilities: Floats) -> Floats:
-    """Return the normal quantiles, kept finite."""
-    inside = probabilities.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
-    return np.asarray(scipy.special.ndtri(inside))
 
 
 def fixed_uniforms(*shape: int, seed: int = 0) -> Floats:

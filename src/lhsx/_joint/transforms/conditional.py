@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from lhsx._joint.functions import function_from_state, function_to_state
+from lhsx._joint.marginals.atoms import to_probabilities
 from lhsx._joint.marginals.base import Marginal, MarginalError
 from lhsx._joint.marginals.closed_forms import CLOSED_FORMS, NORMAL
 from lhsx._joint.marginals.row_distributions import RowDistribution, read_row_distribution
 from lhsx._joint.marginals.serialization import from_state, to_state
-from lhsx._joint.transforms.base import ROUNDING_TOLERANCE, Scores, VariableMap, to_probabilities
+from lhsx._joint.transforms.base import ROUNDING_TOLERANCE, Scores, VariableMap
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats, Rows

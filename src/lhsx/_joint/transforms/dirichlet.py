@@ -10,9 +10,10 @@ from typing import Self
 import numpy as np
 import scipy
 
+from lhsx._joint.marginals.atoms import to_scores
 from lhsx._joint.marginals.base import MarginalError
 from lhsx._joint.marginals.conversion import parse_marginal
-from lhsx._joint.transforms.base import ROUNDING_TOLERANCE, Scores, VariableMap, to_scores
+from lhsx._joint.transforms.base import ROUNDING_TOLERANCE, Scores, VariableMap
 from lhsx._utils.checks import short_repr
 from lhsx._utils.serialization import State
 from lhsx._utils.types import Floats, Rows

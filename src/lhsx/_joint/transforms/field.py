@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lhsx._joint.marginals.atoms import Atoms, to_probabilities, to_scores
 from lhsx._joint.marginals.base import Marginal, MarginalError
 from lhsx._joint.marginals.closed_forms import NORMAL
 from lhsx._joint.marginals.conversion import parse_marginal
@@ -13,13 +14,7 @@ from lhsx._joint.marginals.probability_transform import ProbabilityIntervals
 from lhsx._joint.marginals.scipy_families import frozen_parameters, is_frozen
 from lhsx._joint.marginals.serialization import from_states, to_states
 from lhsx._joint.marginals.strata import quantiles_in_place
-from lhsx._joint.transforms.base import (
-    Scores,
-    VariableMap,
-    fixed_uniforms,
-    to_probabilities,
-    to_scores,
-)
+from lhsx._joint.transforms.base import Scores, VariableMap, fixed_uniforms
 from lhsx._joint.transforms.modes import Modes
 from lhsx._joint.transforms.point_correlations import read_places, read_point_correlations
 from lhsx._utils.blas_threads import one_blas_thread
@@ -85,7 +80,7 @@ class FieldMap(VariableMap):
 
     @property
     def is_invertible(self) -> bool:
-        return not any(one.size for one in self._atoms)
+        return not any(one.high.size for one in self._atoms)
 
     @property
     def cumulative_variance(self) -> Floats:
@@ -128,12 +123,7 @@ class FieldMap(VariableMap):
         # The quantile function and the CDF cancel, and leave only the effect of the atoms.
         by_point = self.modes.combine(scores)
         for (_, points), atoms in zip(self._points_by_marginal, self._atoms, strict=True):
-            if atoms.size:
-                own, (low, high, middle) = by_point[points], atoms
-                atom = np.minimum(high.searchsorted(own), len(high) - 1)
-                by_point[points] = np.where(
-                    (low[atom] < own) & (own <= high[atom]), middle[atom], own
-                )
+            by_point[points] = atoms.snap(by_point[points])
         return self._project(by_point, count)
 
     def describe(self) -> dict[str, Floats]:
@@ -172,21 +162,14 @@ class FieldMap(VariableMap):
         return list(found.values())
 
     @cached
-    def _atoms(self) -> list[Floats]:
-        """For each distinct marginal, the (3, atoms) scores of their two ends and their middles."""
-        return [_atoms_of(marginal) for marginal, _ in self._points_by_marginal]
+    def _atoms(self) -> list[Atoms]:
+        """Those of each distinct marginal."""
+        return [Atoms.find(marginal, _ATOM_SCORES) for marginal, _ in self._points_by_marginal]
 
 
 def _varying_points(marginals: tuple[Marginal, ...]) -> Integers:
     """Return the points whose marginals are not constant, or else the first."""
     return np.array([i for i, one in enumerate(marginals) if not one.constant] or [0])
-
-
-def _atoms_of(marginal: Marginal) -> Floats:
-    values = to_probabilities(_ATOM_SCORES)
-    quantiles_in_place(values, marginal)
-    found = ProbabilityIntervals.from_values(np.unique(values), marginal)
-    return to_scores(np.array([found.lower, found.upper, found.middle])[:, found.atomic])
 
 
 def _read_marginals(marginal: Any, p: int) -> tuple[Marginal, ...]:

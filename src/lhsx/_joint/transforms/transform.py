@@ -16,16 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lhsx._joint.functions import NamedColumns
+from lhsx._joint.marginals.atoms import to_probabilities, to_scores
 from lhsx._joint.marginals.base import Marginal, MarginalError
 from lhsx._joint.marginals.closed_forms import NORMAL
 from lhsx._joint.marginals.strata import quantiles_in_place
-from lhsx._joint.transforms.base import (
-    Scores,
-    VariableMap,
-    fixed_uniforms,
-    to_probabilities,
-    to_scores,
-)
+from lhsx._joint.transforms.base import Scores, VariableMap, fixed_uniforms
 from lhsx._joint.transforms.conditional import ConditionalMap
 from lhsx._table.names import NameIndex, require_distinct, vector_names
 from lhsx._table.rounding import rounding_error

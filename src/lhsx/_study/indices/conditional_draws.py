@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy
 
-from lhsx._joint.transforms.base import to_scores
+from lhsx._joint.marginals.atoms import to_scores
 from lhsx._study.surrogate.basis import InputValues
 from lhsx._utils.types import Floats, Integers, Mask
 

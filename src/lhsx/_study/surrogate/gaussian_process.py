@@ -15,14 +15,13 @@ with the average information matrix in place of the Hessian, as is usual for var
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from lhsx._study.surrogate.basis import Basis, Family
+from lhsx._study.surrogate.posterior import Posterior, solve_posterior
 from lhsx._utils.caching import cached
-from lhsx._utils.types import Floats, Integers
+from lhsx._utils.types import Floats
 
 # The priors' means, by family, for the logarithm of a variance and for its decay. The fits are
 # insensitive to the priors: halving or doubling the deviations' sds changes the errors by under 3%.
@@ -47,36 +46,6 @@ _MAX_STEP = 0.8
 # A step that gains nothing is divided by this, at most so many times.
 _BACKTRACKING_FACTOR = 3.0
 _BACKTRACKS = 4
-_ROUNDING = np.finfo(np.float64).eps
-
-
-class Posterior(NamedTuple):
-    """A kernel conditioned on n runs of k outputs."""
-
-    # For each variable, the prior variance of each of its functions.
-    variances: list[Floats]
-    # (n, k): the fit at x is `constant` plus K(x, runs) times these.
-    coefficients: Floats
-    constant: Floats
-    # (n,): the constant is the sum of the outputs with these weights.
-    constant_weights: Floats
-    # (n, k): each run's output, less the fit to all runs, and less the fit to the others.
-    residuals: Floats
-    left_out_residuals: Floats
-    # (n, n): the inverse of the runs' covariance, with the constant projected out.
-    precision: Floats
-    # The kernel's mean diagonal, by which it was divided to give that covariance.
-    kernel_scale: float
-    # The negative logarithm of the restricted likelihood, up to a constant.
-    loss: float
-
-    def leaving_out_pairs(self, partners: Integers) -> "Posterior":
-        """Return it with the residuals of fits that have seen neither a run nor its partner."""
-        own, shared = self.precision.diagonal(), self.precision[np.arange(len(partners)), partners]
-        other, solved = own[partners], self.coefficients * self.kernel_scale
-        determinants = np.maximum(own * other - shared**2, _ROUNDING * own * other)
-        residuals = (other * solved.T - shared * solved[partners].T) / determinants
-        return self._replace(left_out_residuals=residuals.T)
 
 
 class Kernel:
@@ -144,12 +113,12 @@ class Kernel:
             product *= _factor(features, variance)
         log_nuggets = _log_nugget(parameters) + np.array(log_nugget_changes)
         found = (
-            _solve(product - 1, np.exp(log_nugget), y, variances)
+            solve_posterior(product - 1, np.exp(log_nugget), y, variances)
             for log_nugget in np.unique(log_nuggets.clip(*_NUGGET_BOUNDS))
         )
         best = min(filter(None, found), key=lambda posterior: posterior.loss, default=None)
         # The largest nugget cannot fail.
-        best = best or _solve(product - 1, np.exp(_NUGGET_BOUNDS[1]), y, variances)
+        best = best or solve_posterior(product - 1, np.exp(_NUGGET_BOUNDS[1]), y, variances)
         assert best
         return best
 
@@ -173,7 +142,7 @@ class Kernel:
         product[:] = 1.0
         for features, variance, factor in zip(self._features, variances, factors, strict=True):
             product *= _factor(features, variance, factor)
-        posterior = _solve(product - 1, np.exp(_log_nugget(parameters)), y, variances)
+        posterior = solve_posterior(product - 1, np.exp(_log_nugget(parameters)), y, variances)
         prior = float(parameters[1:] @ parameters[1:]) / 2
         return (posterior.loss + prior if posterior else np.inf), posterior
 
@@ -231,46 +200,3 @@ def _factor(features: Floats, variances: Floats, out: Floats | None = None) -> F
     factor: Floats = np.matmul(features.T * variances, features, out=out)
     factor += 1
     return factor
-
-
-def _solve(kernel: Floats, nugget: float, y: Floats, variances: list[Floats]) -> Posterior | None:
-    """Return the posterior, or None if the covariance is singular. `kernel` is overwritten.
-
-    The loss is the mean of the outputs' own, each at its best scale. Outputs that share a kernel
-    are alike, so their sum would count the same evidence many times.
-    """
-    n = len(y)
-    scale = np.trace(kernel) / n
-    if not 0 < scale < np.inf:
-        return None
-    kernel /= scale
-    kernel[np.diag_indices(n)] += nugget
-    lapack = scipy.linalg.lapack
-    factor, failure = lapack.dpotrf(kernel.T, lower=True, overwrite_a=True)
-    if failure:
-        return None
-    log_determinant = 2 * np.log(factor.diagonal()).sum()
-    triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
-    precision = triangle + triangle.T
-    precision[np.diag_indices(n)] /= 2
-
-    # Generalised least squares for the constant.
-    row_sums = precision.sum(axis=1)
-    total = row_sums.sum()
-    precision -= np.outer(row_sums, row_sums / total)
-    solved = precision @ y
-    squares = (y * solved).sum(axis=0)
-    if not (total > 0 and squares.min() > 0 and precision.diagonal().min() > 0):
-        return None
-    loss = ((n - 1) * np.log(squares).mean() + log_determinant + np.log(total)) / 2
-    return Posterior(
-        variances,
-        coefficients=solved / scale,
-        constant=row_sums @ y / total,
-        constant_weights=row_sums / total,
-        residuals=nugget * solved,
-        left_out_residuals=solved / precision.diagonal()[:, None],
-        precision=precision,
-        kernel_scale=float(scale),
-        loss=float(loss),
-    )

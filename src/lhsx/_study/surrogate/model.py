@@ -7,8 +7,9 @@ import numpy as np
 
 from lhsx._study.diagnostics import normalise_columns
 from lhsx._study.surrogate.basis import Basis, InputValues
-from lhsx._study.surrogate.gaussian_process import Kernel, Posterior
+from lhsx._study.surrogate.gaussian_process import Kernel
 from lhsx._study.surrogate.knots import find_knot
+from lhsx._study.surrogate.posterior import Posterior
 from lhsx._study.surrogate.prediction import OutputScale, Surrogate
 from lhsx._utils.types import Floats, Integers, Mask
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from lhsx._study.surrogate.basis import Basis, InputValues
-from lhsx._study.surrogate.gaussian_process import Posterior
+from lhsx._study.surrogate.posterior import Posterior
 from lhsx._utils.job import split_range
 from lhsx._utils.types import Floats, Integers
 

@@ -1,0 +1,159 @@
+"""The probability of the event: the fit's own, corrected by the runs that it gets wrong.
+
+Each run that was drawn from a proposal stands for the probability 1 / Q, where Q is the sum of all
+the batches' sizes times their density ratios at that run (the balance heuristic). A run is judged
+by a fit that has not seen it. So a wrong fit costs variance and not bias, where runs can be drawn.
+
+The interval has four parts, which are added in squares.
+
+1. *The correction's variance*, from the runs that were misjudged or as the fit expects it,
+   whichever is more.
+2. *One more misjudged run*, at a typical place in the event, in case the fit is too sure of itself.
+3. *What no run is likely to reach.* Where Q is small, the fit's own chance of being wrong counts in
+   full. The limit on Q is the one that gives the shortest interval.
+4. *The error of the population* over which the fit's probability is summed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from lhsx._study.tail.limit_state import LimitState
+from lhsx._study.tail.mixture import Population
+from lhsx._study.tail.proposal import Proposal
+from lhsx._utils.types import Floats, Mask
+
+# Q is averaged over this many points of each kind.
+_PROBES = 96
+# The error where no run reaches may be this many times what the fit expects, per standard error.
+_UNREACHED_FACTOR = 1.5
+
+
+class Drawn(NamedTuple):
+    """The runs of one batch that came from a proposal."""
+
+    proposal: Proposal
+    rows: range
+
+
+class Probability(NamedTuple):
+    """An estimate, with its standard errors towards lower and towards higher values."""
+
+    value: float
+    below: float
+    above: float
+
+    def interval(self, confidence: float) -> tuple[float, float]:
+        """Return the interval, whose lower end is on a logarithmic scale."""
+        z = float(scipy.special.ndtri((1 + confidence) / 2))
+        low = self.value * math.exp(-z * self.below / self.value) if self.value else 0.0
+        return low, min(self.value + z * self.above, 1.0)
+
+
+class Estimates(NamedTuple):
+    """The event's probability, with three views of the runs that failed."""
+
+    # As the fit continues the model there, as outside the event, and as inside it.
+    fitted: Probability
+    least: Probability
+    most: Probability
+
+
+class Estimator:
+    """The parts of the estimate that come from the runs."""
+
+    def __init__(
+        self,
+        state: LimitState,
+        batches: Sequence[Drawn],
+        population: Population,
+        rng: np.random.Generator,
+    ) -> None:
+        self._state, self._batches = state, batches
+        self._left_out = state.at_runs(state.points)
+        totals, is_drawn = np.zeros(len(state.points)), np.zeros(len(state.points), dtype=bool)
+        for proposal, rows in batches:
+            totals += len(rows) * proposal.ratio(proposal.state.at_runs(state.points))
+            is_drawn[rows] = True
+        self._weights = is_drawn / np.maximum(totals, 1.0)
+
+        prediction, weights = population.prediction, population.weights
+        kinds = [prediction.doubt * prediction.happens, prediction.doubt * ~prediction.happens]
+        kinds += [prediction.happens * 1.0, prediction.fails * 1.0]
+        masses = np.array(kinds) @ weights
+        probes = [_systematic(weights * one, rng) for one in kinds]
+        steps = self._weights_at(population.points[np.concatenate(probes)]).reshape(len(kinds), -1)
+        self._doubts = list(zip(masses[:2], steps[:2], strict=True))
+        # What one misjudged run would change, in the event and where runs fail.
+        self._event_step, self._failure_step = np.minimum(np.median(steps[2:], axis=1), masses[2:])
+
+    def estimates(self, population: Population) -> Estimates:
+        """Return the probabilities, with the fit's own summed over this population."""
+        state, at_runs, predicted = self._state, self._left_out, population.prediction
+        fitted = self._corrected(
+            population,
+            predicted.happens,
+            np.where(state.failed, at_runs.happens, state.happened),
+            at_runs.happens,
+        )
+        if not state.failed.any():
+            return Estimates(fitted, fitted, fitted)
+        least = self._corrected(
+            population,
+            predicted.happens & ~predicted.fails,
+            state.happened,
+            at_runs.happens & ~at_runs.fails,
+        )
+        most = self._corrected(
+            population,
+            predicted.happens | predicted.fails,
+            state.happened | state.failed,
+            at_runs.happens | at_runs.fails,
+            self._failure_step,
+        )
+        return Estimates(fitted, least, most)
+
+    def _corrected(
+        self,
+        population: Population,
+        predicted: Mask,
+        actual: Mask,
+        left_out: Mask,
+        step: float = 0.0,
+    ) -> Probability:
+        own, own_error = population.total(predicted * 1.0)
+        changes = self._weights * (actual * 1.0 - left_out)
+        # The runs that are in the event show that it has some probability.
+        value = min(max(own + changes.sum(), float(self._weights @ actual) / 4), 1.0)
+        common = own_error**2 + self._event_step**2 + step**2
+        common += (value * self._state.space.given_error) ** 2
+        errors = [
+            math.sqrt(common + self._variance(side, float(changes @ changes))) for side in (0, 1)
+        ]
+        return Probability(float(value), *errors)
+
+    def _variance(self, side: int, observed: float) -> float:
+        """Return parts 1 and 3 for the lower side (0) or the upper one (1)."""
+        limits = np.r_[0.0, np.sort(np.concatenate([steps for _, steps in self._doubts]))][:, None]
+        expected = sum(
+            mass * np.mean(steps * (steps <= limits), axis=1) for mass, steps in self._doubts
+        )
+        mass, steps = self._doubts[side]
+        unreached = _UNREACHED_FACTOR * mass * np.mean(steps > limits, axis=1)
+        return float(np.min(np.maximum(expected, observed) + unreached**2))
+
+    def _weights_at(self, points: Floats) -> Floats:
+        totals = np.zeros(len(points))
+        for proposal, rows in self._batches:
+            totals += len(rows) * proposal.ratio(proposal.state.predict(points))
+        return 1 / np.maximum(totals, 1.0)
+
+
+def _systematic(masses: Floats, rng: np.random.Generator) -> Floats:
+    """Return the rows of a systematic sample with chances in proportion to the masses."""
+    totals = masses.cumsum()
+    places = totals[-1] * (np.arange(_PROBES) + rng.random()) / _PROBES
+    return np.asarray(totals.searchsorted(places).clip(0, len(masses) - 1))

@@ -1,0 +1,185 @@
+"""A mixture of unit normals that covers wherever the event may happen, and weighted points of it.
+
+Markov chains start from the runs in the event, from widely spread points and from their last
+places. They settle on the normal density times the fit's chance of the event, each in its own
+region, however small that region's share is. Their clusters are the mixture's centres. No model is
+run for any of this.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from lhsx._joint.marginals.atoms import to_scores
+from lhsx._study.tail.limit_state import LimitState, Prediction
+from lhsx._utils.types import Floats, Integers
+
+# So many chains each take so many steps. Half of them start where they were for the last batch.
+_CHAINS = 256
+_STEPS = 20
+# Widely spread points have up to this sd. There are so many for each chain that is to start anew.
+_WIDEST = 4.5
+_TRIES_PER_CHAIN = 8
+# The chains take the fit's sd times each of these: to cover its event, and what may belong to that.
+_CAUTION = np.array([0.5, 1.5])
+# The width of the edge of a region in which runs fail, in the clearance.
+FAILURE_EDGE = 0.3
+# A chain's step grows by this factor after it is accepted, and shrinks by that after it is not.
+_GROWTH, _SHRINKAGE = 1.3, 0.75
+# The mixture has whichever of these numbers of centres is best by Akaike's criterion.
+_CENTRES = (1, 2, 4, 8, 16)
+_EM_STEPS = 8
+# A first draw of 2 to this power of points weighs the centres. This much is shared among all alike.
+_LOG2_PILOT = 11
+_EQUAL_SHARE = 0.2
+# The points come in so many independent sets, whose spread shows their own error.
+SETS = 8
+
+
+class Population(NamedTuple):
+    """Points whose `weights` make sums into expectations over the inputs' distribution."""
+
+    points: Floats
+    weights: Floats
+    prediction: Prediction
+    # The centre that each was drawn from.
+    centre: Integers
+
+    def total(self, values: Floats) -> tuple[float, float]:
+        """Return the expectation of the values, and its standard error."""
+        by_set = (self.weights * values).reshape(SETS, -1).sum(axis=1) * SETS
+        return float(by_set.mean()), float(by_set.std(ddof=1) / math.sqrt(SETS))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Unit normals at the (k, dimension) `centres`, in these `shares`."""
+
+    centres: Floats
+    shares: Floats
+    # Where the chains ended.
+    chains: Floats
+
+    @classmethod
+    def covering(cls, state: LimitState, earlier: Self | None, rng: np.random.Generator) -> Self:
+        """Return a mixture for the event, and for any region in which runs fail."""
+        chains = _settle(state, _starts(state, earlier, rng), rng)
+        centres = _cluster(chains, rng)
+        equal = cls(centres, np.full(len(centres), 1 / len(centres)), chains)
+        pilot = equal.draw(state, _LOG2_PILOT, rng)
+        nearest = (pilot.points @ centres.T - np.square(centres).sum(axis=1) / 2).argmax(axis=1)
+        shares, found = _EQUAL_SHARE * equal.shares, pilot.prediction
+        for values, weight in ((found.happens, 1.0), (found.doubt, 0.5), (found.fails, 0.5)):
+            masses = np.bincount(nearest, pilot.weights * values, len(centres))
+            # A mass far under the event's own does not matter.
+            least = 0.1 * float(pilot.weights @ found.happens)
+            shares = shares + weight * masses / (max(masses.sum(), least) or 1.0)
+        return cls(centres, shares / shares.sum(), chains)
+
+    def draw(
+        self, state: LimitState, log2_m: int, rng: np.random.Generator, with_sd: bool = True
+    ) -> Population:
+        """Return 2 to this power of points, as randomly shifted copies of some Sobol' points."""
+        d, m = self.centres.shape[1], 2**log2_m
+        unit = scipy.stats.qmc.Sobol(d + 1, seed=rng).random(m // SETS)
+        unit = ((unit + rng.random((SETS, 1, d + 1))) % 1).reshape(m, -1)
+        centre = self.shares.cumsum()[:-1].searchsorted(unit[:, 0])
+        points = self.centres[centre] + to_scores(unit[:, 1:])
+        # The logarithms of each component's density over the standard normal one.
+        ratios = (
+            points @ self.centres.T + np.log(self.shares) - np.square(self.centres).sum(axis=1) / 2
+        )
+        largest = ratios.max(axis=1)
+        weights = np.exp(-largest) / np.exp(ratios - largest[:, None]).sum(axis=1) / m
+        weights *= state.space.is_allowed(points) / state.space.given_probability
+        return Population(points, weights, state.predict(points, with_sd), centre)
+
+
+def _log_chance(
+    state: LimitState, points: Floats, caution: Floats, seeks_failures: Floats
+) -> Floats:
+    """Return the logarithm of what each chain's density has beside the normal one."""
+    mean, sd, clearance = state.predict(points)
+    distance = mean / np.maximum(caution * sd, 1e-9) if state.fit else np.zeros(len(points))
+    distance = np.where(seeks_failures, clearance / FAILURE_EDGE, distance)
+    return np.where(state.space.is_allowed(points), scipy.special.log_ndtr(-distance), -np.inf)
+
+
+def _roles(state: LimitState, count: int) -> tuple[Floats, Floats]:
+    """Return each chain's caution, and whether it seeks failed runs in place of the event."""
+    return np.resize(_CAUTION, count), (np.arange(count) % 5 == 4) * float(state.failed.any())
+
+
+def _starts(state: LimitState, earlier: Mixture | None, rng: np.random.Generator) -> Floats:
+    """Return the best of several widely spread points for each chain, or a run, or its last place."""
+    d = state.space.dimension
+    tries = rng.standard_normal((_TRIES_PER_CHAIN, _CHAINS, d))
+    tries *= rng.uniform(1, _WIDEST, (_CHAINS, 1))
+    caution, seeks_failures = _roles(state, _CHAINS)
+    chances = [_log_chance(state, one, caution, seeks_failures) for one in tries]
+    starts = tries[np.argmax(chances, axis=0), np.arange(_CHAINS)]
+    kind = rng.random(_CHAINS)
+    if earlier:
+        starts[kind < 0.4] = earlier.chains[kind < 0.4]
+    for runs, chains in ((state.happened, seeks_failures == 0), (state.failed, seeks_failures > 0)):
+        own = chains & (kind > 0.7)
+        if runs.any():
+            # A run that lies apart from the others may be all that shows its region.
+            points = state.points[runs]
+            distances = scipy.spatial.distance.cdist(points, points)
+            isolation = 1 / np.exp(-0.5 * distances**2 / d).sum(axis=1)
+            starts[own] = rng.choice(points, own.sum(), p=isolation / isolation.sum())
+    return np.asarray(starts)
+
+
+def _settle(state: LimitState, chains: Floats, rng: np.random.Generator) -> Floats:
+    """Return the chains' places after some preconditioned Crank-Nicolson steps."""
+    roles, steps = _roles(state, len(chains)), np.full((len(chains), 1), 0.5)
+    current = _log_chance(state, chains, *roles)
+    for _ in range(_STEPS):
+        trial = np.sqrt(1 - steps**2) * chains + steps * rng.standard_normal(chains.shape)
+        proposed = _log_chance(state, trial, *roles)
+        is_accepted = proposed >= current - rng.exponential(size=len(chains))
+        chains[is_accepted], current[is_accepted] = trial[is_accepted], proposed[is_accepted]
+        steps = np.minimum(steps * np.where(is_accepted, _GROWTH, _SHRINKAGE)[:, None], 0.9)
+    # Those that are stuck where the density is far lower would only waste centres.
+    density = current - np.square(chains).sum(axis=1) / 2
+    d = chains.shape[1]
+    allowed = 12 + d / 2 + 3 * math.sqrt(d)
+    is_stuck = np.zeros(len(chains), dtype=bool)
+    for role in np.unique(np.c_[roles], axis=0):
+        own = (np.c_[roles] == role).all(axis=1)
+        is_stuck[own] = density[own] < density[own].max() - allowed
+        chains[own & is_stuck] = rng.choice(chains[own & ~is_stuck], np.sum(own & is_stuck))
+    return chains
+
+
+def _cluster(points: Floats, rng: np.random.Generator) -> Floats:
+    """Return the centres of the best mixture of unit normals for the points."""
+    m, d = points.shape
+    # Seeds as in k-means++.
+    seeds, squares = [rng.integers(m)], np.full(m, np.inf)
+    while len(seeds) < _CENTRES[-1]:
+        squares = np.minimum(squares, np.square(points - points[seeds[-1]]).sum(axis=1))
+        seeds.append(rng.choice(m, p=squares**2 / (squares @ squares)) if squares.any() else 0)
+    trials = []
+    for k in _CENTRES:
+        centres, counts = points[seeds[:k]], np.ones(k)
+        for _ in range(_EM_STEPS):
+            logs = (
+                points @ centres.T
+                - np.square(centres).sum(axis=1) / 2
+                + np.log(counts / counts.sum())
+            )
+            largest = logs.max(axis=1, keepdims=True)
+            totals = np.exp(logs - largest).sum(axis=1, keepdims=True)
+            members = np.exp(logs - largest) / totals
+            counts = members.sum(axis=0) + 1e-9
+            centres = members.T @ points / counts[:, None]
+        trials.append(
+            (float((largest + np.log(totals)).sum()) - k * (d + 1), centres[counts > 0.5])
+        )
+    return max(trials, key=lambda trial: trial[0])[1]

@@ -1,0 +1,85 @@
+"""The distribution from which one batch of runs is drawn.
+
+It is the inputs' own, times a sum of three functions of the fit's predictions:
+
+1. the chance that the fit is wrong, where runs teach it most;
+2. the indicator of a region that holds the predicted event and as much again beside it, where runs
+   check the fit whatever it thinks of itself;
+3. the chance that a run fails, if runs have failed.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import scipy
+
+from lhsx._study.tail.limit_state import LimitState, Prediction
+from lhsx._study.tail.mixture import FAILURE_EDGE, Population
+from lhsx._utils.types import Floats
+
+# The second region has this many times the event's predicted probability.
+_WIDENING = 2.0
+# The first part gets up to this share of the runs, and the third that one. Each gets half of its
+# share once its probability is this fraction of the event's.
+_SHARES = np.array([0.7, 0.3])
+_HALF_AT = 0.02
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A density, as a multiple of the inputs' own."""
+
+    state: LimitState
+    # The predicted margin at the edge of the second region.
+    _edge: float
+    # The factor of each of the three functions.
+    _factors: Floats
+
+    @classmethod
+    def of(cls, state: LimitState, population: Population) -> Self:
+        """Return the proposal of a fit, given a population that covers it."""
+        prediction, weights = population.prediction, population.weights
+        probability = float(weights @ prediction.happens)
+        order = prediction.mean.argsort()
+        place = weights[order].cumsum().searchsorted(_WIDENING * probability)
+        edge = max(prediction.mean[order[min(place, len(order) - 1)]], 0.0) if probability else 0.0
+        masses = _functions(prediction, edge) @ weights
+        others = masses[[0, 2]]
+        shares = _SHARES * others / np.maximum(others + _HALF_AT * probability, 1e-300)
+        shares = np.insert(shares, 1, (1 - shares.sum()).clip(0.15) * (probability > 0))
+        shares /= shares.sum() or 1.0
+        return cls(state, edge, shares / np.where(masses > 0, masses, 1.0))
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the fit sees no place at all where the event could happen."""
+        return not self._factors.any()
+
+    def ratio(self, prediction: Prediction) -> Floats:
+        """Return its density over the inputs' own, where its fit has these predictions."""
+        return self._factors @ _functions(prediction, self._edge)
+
+    def draw(self, population: Population, count: int, rng: np.random.Generator) -> Floats:
+        """Return up to `count` of the population's points, as a systematic sample.
+
+        They are sorted by their centres, and then along the direction in which they spread most.
+        """
+        chances = population.weights * self.ratio(population.prediction)
+        chances /= chances.sum()
+        points = population.points
+        along = np.zeros(len(points))
+        for centre in np.unique(population.centre):
+            own = population.centre == centre
+            if (total := chances[own].sum()) > 0:
+                deviations = points[own] - chances[own] @ points[own] / total
+                spread = deviations.T * (chances[own] / total) @ deviations
+                along[own] = deviations @ np.linalg.eigh(spread)[1][:, -1]
+        order = np.lexsort((along, population.centre))
+        places = chances[order].cumsum().searchsorted((np.arange(count) + rng.random()) / count)
+        return np.asarray(points[order[np.unique(places.clip(0, len(order) - 1))]])
+
+
+def _functions(prediction: Prediction, edge: float) -> Floats:
+    may_fail = scipy.special.ndtr(-prediction.clearance / FAILURE_EDGE)
+    return np.array([prediction.doubt, prediction.mean <= edge, may_fail])
