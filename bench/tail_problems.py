@@ -44,12 +44,16 @@ def otbenchmark():
     # The package still uses this class's former name.
     vars(openturns).setdefault("ComposedDistribution", openturns.JointDistribution)
     problems = {}
-    for one in package.ReliabilityBenchmarkProblemList() if (package := peer("otbenchmark")) else ():
+    for one in (
+        package.ReliabilityBenchmarkProblemList() if (package := peer("otbenchmark")) else ()
+    ):
         event, name = one.getEvent(), one.getName()
         joint = event.getAntecedent().getDistribution()
         if name in RESTATED:
             function = openturns.PythonFunction(
-                joint.getDimension(), 1, func_sample=lambda x, f=RESTATED[name]: f(np.array(x))[:, None]
+                joint.getDimension(),
+                1,
+                func_sample=lambda x, f=RESTATED[name]: f(np.array(x))[:, None],
             )
             output = openturns.CompositeRandomVector(function, event.getAntecedent())
             event = openturns.ThresholdEvent(output, openturns.Less(), 0.0)
@@ -94,11 +98,15 @@ def crashing(where):
 
 
 def noisy(sd):
-    return lambda x: 4 - along(x, 0, 3) + np.random.default_rng(x.ravel().view(np.uint32)).normal(0, sd, len(x))
+    return lambda x: (
+        4 - along(x, 0, 3) + np.random.default_rng(x.ravel().view(np.uint32)).normal(0, sd, len(x))
+    )
 
 
 def expectation(function, low=-12, high=12):
-    return integrate.quad(lambda z: stats.norm.pdf(z) * function(z), low, high, epsabs=0, limit=200)[0]
+    return integrate.quad(
+        lambda z: stats.norm.pdf(z) * function(z), low, high, epsabs=0, limit=200
+    )[0]
 
 
 DAYS = np.arange(200)
@@ -113,33 +121,53 @@ HARD = {
         normals(2), lambda x: np.minimum(4.5 - x[:, 0], 30 * (4.3 + x[:, 1])), either(4.5, 4.3)
     ),
     "a steep second region, 5 inputs": Problem(
-        normals(5), lambda x: np.minimum(4 - along(x, 0, 3), 20 * (4 - along(x, 3, 5))), either(4, 4)
+        normals(5),
+        lambda x: np.minimum(4 - along(x, 0, 3), 20 * (4 - along(x, 3, 5))),
+        either(4, 4),
     ),
     "a steep second region, 10 inputs": Problem(
-        normals(10), lambda x: np.minimum(4.5 - along(x, 0, 6), 20 * (4.5 - along(x, 6, 10))), either(4.5, 4.5)
+        normals(10),
+        lambda x: np.minimum(4.5 - along(x, 0, 6), 20 * (4.5 - along(x, 6, 10))),
+        either(4.5, 4.5),
     ),
     "a second region behind a jump, 4 inputs": Problem(
         normals(4), lambda x: 4 - along(x, 0, 3) - 12 * (x[:, 3] < -4), either(4, 4)
     ),
     "four regions, 8 inputs": Problem(
-        normals(8), lambda x: 4.5 - np.maximum(abs(along(x, 0, 4)), abs(along(x, 4, 8))), 4 * tail(4.5)
+        normals(8),
+        lambda x: 4.5 - np.maximum(abs(along(x, 0, 4)), abs(along(x, 4, 8))),
+        4 * tail(4.5),
     ),
-    "a small far island": Problem(normals(2), with_island, tail(4) + stats.ncx2.cdf(0.64, 2, 9 + 3.2**2)),
+    "a small far island": Problem(
+        normals(2), with_island, tail(4) + stats.ncx2.cdf(0.64, 2, 9 + 3.2**2)
+    ),
     "a jump at the limit": Problem(
         normals(3), lambda x: 6 - x[:, 0] - 10 * (along(x, 0, 3) > 4) * 1.0, tail(4)
     ),
     "a jump across the limit": Problem(
-        normals(3), lambda x: 4.5 - along(x, 0, 2) - (x[:, 2] > 0.5), tail(4.5) * tail(-0.5) + tail(3.5) * tail(0.5)
+        normals(3),
+        lambda x: 4.5 - along(x, 0, 2) - (x[:, 2] > 0.5),
+        tail(4.5) * tail(-0.5) + tail(3.5) * tail(0.5),
     ),
-    "flat until it fails": Problem(normals(4), lambda x: np.minimum(4 - along(x, 0, 4), 0), tail(4)),
-    "flat until near it": Problem(normals(4), lambda x: np.minimum(4 - along(x, 0, 4), 0.5), tail(4)),
+    "flat until it fails": Problem(
+        normals(4), lambda x: np.minimum(4 - along(x, 0, 4), 0), tail(4)
+    ),
+    "flat until near it": Problem(
+        normals(4), lambda x: np.minimum(4 - along(x, 0, 4), 0.5), tail(4)
+    ),
     "0 and 1, 2 inputs": Problem(normals(2), lambda x: 1.0 * (along(x, 0, 2) < 4), tail(4), 0.5),
-    "0 and 1, 6 inputs": Problem(normals(6), lambda x: 1.0 * (along(x, 0, 6) < 3.5), tail(3.5), 0.5),
+    "0 and 1, 6 inputs": Problem(
+        normals(6), lambda x: 1.0 * (along(x, 0, 6) < 3.5), tail(3.5), 0.5
+    ),
     "slight noise": Problem(normals(3), noisy(0.05), tail(4 / np.hypot(1, 0.05))),
     "strong noise": Problem(normals(3), noisy(0.7), tail(4 / np.hypot(1, 0.7))),
     "100 inputs, linear": Problem(normals(100), lambda x: 4 - along(x, 0, 100), tail(4)),
-    "100 inputs, a sphere": Problem(normals(100), lambda x: 160 - np.square(x).sum(axis=1), stats.chi2.sf(160, 100)),
-    "100 inputs, the largest": Problem(normals(100), lambda x: 4.5 - x.max(axis=1), either(*[4.5] * 100)),
+    "100 inputs, a sphere": Problem(
+        normals(100), lambda x: 160 - np.square(x).sum(axis=1), stats.chi2.sf(160, 100)
+    ),
+    "100 inputs, the largest": Problem(
+        normals(100), lambda x: 4.5 - x.max(axis=1), either(*[4.5] * 100)
+    ),
     "not rare": Problem(normals(5), lambda x: 0.5 - along(x, 0, 5), tail(0.5)),
     "nearly certain": Problem(normals(2), lambda x: x[:, 0] - 3, tail(-3)),
     "impossible": Problem([(0, 1)] * 3, lambda x: 3.5 - x.sum(axis=1), 0.0),
@@ -147,7 +175,9 @@ HARD = {
     "crashes in the event": Problem(normals(3), crashing(lambda x, y: y < 0), tail(3.5)),
     "crashes before the event": Problem(normals(3), crashing(lambda x, y: y < 0.5), tail(3.5)),
     "crashes far away": Problem(normals(3), crashing(lambda x, y: x[:, 0] < -5), tail(3.5)),
-    "crashes at random": Problem(normals(3), crashing(lambda x, y: x[:, 0] * 1e6 % 1 > 0.95), tail(3.5)),
+    "crashes at random": Problem(
+        normals(3), crashing(lambda x, y: x[:, 0] * 1e6 % 1 > 0.95), tail(3.5)
+    ),
     "correlated lognormals": Problem(
         lhsx.Joint([stats.lognorm(0.5)] * 4, corr=6 / np.pi * np.arcsin(0.25), measure="spearman"),
         lambda x: np.exp(5 * 0.5 * 10**0.5) - x.prod(axis=1),
@@ -157,7 +187,8 @@ HARD = {
         [stats.poisson(3), stats.bernoulli(1e-3), stats.norm()],
         lambda x: 14 - x[:, 0] - 6 * x[:, 1] - x[:, 2],
         sum(
-            stats.poisson.pmf(k, 3) * (0.999 * tail(14 - k) + 0.001 * tail(8 - k)) for k in range(40)
+            stats.poisson.pmf(k, 3) * (0.999 * tail(14 - k) + 0.001 * tail(8 - k))
+            for k in range(40)
         ),
     ),
     "a conditional variable": Problem(

@@ -17,6 +17,7 @@ from lhsx._api.run_until import run_until
 from lhsx._api.sample import sample
 from lhsx._api.sensitivity import sensitivity
 from lhsx._api.summarize import summarize
+from lhsx._api.tail_probability import tail_probability
 from lhsx._joint.joint import Joint
 from lhsx._results.estimate import Estimate
 from lhsx._results.extension import Extension
@@ -27,6 +28,7 @@ from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
 from lhsx._results.sensitivity import Sensitivity
 from lhsx._results.summary import Summary
+from lhsx._results.tail_probability import TailProbability
 from lhsx._utils.exceptions import BiasWarning, ConvergenceWarning, ModelError, RepairWarning
 from lhsx._utils.version import VERSION as _VERSION
 
@@ -49,6 +51,7 @@ __all__ = [
     "Sample",
     "Sensitivity",
     "Summary",
+    "TailProbability",
     "correlate",
     "dirichlet",
     "distributions",
@@ -64,6 +67,7 @@ __all__ = [
     "sample",
     "sensitivity",
     "summarize",
+    "tail_probability",
 ]
 
 if TYPE_CHECKING:

@@ -43,6 +43,7 @@ def inherit_spec(
     and the earlier design supplies the others. If `dependence` is None, `joint` is complete. A
     conflict between a new option and an inherited one is an error.
     """
+    earlier.joint.require_fair_sample("existing")
     if Unrecorded.SUM_OF_ONE in earlier.joint.unrecorded:
         raise ValueError(
             "existing holds shares from lhsx.dirichlet, and new rows would not sum to 1; shares "

@@ -22,6 +22,7 @@ from lhsx._utils.types import Floats, Measure, Names
 
 # What is left of each constraint of an earlier design, once its columns have been reordered.
 _AFTER_REORDERING = {
+    Unrecorded.AIMED: Unrecorded.AIMED,
     Unrecorded.WHERE: Unrecorded.WHERE,
     Unrecorded.PICKLED_WHERE: Unrecorded.PICKLED_WHERE,
     Unrecorded.PICKLED_GIVEN: Unrecorded.REORDERED_GIVEN,

@@ -28,6 +28,7 @@ _UNRECORDED_OF_TEXT = {
     "constraint from given": Unrecorded.REORDERED_GIVEN,
     "where, lost in pickling,": Unrecorded.PICKLED_WHERE,
     "given, lost in pickling,": Unrecorded.PICKLED_GIVEN,
+    "aim at an event": Unrecorded.AIMED,
     "sum of 1": Unrecorded.SUM_OF_ONE,
     "linear relations": Unrecorded.LINEAR_RELATIONS,
     "Pearson target": Unrecorded.PEARSON_TARGET,

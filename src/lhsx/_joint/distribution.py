@@ -44,6 +44,8 @@ class Unrecorded(enum.Enum):
     PICKLED_WHERE = "where, which was lost in pickling"
     PICKLED_GIVEN = "given, which was lost in pickling"
     SUM_OF_ONE = "shares that sum to 1"
+    # From `tail_probability`.
+    AIMED = "runs that were aimed at an event"
     # From `multivariate_normal`.
     LINEAR_RELATIONS = "a singular covariance"
     # From `extend`, which met an inherited target but was asked to report the other measure.
@@ -78,6 +80,14 @@ class JointDistribution:
     def of(cls, variables: Variables) -> Self:
         """Return the distribution in which these variables are independent, apart from groups."""
         return cls(variables.names, variables.constant, variables)
+
+    def require_fair_sample(self, argument: str) -> None:
+        """Raise if the rows that have this distribution, the `argument`, were aimed at an event."""
+        if Unrecorded.AIMED in self.unrecorded:
+            raise ValueError(
+                f"{argument} holds the runs of tail_probability, which were aimed at one event and "
+                "are no fair sample of the inputs; run a design from sample, or use run_until"
+            )
 
     def with_dependence(
         self, arguments: Dependence, held: HeldColumns | None = None, n: int = 0

@@ -212,6 +212,7 @@ def read_finished_runs(inputs: Any, outputs: Any, marginals: Any, exclude: Any) 
             np.empty((len(y), 0)), (), {}, y, output_names, is_vector, UNSPECIFIED, notes, None
         )
     table, spec = read_table("inputs", inputs), spec_of(inputs)
+    spec.joint.require_fair_sample("inputs")
     require_distinct("inputs", table.names)
     if marginals is None:
         excluded = _find_excluded(exclude, table.names)

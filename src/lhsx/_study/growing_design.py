@@ -18,7 +18,7 @@ from lhsx._joint.distribution import JointDistribution
 from lhsx._results.sample import Sample
 from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.stopping import MIN_FIRST_SIZE, design_sizes
-from lhsx._study.stored_study import require_same_study, store_study
+from lhsx._study.stored_study import require_same_study, seed_of_study, store_study
 from lhsx._utils import checks
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
@@ -52,15 +52,9 @@ class GrowingDesign:
     ) -> None:
         self._joint, self._options = joint, replace(options, will_grow=True)
         self._workers, self._checkpoint = workers, checkpoint
-        self._seed = own_seed = draw_seed(rng)
+        self._seed = seed_of_study(rng, checkpoint)
         self._batches = checkpoint.batches if checkpoint else []
-        if checkpoint and self._batches:
-            if (stored_seed := checkpoint.seed("seed")) is None:
-                raise checkpoint.damaged("its study has no seed")
-            self._seed = stored_seed
         self.run_seed = derive_seed(self._seed, Stream.MODEL, 0)
-        if rng is not None and self._seed != own_seed:
-            warn("rng was ignored, because the checkpoint's study began with another", UserWarning)
 
         stored = np.cumsum([len(batch) for batch in self._batches], dtype=int).tolist()
         if stored and stored[0] > max_runs:

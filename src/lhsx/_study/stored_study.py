@@ -10,7 +10,9 @@ from lhsx._joint.distribution import JointDistribution
 from lhsx._study.assumptions.marginals import find_departure
 from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.running.keys import as_plain_label, storable_labels
-from lhsx._utils.types import Floats
+from lhsx._utils.exceptions import warn
+from lhsx._utils.streams import draw_seed
+from lhsx._utils.types import Floats, Seed
 
 # A marginal is described by its quantiles at these probabilities and by its CDF there, which shows
 # the mass of each atom. Checkpoints store descriptions, so the probabilities cannot change.
@@ -22,11 +24,28 @@ _SAME_DESCRIPTION = 1e-6
 # A number without any spread, such as a constant, agrees to within this fraction of its size.
 _ROUNDING_ERROR = 1e-12
 
+# Some numbers, under the words for what they are.
+Description = dict[str, Floats]
 
-def store_study(spec: DesignSpec, seed: int, checkpoint: Checkpoint) -> None:
-    """Commit what the design of `run_until` is drawn from."""
+
+def seed_of_study(rng: Seed, checkpoint: Checkpoint | None) -> int:
+    """Return the seed with which the checkpoint's study began, or else one from `rng`."""
+    own = draw_seed(rng)
+    if not (checkpoint and checkpoint.batches):
+        return own
+    if (stored := checkpoint.seed("seed")) is None:
+        raise checkpoint.damaged("its study has no seed")
+    if rng is not None and stored != own:
+        warn("rng was ignored, because the checkpoint's study began with another", UserWarning)
+    return stored
+
+
+def store_study(
+    spec: DesignSpec, seed: int, checkpoint: Checkpoint, more: Description | None = None
+) -> None:
+    """Commit what a study's rows are drawn from, and any `more` that must stay the same."""
     columns = _stored_order(spec.declared, checkpoint)
-    description, boundary = _describe(spec.declared, columns), None
+    description, boundary = _describe(spec.declared, columns) | (more or {}), None
     if spec.boundary:
         rows, passes = spec.boundary
         boundary = [rows[:, columns].tolist(), passes.tolist()]
@@ -37,10 +56,12 @@ def store_study(spec: DesignSpec, seed: int, checkpoint: Checkpoint) -> None:
     )
 
 
-def require_same_study(spec: DesignSpec, first_rows: Floats, checkpoint: Checkpoint) -> None:
+def require_same_study(
+    spec: DesignSpec, first_rows: Floats, checkpoint: Checkpoint, more: Description | None = None
+) -> None:
     """Raise unless the checkpoint's study, which began with these rows, has this distribution."""
     joint = spec.declared
-    own = _describe(joint, _stored_order(joint, checkpoint))
+    own = _describe(joint, _stored_order(joint, checkpoint)) | (more or {})
     stored = checkpoint.setting(
         "distribution", lambda entry: {key: np.array(entry[key], np.float64) for key in entry}
     )
@@ -79,8 +100,8 @@ def _has_other_region(spec: DesignSpec, first_rows: Floats, checkpoint: Checkpoi
     return find_departure(first_rows, spec.joint) is not None
 
 
-def _describe(joint: JointDistribution, columns: list[int]) -> dict[str, Floats]:
-    """Return numbers that tell this distribution from others, under the words for what they are."""
+def _describe(joint: JointDistribution, columns: list[int]) -> Description:
+    """Return numbers that tell this distribution from others."""
     assert joint.variables
     quantiles = np.array([marginal.ppf(_PROBABILITIES) for marginal in joint.variables])
     description = {}

@@ -337,8 +337,8 @@ def _unresolved_notes(summary: Summary) -> Iterator[str]:
         bound = f"under {high:.2g}" if low <= 0 else f"within {1 - low:.2g} of 1"
         others = f"Nor can they resolve {len(unresolved) - 1:,} more. " * (len(unresolved) > 1)
         yield (
-            f"the runs cannot resolve {title}, and show only that it is {bound}. {others}More "
-            "runs would reach further into the tail"
+            f"the runs cannot resolve {title}, and show only that it is {bound}. {others}"
+            "tail_probability aims its runs at one such event, and needs only a few hundred"
         )
 
 

@@ -58,6 +58,18 @@ def read_executor(executor: Executor | DaskClient | None) -> Executor | None:
 
 
 @user_blas_threads()
+def count_workers(executor: Executor | None) -> int:
+    """Return how many tasks an executor can do at once, or 0 if that cannot be told."""
+    client: Any = getattr(executor, "_client", None)
+    if hasattr(client, "nthreads"):
+        return int(sum(client.nthreads().values()))
+    # submitit has no queue on a local machine, and starts a process for every task at once.
+    if getattr(executor, "cluster", None) == "local" or type(executor).__name__ == "LocalExecutor":
+        return os.cpu_count() or 1
+    sizes = (getattr(executor, name, None) for name in _SIZE_ATTRIBUTES)
+    return next((size for size in sizes if isinstance(size, int) and size > 0), 0)
+
+
 def run_tasks(
     tasks: Tasks,
     arguments: Iterable[tuple[int, Any]],
@@ -162,19 +174,9 @@ class _PendingLimit:
         return self._limit
 
     def _measure(self) -> int:
-        client: Any = getattr(self._executor, "_client", None)
-        if hasattr(client, "nthreads"):
-            threads: int = sum(client.nthreads().values())
-            return _PENDING_PER_DASK_THREAD * threads + _PENDING_FOR_UNKNOWN_SIZE
-        # submitit has no queue on a local machine, and starts a process for every task at once.
-        if getattr(self._executor, "cluster", None) == "local" or (
-            type(self._executor).__name__ == "LocalExecutor"
-        ):
-            return os.cpu_count() or 1
+        workers = count_workers(self._executor)
+        if hasattr(getattr(self._executor, "_client", None), "nthreads"):
+            return _PENDING_PER_DASK_THREAD * workers + _PENDING_FOR_UNKNOWN_SIZE
         # No task waits in the queue. Ctrl-C also kills the programs that a model has started, and
         # their workers would begin the waiting tasks before those could be cancelled.
-        sizes = (getattr(self._executor, name, None) for name in _SIZE_ATTRIBUTES)
-        return next(
-            (size for size in sizes if isinstance(size, int) and size > 0),
-            _PENDING_FOR_UNKNOWN_SIZE,
-        )
+        return workers or _PENDING_FOR_UNKNOWN_SIZE

@@ -81,7 +81,7 @@ class MaternFit:
 
         def loss(standardised: Floats) -> tuple[float, Floats]:
             value, gradient = _loss(means + sds * standardised, points, scale)
-            return value + standardised @ standardised / 2, gradient * sds + standardised
+            return value + float(standardised @ standardised) / 2, gradient * sds + standardised
 
         found = scipy.optimize.minimize(
             loss,

@@ -4,25 +4,27 @@ Each run that was drawn from a proposal stands for the probability 1 / Q, where 
 the batches' sizes times their density ratios at that run (the balance heuristic). A run is judged
 by a fit that has not seen it. So a wrong fit costs variance and not bias, where runs can be drawn.
 
-The interval has four parts, which are added in squares.
+The interval has five parts, which are added in squares.
 
 1. *The correction's variance*, from the runs that were misjudged or as the fit expects it,
    whichever is more.
 2. *One more misjudged run*, at a typical place in the event, in case the fit is too sure of itself.
 3. *What no run is likely to reach.* Where Q is small, the fit's own chance of being wrong counts in
    full. The limit on Q is the one that gives the shortest interval.
-4. *The error of the population* over which the fit's probability is summed.
+4. *The correction's bias.* Later runs were placed where earlier ones showed errors, so that a run
+   which is left out is judged a little too well.
+5. *The error of the population* over which the fit's probability is summed.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from lhsx._study.tail.limit_state import LimitState
-from lhsx._study.tail.mixture import Population
+from lhsx._study.tail.mixture import Population, systematic_sample
 from lhsx._study.tail.proposal import Proposal
 from lhsx._utils.types import Floats, Mask
 
@@ -30,6 +32,10 @@ from lhsx._utils.types import Floats, Mask
 _PROBES = 96
 # The error where no run reaches may be this many times what the fit expects, per standard error.
 _UNREACHED_FACTOR = 1.5
+# The bias may be this share of the probability that the fit doubts, with up to so many runs. Both
+# were chosen on the problems with a jump in `bench/tail_problems.py`.
+_BIAS_SHARE = 0.2
+_RUNS_OF_FULL_BIAS = 300
 
 
 class Drawn(NamedTuple):
@@ -81,14 +87,23 @@ class Estimator:
         self._weights = is_drawn / np.maximum(totals, 1.0)
 
         prediction, weights = population.prediction, population.weights
-        kinds = [prediction.doubt * prediction.happens, prediction.doubt * ~prediction.happens]
+        kinds: list[Any] = [
+            prediction.doubt * prediction.happens,
+            prediction.doubt * ~prediction.happens,
+        ]
         kinds += [prediction.happens * 1.0, prediction.fails * 1.0]
         masses = np.array(kinds) @ weights
-        probes = [_systematic(weights * one, rng) for one in kinds]
+        probes = [systematic_sample(weights * one, _PROBES, rng) for one in kinds]
         steps = self._weights_at(population.points[np.concatenate(probes)]).reshape(len(kinds), -1)
         self._doubts = list(zip(masses[:2], steps[:2], strict=True))
         # What one misjudged run would change, in the event and where runs fail.
-        self._event_step, self._failure_step = np.minimum(np.median(steps[2:], axis=1), masses[2:])
+        self._event_step, failure_step = np.minimum(np.median(steps[2:], axis=1), masses[2:])
+        # The further errors of the least and the most, since failures are placed only roughly.
+        unclear = _BIAS_SHARE * weights * np.abs(prediction.fails - prediction.may_fail)
+        self._failure_errors = (
+            float(unclear @ prediction.happens),
+            math.hypot(unclear @ ~prediction.happens, failure_step),
+        )
 
     def estimates(self, population: Population) -> Estimates:
         """Return the probabilities, with the fit's own summed over this population."""
@@ -106,13 +121,14 @@ class Estimator:
             predicted.happens & ~predicted.fails,
             state.happened,
             at_runs.happens & ~at_runs.fails,
+            self._failure_errors[0],
         )
         most = self._corrected(
             population,
             predicted.happens | predicted.fails,
             state.happened | state.failed,
             at_runs.happens | at_runs.fails,
-            self._failure_step,
+            self._failure_errors[1],
         )
         return Estimates(fitted, least, most)
 
@@ -122,13 +138,15 @@ class Estimator:
         predicted: Mask,
         actual: Mask,
         left_out: Mask,
-        step: float = 0.0,
+        further_error: float = 0.0,
     ) -> Probability:
-        own, own_error = population.total(predicted * 1.0)
+        own, own_error = population.total(predicted)
         changes = self._weights * (actual * 1.0 - left_out)
         # The runs that are in the event show that it has some probability.
         value = min(max(own + changes.sum(), float(self._weights @ actual) / 4), 1.0)
-        common = own_error**2 + self._event_step**2 + step**2
+        common = own_error**2 + self._event_step**2 + further_error**2
+        doubt = sum(mass for mass, _ in self._doubts)
+        common += (_BIAS_SHARE * min(doubt, value)) ** 2 * min(_RUNS_OF_FULL_BIAS / len(actual), 1)
         common += (value * self._state.space.given_error) ** 2
         errors = [
             math.sqrt(common + self._variance(side, float(changes @ changes))) for side in (0, 1)
@@ -150,10 +168,3 @@ class Estimator:
         for proposal, rows in self._batches:
             totals += len(rows) * proposal.ratio(proposal.state.predict(points))
         return 1 / np.maximum(totals, 1.0)
-
-
-def _systematic(masses: Floats, rng: np.random.Generator) -> Floats:
-    """Return the rows of a systematic sample with chances in proportion to the masses."""
-    totals = masses.cumsum()
-    places = totals[-1] * (np.arange(_PROBES) + rng.random()) / _PROBES
-    return np.asarray(totals.searchsorted(places).clip(0, len(masses) - 1))

@@ -13,7 +13,7 @@ import scipy
 
 from lhsx._joint.marginals.atoms import to_scores
 from lhsx._study.tail.limit_state import LimitState
-from lhsx._study.tail.space import StandardSpace
+from lhsx._study.tail.space import StandardSpace, unit_vectors
 from lhsx._utils.types import Floats
 
 # A region with less than this share of the event's probability does not matter.
@@ -61,7 +61,7 @@ class Exploration:
         # A region often depends on only a few of the inputs.
         sizes = np.ceil(d ** rng.random((_DIRECTIONS, 1)) - 0.5)
         is_used = rng.random((_DIRECTIONS, d)).argsort() < sizes
-        directions = _unit(rng.standard_normal((_DIRECTIONS, d)) * is_used)
+        directions = unit_vectors(rng.standard_normal((_DIRECTIONS, d)) * is_used)
         nearest = distance * directions
         is_open = ~state.predict(nearest, with_sd=False).happens & state.space.is_allowed(nearest)
         self._directions = directions[is_open]
@@ -73,7 +73,7 @@ class Exploration:
         return float(np.sum(~(self._reach > self._distance).any(axis=1)) / _DIRECTIONS)
 
     def distance_ruled_out(self, share: float) -> float:
-        """Return the distance out to which half-spaces are ruled out in this share of directions."""
+        """Return the distance out to which half-spaces are ruled out in so many directions."""
         if not self._reach.size:
             return 0.0
         return float(np.quantile(self._reach.max(axis=1), 1 - share))
@@ -82,13 +82,10 @@ class Exploration:
         """Return up to `count` points outside the predicted event."""
         state, rng, d = self._state, self._rng, self._state.space.dimension
         # The cosine of the angle within which that share of the directions lies.
-        cosine = (
-            2 * scipy.special.betaincinv(*[(d - 1) / 2] * 2, 1 - _SHARE_OF_A_RUN) - 1
-            if d > 1
-            else 0.9
-        )
-        radii = self._distance / cosine * rng.uniform(0.6, 1.0, (_CANDIDATES, 1))
-        points = radii * _unit(rng.standard_normal((_CANDIDATES, d)))
+        shape = (max(d, 2) - 1) / 2
+        cosine = 2 * scipy.special.betaincinv(shape, shape, 1 - _SHARE_OF_A_RUN) - 1
+        radii = self._distance / cosine * rng.uniform(0.3, 1.0, (_CANDIDATES, 1))
+        points = radii * unit_vectors(rng.standard_normal((_CANDIDATES, d)))
         predicted = state.predict(points, with_sd=False)
         points = points[~predicted.happens & state.space.is_allowed(points)]
         covers = (points @ self._directions.T > self._distance) * 1.0
@@ -104,7 +101,3 @@ class Exploration:
             is_open &= covers[best] == 0
             gaps = np.minimum(gaps, np.linalg.norm(points - points[best], axis=1))
         return np.asarray(points[chosen])
-
-
-def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))

@@ -16,6 +16,11 @@ from lhsx._utils.types import Floats, Integers, Mask
 _MAX_FITTED_RUNS = 400
 # With fewer finished runs, nothing is fitted.
 _MIN_FITTED_RUNS = 4
+# Beside a kink, a process is too sure of itself. So this share of its errors have so many sds.
+_WIDE_SHARE = 0.1
+WIDE_SD = 1.7
+# The width of the edge of a region in which runs fail, in the clearance.
+FAILURE_EDGE = 0.3
 # This only bounds the memory of the distances to all runs.
 _PAIRS_AT_ONCE = 2**20
 
@@ -42,12 +47,14 @@ class Prediction(NamedTuple):
     @property
     def doubt(self) -> Floats:
         """The chance that `happens` is wrong."""
-        with np.errstate(divide="ignore"):
-            return np.asarray(scipy.special.ndtr(-np.abs(self.mean) / self.sd))
+        z = -np.abs(self.mean) / np.maximum(self.sd, 1e-100)
+        ndtr = scipy.special.ndtr
+        return np.asarray((1 - _WIDE_SHARE) * ndtr(z) + _WIDE_SHARE * ndtr(z / WIDE_SD))
 
-    def take(self, rows: Integers | Mask | slice) -> "Prediction":
-        """Return the predictions at some of the points."""
-        return Prediction(self.mean[rows], self.sd[rows], self.clearance[rows])
+    @property
+    def may_fail(self) -> Floats:
+        """The chance that a run fails."""
+        return np.asarray(scipy.special.ndtr(-self.clearance / FAILURE_EDGE))
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,8 @@ class LimitState:
     fit: MaternFit | None
     # The runs that the process is conditioned on.
     _fitted: Integers
+    # The margin of every run outside the event, if they all have the same, and else infinity.
+    _plateau: float
 
     @classmethod
     def of(
@@ -97,7 +106,9 @@ class LimitState:
             if np.ptp(margins.scaled(1.0, 0.0)[0]):
                 start = earlier.fit.parameters if earlier and earlier.fit else None
                 fit = MaternFit.of(_features(space, points[fitted]), margins.scaled, start)
-        return cls(space, points, happened, failed, fit, fitted)
+        outside = fit.y[~happened[fitted]] if fit else np.empty(0)
+        plateau = float(outside[0]) if len(outside) > 1 and not np.ptp(outside) else np.inf
+        return cls(space, points, happened, failed, fit, fitted, plateau)
 
     def predict(self, points: Floats, with_sd: bool = True) -> Prediction:
         """Return the predictions at new points."""
@@ -106,7 +117,7 @@ class LimitState:
         else:
             always = self.happened.any() and self.happened[~self.failed].all()
             mean, sd = np.full(len(points), -1.0 if always else 1.0), np.zeros(len(points))
-        return Prediction(mean, sd, self._clearance(points, are_runs=False))
+        return Prediction(mean, self._limited(mean, sd), self._clearance(points, are_runs=False))
 
     def at_runs(self, points: Floats) -> Prediction:
         """Return predictions that have not seen the run in question, for these and later runs."""
@@ -116,7 +127,14 @@ class LimitState:
             is_new[self._fitted] = False
             mean[self._fitted], sd[self._fitted] = self.fit.left_out()
         mean[is_new], sd[is_new], _ = self.predict(points[is_new])
-        return Prediction(mean, sd, self._clearance(points, are_runs=True))
+        return Prediction(mean, self._limited(mean, sd), self._clearance(points, are_runs=True))
+
+    def _limited(self, mean: Floats, sd: Floats) -> Floats:
+        """Return sds that vanish on a plateau, where only exploration can find the event.
+
+        The process has the roughness of the plateau's edge everywhere, and would doubt all of it.
+        """
+        return np.minimum(sd, np.maximum(self._plateau - mean, 0) / 2)
 
     def _clearance(self, points: Floats, are_runs: bool) -> Floats:
         clearance = np.full(len(points), np.inf)

@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 
 from lhsx._joint.marginals.atoms import to_scores
-from lhsx._study.tail.limit_state import LimitState, Prediction
-from lhsx._utils.types import Floats, Integers
+from lhsx._study.tail.limit_state import FAILURE_EDGE, WIDE_SD, LimitState, Prediction
+from lhsx._utils.types import Floats, Integers, Mask
 
 # So many chains each take so many steps. Half of them start where they were for the last batch.
 _CHAINS = 256
@@ -24,9 +24,7 @@ _STEPS = 20
 _WIDEST = 4.5
 _TRIES_PER_CHAIN = 8
 # The chains take the fit's sd times each of these: to cover its event, and what may belong to that.
-_CAUTION = np.array([0.5, 1.5])
-# The width of the edge of a region in which runs fail, in the clearance.
-FAILURE_EDGE = 0.3
+_CAUTION = np.array([0.5, WIDE_SD])
 # A chain's step grows by this factor after it is accepted, and shrinks by that after it is not.
 _GROWTH, _SHRINKAGE = 1.3, 0.75
 # The mixture has whichever of these numbers of centres is best by Akaike's criterion.
@@ -48,8 +46,8 @@ class Population(NamedTuple):
     # The centre that each was drawn from.
     centre: Integers
 
-    def total(self, values: Floats) -> tuple[float, float]:
-        """Return the expectation of the values, and its standard error."""
+    def total(self, values: Mask) -> tuple[float, float]:
+        """Return the probability of the points that are marked, and its standard error."""
         by_set = (self.weights * values).reshape(SETS, -1).sum(axis=1) * SETS
         return float(by_set.mean()), float(by_set.std(ddof=1) / math.sqrt(SETS))
 
@@ -67,10 +65,10 @@ class Mixture:
     def covering(cls, state: LimitState, earlier: Self | None, rng: np.random.Generator) -> Self:
         """Return a mixture for the event, and for any region in which runs fail."""
         chains = _settle(state, _starts(state, earlier, rng), rng)
-        centres = _cluster(chains, rng)
+        centres = find_centres(chains, rng)
         equal = cls(centres, np.full(len(centres), 1 / len(centres)), chains)
         pilot = equal.draw(state, _LOG2_PILOT, rng)
-        nearest = (pilot.points @ centres.T - np.square(centres).sum(axis=1) / 2).argmax(axis=1)
+        nearest = nearest_centre(pilot.points, centres)
         shares, found = _EQUAL_SHARE * equal.shares, pilot.prediction
         for values, weight in ((found.happens, 1.0), (found.doubt, 0.5), (found.fails, 0.5)):
             masses = np.bincount(nearest, pilot.weights * values, len(centres))
@@ -98,6 +96,19 @@ class Mixture:
         return Population(points, weights, state.predict(points, with_sd), centre)
 
 
+def systematic_sample(masses: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """Return so many rows, ascending, with chances in proportion to their masses."""
+    totals = masses.cumsum()
+    return np.asarray(
+        totals[:-1].searchsorted(totals[-1] * (np.arange(count) + rng.random()) / count)
+    )
+
+
+def nearest_centre(points: Floats, centres: Floats) -> Integers:
+    """Return the number of the centre that is nearest to each point."""
+    return np.asarray((points @ centres.T - np.square(centres).sum(axis=1) / 2).argmax(axis=1))
+
+
 def _log_chance(
     state: LimitState, points: Floats, caution: Floats, seeks_failures: Floats
 ) -> Floats:
@@ -114,7 +125,7 @@ def _roles(state: LimitState, count: int) -> tuple[Floats, Floats]:
 
 
 def _starts(state: LimitState, earlier: Mixture | None, rng: np.random.Generator) -> Floats:
-    """Return the best of several widely spread points for each chain, or a run, or its last place."""
+    """Return each chain's start: a run, its last place, or the best of some far points."""
     d = state.space.dimension
     tries = rng.standard_normal((_TRIES_PER_CHAIN, _CHAINS, d))
     tries *= rng.uniform(1, _WIDEST, (_CHAINS, 1))
@@ -157,14 +168,15 @@ def _settle(state: LimitState, chains: Floats, rng: np.random.Generator) -> Floa
     return chains
 
 
-def _cluster(points: Floats, rng: np.random.Generator) -> Floats:
+def find_centres(points: Floats, rng: np.random.Generator) -> Floats:
     """Return the centres of the best mixture of unit normals for the points."""
     m, d = points.shape
     # Seeds as in k-means++.
-    seeds, squares = [rng.integers(m)], np.full(m, np.inf)
+    seeds, squares = [int(rng.integers(m))], np.full(m, np.inf)
     while len(seeds) < _CENTRES[-1]:
         squares = np.minimum(squares, np.square(points - points[seeds[-1]]).sum(axis=1))
-        seeds.append(rng.choice(m, p=squares**2 / (squares @ squares)) if squares.any() else 0)
+        chances = squares**2 / (squares @ squares) if squares.any() else None
+        seeds.append(int(rng.choice(m, p=chances)))
     trials = []
     for k in _CENTRES:
         centres, counts = points[seeds[:k]], np.ones(k)

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy
 
 from lhsx._study.tail.limit_state import LimitState, Prediction
-from lhsx._study.tail.mixture import FAILURE_EDGE, Population
+from lhsx._study.tail.mixture import Population, systematic_sample
 from lhsx._utils.types import Floats
 
 # The second region has this many times the event's predicted probability.
@@ -42,11 +41,13 @@ class Proposal:
         prediction, weights = population.prediction, population.weights
         probability = float(weights @ prediction.happens)
         order = prediction.mean.argsort()
-        place = weights[order].cumsum().searchsorted(_WIDENING * probability)
-        edge = max(prediction.mean[order[min(place, len(order) - 1)]], 0.0) if probability else 0.0
+        place = int(weights[order].cumsum()[:-1].searchsorted(_WIDENING * probability))
+        edge = max(float(prediction.mean[order[place]]), 0.0) if probability else 0.0
         masses = _functions(prediction, edge) @ weights
         others = masses[[0, 2]]
         shares = _SHARES * others / np.maximum(others + _HALF_AT * probability, 1e-300)
+        # A fit that doubts far more than the event is rough, and its doubt is no guide.
+        shares[0] /= 1 + (masses[0] > probability > 0)
         shares = np.insert(shares, 1, (1 - shares.sum()).clip(0.15) * (probability > 0))
         shares /= shares.sum() or 1.0
         return cls(state, edge, shares / np.where(masses > 0, masses, 1.0))
@@ -76,10 +77,8 @@ class Proposal:
                 spread = deviations.T * (chances[own] / total) @ deviations
                 along[own] = deviations @ np.linalg.eigh(spread)[1][:, -1]
         order = np.lexsort((along, population.centre))
-        places = chances[order].cumsum().searchsorted((np.arange(count) + rng.random()) / count)
-        return np.asarray(points[order[np.unique(places.clip(0, len(order) - 1))]])
+        return np.asarray(points[order[np.unique(systematic_sample(chances[order], count, rng))]])
 
 
 def _functions(prediction: Prediction, edge: float) -> Floats:
-    may_fail = scipy.special.ndtr(-prediction.clearance / FAILURE_EDGE)
-    return np.array([prediction.doubt, prediction.mean <= edge, may_fail])
+    return np.array([prediction.doubt, prediction.mean <= edge, prediction.may_fail])

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from lhsx._study.tail.estimate import Drawn, Estimates, Estimator
 from lhsx._study.tail.exploration import Exploration, distance_that_matters, first_points
@@ -11,6 +12,7 @@ from lhsx._study.tail.limit_state import LimitState
 from lhsx._study.tail.margins import Event
 from lhsx._study.tail.mixture import Mixture, Population
 from lhsx._study.tail.proposal import Proposal
+from lhsx._study.tail.pursuit import Pursuit
 from lhsx._study.tail.space import StandardSpace
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats
@@ -19,16 +21,23 @@ from lhsx._utils.types import Floats
 # summed over the second, wherever that could end the study.
 _LOG2_POPULATION = 13
 _LOG2_PRECISE = 16
-# The runs have explored enough once they leave this share of the directions.
-MAX_UNEXPLORED = 0.05
+# The runs have explored enough once they leave this share of the directions. Where the event
+# surrounds the origin no run can lie far enough out for that, and this many runs must do.
+_MAX_UNEXPLORED = 0.05
+_ENOUGH_EXPLORING = 64
 # Of a batch, these shares explore: after that, before it, and while no run is in the event.
 _EXPLORING_SHARES = (1 / 8, 3 / 8, 5 / 8)
+# While a run is unexplained, this share pursues it.
+_PURSUING_SHARE = 1 / 2
+# With fewer effective points in the event, a population's error cannot be told from its own spread.
+_MIN_EFFECTIVE_POINTS = 30
 
 
 class Batch(NamedTuple):
-    """Some points to run. The first `n_exploring` come from no proposal."""
+    """Some points to run: first those that pursue and explore, and then those of the proposal."""
 
     points: Floats
+    n_pursuing: int
     n_exploring: int
 
 
@@ -39,6 +48,7 @@ class AdaptiveSampler:
     population: Population
     estimates: Estimates
     exploration: Exploration
+    pursuit: Pursuit
 
     def __init__(self, space: StandardSpace, event: Event, seed: int) -> None:
         self.space, self._event, self._seed = space, event, seed
@@ -52,31 +62,31 @@ class AdaptiveSampler:
         rng = self.generator(0)
         if self._proposal is None:
             points = first_points(self.space, size, rng)
-            return Batch(points, len(points))
-        is_explored = self.exploration.unexplored <= MAX_UNEXPLORED
+            return Batch(points, 0, len(points))
+        pursuing = self.pursuit.draw(math.ceil(_PURSUING_SHARE * size))
+        room = size - len(pursuing)
         has_event = self.state.happened.any() or self.estimates.most.value > 0
-        share = _EXPLORING_SHARES[(not is_explored) if has_event else 2]
+        share = _EXPLORING_SHARES[(not self.is_explored) if has_event else 2]
         exploring = self.exploration.draw(
-            size if self._proposal.is_empty else math.ceil(share * size)
+            room if self._proposal.is_empty else math.ceil(share * room)
         )
-        drawn = np.empty((0, self.space.dimension))
-        if not self._proposal.is_empty and len(exploring) < size:
-            drawn = self._proposal.draw(self.population, size - len(exploring), rng)
-        return Batch(np.vstack([exploring, drawn]), len(exploring))
+        parts = [pursuing, exploring]
+        if not self._proposal.is_empty and len(exploring) < room:
+            parts.append(self._proposal.draw(self.population, room - len(exploring), rng))
+        return Batch(np.vstack(parts), len(pursuing), len(exploring))
 
     def update(self, batch: Batch, y: Floats) -> None:
         """Take in a batch that has been run. `y` has the outputs of all the runs so far."""
         self._batches.append(batch)
         rng, earlier = self.generator(1), self._proposal
-        if earlier and (count := len(batch.points) - batch.n_exploring):
+        if earlier and (count := len(batch.points) - batch.n_pursuing - batch.n_exploring):
             self._drawn.append(Drawn(earlier, range(len(y) - count, len(y))))
         points, n_first = (
             np.vstack([one.points for one in self._batches]),
             len(self._batches[0].points),
         )
-        self.state = LimitState.of(
-            self.space, points, y, self._event, n_first, earlier and earlier.state
-        )
+        last = earlier.state if earlier else None
+        self.state = LimitState.of(self.space, points, y, self._event, n_first, last)
         self._mixture = Mixture.covering(self.state, self._mixture, rng)
         self.population = self._mixture.draw(self.state, _LOG2_POPULATION, rng)
         self._proposal = Proposal.of(self.state, self.population)
@@ -84,6 +94,31 @@ class AdaptiveSampler:
         self.estimates = self._estimator.estimates(self.population)
         distance = distance_that_matters(self.estimates.fitted.value, len(self._batches))
         self.exploration = Exploration(self.state, distance, rng)
+        is_pursuing = np.concatenate(
+            [np.arange(len(one.points)) < one.n_pursuing for one in self._batches]
+        )
+        self.pursuit = Pursuit(self.state, self.population, is_pursuing, distance, rng)
+
+    @property
+    def is_explored(self) -> bool:
+        """Whether the runs have looked in enough directions for further regions."""
+        count = sum(one.n_exploring for one in self._batches[1:])
+        return self.exploration.unexplored <= _MAX_UNEXPLORED or count >= _ENOUGH_EXPLORING
+
+    @property
+    def is_integrable(self) -> bool:
+        """Whether the mixture covers the fit's event well enough to sum its probability."""
+        masses = self.population.weights * self.population.prediction.happens
+        masses /= masses.max() or 1.0
+        return bool(masses.sum() ** 2 > _MIN_EFFECTIVE_POINTS * (masses @ masses))
+
+    @property
+    def unseen_probability(self) -> float:
+        """What regions that the fit does not know could add to the probability."""
+        if self.is_explored and self.is_integrable:
+            return self.pursuit.probability
+        distance = self.exploration.distance_ruled_out(1 - _MAX_UNEXPLORED)
+        return self.pursuit.probability + float(scipy.special.ndtr(-distance))
 
     def precise_estimates(self) -> Estimates:
         """Return the estimates with a larger population, which takes longer."""

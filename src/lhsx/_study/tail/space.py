@@ -145,10 +145,16 @@ class StandardSpace:
         if passed < _MIN_GIVEN_ROWS:
             raise ValueError(
                 f"given passed {passed:,} of {2**_LOG2_GIVEN_ROWS:,} rows drawn, so its region is "
-                "empty or too small; narrow the marginals towards it, as distributions.truncated does"
+                "empty or too small; narrow the marginals towards it, as distributions.truncated "
+                "does"
             )
         probability = passed / 2**_LOG2_GIVEN_ROWS
         return probability, ((1 - probability) / passed) ** 0.5
+
+
+def unit_vectors(points: Floats) -> Floats:
+    """Return each point's direction from the origin, or 0 for the origin itself."""
+    return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True).clip(1e-300))
 
 
 def _refuse_dependence(joint: JointDistribution) -> None:
