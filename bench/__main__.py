@@ -35,6 +35,7 @@ SUITES = [
     "streaming",
     "ranking",
     "shapley",
+    "tail_probability",
     "tables",
     "scaling",
 ]

@@ -19,6 +19,7 @@ import numpy as np
 import threadpoolctl
 
 PEERS = ["pyDOE", "probabilit", "statsmodels", "smt", "openturns", "qmcpy", "uqtestfuns", "gstools"]
+PEERS += ["otbenchmark"]
 
 # Each heading that has been printed, with whether each bar under it was met.
 VERDICTS = {}

@@ -3,12 +3,14 @@
 A problem's model takes an (n, d) array, and its event is that the output is below the threshold.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from harness import peer
-from scipy import integrate, special, stats
+from scipy import cluster, integrate, special, stats
+from untuned_models import UNTUNED
 
 import lhsx
 from lhsx.distributions import conditional, field
@@ -141,6 +143,12 @@ HARD = {
     "a small far island": Problem(
         normals(2), with_island, tail(4) + stats.ncx2.cdf(0.64, 2, 9 + 3.2**2)
     ),
+    "a peak of the output": Problem(
+        normals(2), lambda x: np.hypot(*(x - [1, 0.5]).T) ** 2 - 1e-4, stats.ncx2.cdf(1e-4, 2, 1.25)
+    ),
+    "a narrow band": Problem(
+        normals(3), lambda x: abs(along(x, 0, 3) - 2) - 1e-3, tail(1.999) - tail(2.001)
+    ),
     "a jump at the limit": Problem(
         normals(3), lambda x: 6 - x[:, 0] - 10 * (along(x, 0, 3) > 4) * 1.0, tail(4)
     ),
@@ -204,3 +212,35 @@ HARD = {
     "the mean of a series": Problem([SERIES], lambda x: 4.5 * MEAN_SD - x.mean(axis=1), tail(4.5)),
     "one day of a series": Problem([SERIES], lambda x: 4 - x[:, 90], tail(4)),
 }
+
+
+@functools.cache
+def untuned(name, probability=1e-5):
+    """Return one of `untuned_models.py`, with the threshold that it exceeds with this probability.
+
+    That comes from importance sampling with half a million runs, whose mixture of unit normals is
+    moved towards the tail in steps, as in the cross-entropy method. The result is None if its
+    standard error is over 1%, as it is about a peak of the output.
+    """
+    study, rng = UNTUNED[name], np.random.default_rng(0)
+    marginals = [stats.uniform(0, 1) if one == (0, 1) else one for one in study.marginals]
+    centres = np.zeros((1, len(marginals)))
+    for level in (2e-2, 1e-3, 1e-4, probability, probability):
+        n = 2**19 if level == probability else 2**15
+        z = rng.choice(centres, n) + rng.standard_normal((n, len(marginals)))
+        densities = sum(np.exp(z @ one - one @ one / 2) for one in centres) / len(centres)
+        y = study.model(np.array(list(map(from_score, marginals, z.T))))
+        order = np.argsort(-y)
+        totals = np.cumsum(1 / densities[order]) / n
+        beyond = order[: totals.searchsorted(level)]
+        weights = 1 / densities[beyond]
+        # Single points would make poor centres for many inputs.
+        chosen = z[rng.choice(beyond, 4000, p=weights / weights.sum())]
+        centres = cluster.vq.kmeans(chosen, 32 if len(marginals) <= 10 else 4, iter=1, seed=0)[0]
+    if np.linalg.norm(weights) > 0.01 * weights.sum():
+        return None
+    return Problem(marginals, lambda x: -study.model(x.T), probability, -y[beyond[-1]])
+
+
+def from_score(marginal, z):
+    return marginal.ppf(special.ndtr(z.clip(-8, 8)))

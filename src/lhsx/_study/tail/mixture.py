@@ -2,8 +2,9 @@
 
 Markov chains start from the runs in the event, from widely spread points and from their last
 places. They settle on the normal density times the fit's chance of the event, each in its own
-region, however small that region's share is. Their clusters are the mixture's centres. No model is
-run for any of this.
+region, however small that region's share is. Their clusters are the mixture's centres. Where a
+cluster is very thin, as about a peak of the output, half of its component is made as thin. No model
+is run for any of this.
 """
 
 import math
@@ -30,6 +31,11 @@ _GROWTH, _SHRINKAGE = 1.3, 0.75
 # The mixture has whichever of these numbers of centres is best by Akaike's criterion.
 _CENTRES = (1, 2, 4, 8, 16)
 _EM_STEPS = 8
+# A cluster is thin along a principal axis with less than this sd, which no half-space has.
+# That is told only from so many chains for each coordinate. Its component is so many times as wide.
+_THIN_SD = 0.06
+_CHAINS_PER_COORDINATE = 4
+_THIN_WIDENING = 1.5
 # A first draw of 2 to this power of points weighs the centres. This much is shared among all alike.
 _LOG2_PILOT = 11
 _EQUAL_SHARE = 0.2
@@ -60,13 +66,16 @@ class Mixture:
     shares: Floats
     # Where the chains ended.
     chains: Floats
+    # By the number of a thin component, its (any, dimension) thin axes and its sds along them.
+    thin: dict[int, tuple[Floats, Floats]]
 
     @classmethod
     def covering(cls, state: LimitState, earlier: Self | None, rng: np.random.Generator) -> Self:
         """Return a mixture for the event, and for any region in which runs fail."""
         chains = _settle(state, _starts(state, earlier, rng), rng)
         centres = find_centres(chains, rng)
-        equal = cls(centres, np.full(len(centres), 1 / len(centres)), chains)
+        thin = _thin_axes(chains, centres)
+        equal = cls(centres, np.full(len(centres), 1 / len(centres)), chains, thin)
         pilot = equal.draw(state, _LOG2_PILOT, rng)
         nearest = nearest_centre(pilot.points, centres)
         shares, found = _EQUAL_SHARE * equal.shares, pilot.prediction
@@ -75,7 +84,7 @@ class Mixture:
             # A mass far under the event's own does not matter.
             least = 0.1 * float(pilot.weights @ found.happens)
             shares = shares + weight * masses / (max(masses.sum(), least) or 1.0)
-        return cls(centres, shares / shares.sum(), chains)
+        return cls(centres, shares / shares.sum(), chains, thin)
 
     def draw(
         self, state: LimitState, log2_m: int, rng: np.random.Generator, with_sd: bool = True
@@ -86,10 +95,16 @@ class Mixture:
         unit = ((unit + rng.random((SETS, 1, d + 1))) % 1).reshape(m, -1)
         centre = self.shares.cumsum()[:-1].searchsorted(unit[:, 0])
         points = self.centres[centre] + to_scores(unit[:, 1:])
+        for k, (axes, sds) in self.thin.items():
+            half = (centre == k) & (np.arange(m) % 2 == 0)
+            points[half] += (points[half] - self.centres[k]) @ axes.T * (sds - 1) @ axes
         # The logarithms of each component's density over the standard normal one.
         ratios = (
             points @ self.centres.T + np.log(self.shares) - np.square(self.centres).sum(axis=1) / 2
         )
+        for k, (axes, sds) in self.thin.items():
+            squares = np.square((points - self.centres[k]) @ axes.T) @ (sds**-2 - 1)
+            ratios[:, k] += np.logaddexp(0, -squares / 2 - np.log(sds).sum()) - math.log(2)
         largest = ratios.max(axis=1)
         weights = np.exp(-largest) / np.exp(ratios - largest[:, None]).sum(axis=1) / m
         weights *= state.space.is_allowed(points) / state.space.given_probability
@@ -107,6 +122,18 @@ def systematic_sample(masses: Floats, count: int, rng: np.random.Generator) -> I
 def nearest_centre(points: Floats, centres: Floats) -> Integers:
     """Return the number of the centre that is nearest to each point."""
     return np.asarray((points @ centres.T - np.square(centres).sum(axis=1) / 2).argmax(axis=1))
+
+
+def _thin_axes(chains: Floats, centres: Floats) -> dict[int, tuple[Floats, Floats]]:
+    """Return the `thin` of a mixture."""
+    nearest, thin = nearest_centre(chains, centres), {}
+    for k, centre in enumerate(centres):
+        deviations = np.unique(chains[nearest == k], axis=0) - centre
+        if len(deviations) >= _CHAINS_PER_COORDINATE * len(centre):
+            _, sds, axes = np.linalg.svd(deviations / len(deviations) ** 0.5, full_matrices=False)
+            if (is_thin := sds < _THIN_SD).any():
+                thin[k] = axes[is_thin], _THIN_WIDENING * sds[is_thin].clip(1e-9)
+    return thin
 
 
 def _log_chance(

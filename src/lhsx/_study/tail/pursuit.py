@@ -79,7 +79,7 @@ class Pursuit:
         space, points = self._state.space, []
         for i in range(count * bool(self._committees)):
             directions, distances = self._committees[i % len(self._committees)]
-            mean = directions.mean(axis=0) / np.linalg.norm(directions.mean(axis=0))
+            [mean] = unit_vectors(directions.mean(axis=0, keepdims=True))
             across = _SPREAD * self._rng.standard_normal(space.dimension)
             across -= across @ mean * mean
             needed = (distances - directions @ across) / np.maximum(directions @ mean, 0.1)
