@@ -4,5 +4,6 @@
 `space.py`. After each batch, the sampler fits the runs' `margins.py` (`limit_state.py`), and finds
 a normal `mixture.py` that covers wherever the event may happen. From that come the `estimate.py`
 and the `proposal.py` for the next runs. Other runs look for further regions (`exploration.py`) or
-follow up a sign of one (`pursuit.py`). `regions.py` and `verdict.py` describe the result.
+follow up a sign of one (`local_minima.py`, `pursuit.py`). `regions.py` and `verdict.py` describe
+the result.
 """

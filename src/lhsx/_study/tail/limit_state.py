@@ -69,6 +69,8 @@ class LimitState:
         Whether each run is in the event, and whether it lacks the output.
     fit
         The process, or None if the margins are constant.
+    fitted
+        The runs that it is conditioned on.
     """
 
     space: StandardSpace
@@ -76,8 +78,7 @@ class LimitState:
     happened: Mask
     failed: Mask
     fit: MaternFit | None
-    # The runs that the process is conditioned on.
-    _fitted: Integers
+    fitted: Integers
     # The margin of every run outside the event, if they all have the same, and else infinity.
     _plateau: float
 
@@ -97,7 +98,7 @@ class LimitState:
         if earlier and len(fitted) > _MAX_FITTED_RUNS:
             # The runs that surprised the last fit take the place of the latest ones.
             predicted = earlier.at_runs(points)
-            was_fitted = np.isin(fitted, earlier._fitted[: _MAX_FITTED_RUNS * 3 // 4])
+            was_fitted = np.isin(fitted, earlier.fitted[: _MAX_FITTED_RUNS * 3 // 4])
             is_wrong = (predicted.happens != happened)[fitted]
             chosen = np.lexsort((~is_wrong, ~was_fitted))[:_MAX_FITTED_RUNS]
             fitted = np.sort(fitted[chosen])
@@ -124,8 +125,8 @@ class LimitState:
         is_new = np.ones(len(points), dtype=bool)
         mean, sd = np.empty((2, len(points)))
         if self.fit:
-            is_new[self._fitted] = False
-            mean[self._fitted], sd[self._fitted] = self.fit.left_out()
+            is_new[self.fitted] = False
+            mean[self.fitted], sd[self.fitted] = self.fit.left_out()
         mean[is_new], sd[is_new], _ = self.predict(points[is_new])
         return Prediction(mean, self._limited(mean, sd), self._clearance(points, are_runs=True))
 

@@ -9,6 +9,7 @@ import scipy
 from lhsx._study.tail.estimate import Drawn, Estimates, Estimator
 from lhsx._study.tail.exploration import Exploration, distance_that_matters, first_points
 from lhsx._study.tail.limit_state import LimitState
+from lhsx._study.tail.local_minima import LocalMinima
 from lhsx._study.tail.margins import Event
 from lhsx._study.tail.mixture import Mixture, Population
 from lhsx._study.tail.proposal import Proposal
@@ -27,6 +28,8 @@ _MAX_UNEXPLORED = 0.05
 _ENOUGH_EXPLORING = 64
 # Of a batch, these shares explore: after that, before it, and while no run is in the event.
 _EXPLORING_SHARES = (1 / 8, 3 / 8, 5 / 8)
+# Of those, this share goes to any local minima.
+_MINIMA_SHARE = 1 / 2
 # While a run is unexplained, this share pursues it.
 _PURSUING_SHARE = 1 / 2
 # With fewer effective points in the event, a population's error cannot be told from its own spread.
@@ -67,9 +70,9 @@ class AdaptiveSampler:
         room = size - len(pursuing)
         has_event = self.state.happened.any() or self.estimates.most.value > 0
         share = _EXPLORING_SHARES[(not self.is_explored) if has_event else 2]
-        exploring = self.exploration.draw(
-            room if self._proposal.is_empty else math.ceil(share * room)
-        )
+        count = room if self._proposal.is_empty else math.ceil(share * room)
+        near = self._minima.draw(math.ceil(_MINIMA_SHARE * count), rng)
+        exploring = np.vstack([near, self.exploration.draw(count - len(near))])
         parts = [pursuing, exploring]
         if not self._proposal.is_empty and len(exploring) < room:
             parts.append(self._proposal.draw(self.population, room - len(exploring), rng))
@@ -94,6 +97,7 @@ class AdaptiveSampler:
         self.estimates = self._estimator.estimates(self.population)
         distance = distance_that_matters(self.estimates.fitted.value, len(self._batches))
         self.exploration = Exploration(self.state, distance, rng)
+        self._minima = LocalMinima(self.state, distance)
         is_pursuing = np.concatenate(
             [np.arange(len(one.points)) < one.n_pursuing for one in self._batches]
         )
@@ -101,9 +105,10 @@ class AdaptiveSampler:
 
     @property
     def is_explored(self) -> bool:
-        """Whether the runs have looked in enough directions for further regions."""
+        """Whether the runs have looked widely enough for further regions."""
         count = sum(one.n_exploring for one in self._batches[1:])
-        return self.exploration.unexplored <= _MAX_UNEXPLORED or count >= _ENOUGH_EXPLORING
+        is_done = self.exploration.unexplored <= _MAX_UNEXPLORED and not self._minima
+        return is_done or count >= _ENOUGH_EXPLORING
 
     @property
     def is_integrable(self) -> bool:

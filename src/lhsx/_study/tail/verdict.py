@@ -99,7 +99,7 @@ def _lack_of_evidence(sampler: AdaptiveSampler, probability: float) -> str | Non
     if not sampler.is_integrable:
         return "the event is spread over too many directions for its probability to be summed"
     if not sampler.is_explored:
-        return "the runs have not yet looked in all directions for a further region"
+        return "the runs have not yet looked widely enough for a further region"
     return None
 
 
