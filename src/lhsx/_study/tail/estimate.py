@@ -9,6 +9,7 @@ The interval has five parts, which are added in squares.
 1. *The correction's variance*, from the runs that were misjudged or as the fit expects it,
    whichever is more.
 2. *One more misjudged run*, at a typical place in the event, in case the fit is too sure of itself.
+   Each run that surprised the fit, as one beside a jump does, counts as another.
 3. *What no run is likely to reach.* Where Q is small, the fit's own chance of being wrong counts in
    full. The limit on Q is the one that gives the shortest interval.
 4. *The correction's bias.* Later runs were placed where earlier ones showed errors, so that a run
@@ -36,6 +37,8 @@ _UNREACHED_FACTOR = 1.5
 # were chosen on the problems with a jump in `bench/tail_problems.py`.
 _BIAS_SHARE = 0.2
 _RUNS_OF_FULL_BIAS = 300
+# A run is a surprise if it is so many sds from its prediction. `otbenchmark`'s RP77 chose that.
+_SURPRISE = 3.5
 
 
 class Drawn(NamedTuple):
@@ -98,6 +101,7 @@ class Estimator:
         self._doubts = list(zip(masses[:2], steps[:2], strict=True))
         # What one misjudged run would change, in the event and where runs fail.
         self._event_step, failure_step = np.minimum(np.median(steps[2:], axis=1), masses[2:])
+        self._event_step *= math.sqrt(1 + self._count_surprises())
         # The further errors of the least and the most, since failures are placed only roughly.
         unclear = _BIAS_SHARE * weights * np.abs(prediction.fails - prediction.may_fail)
         self._failure_errors = (
@@ -162,6 +166,16 @@ class Estimator:
         mass, steps = self._doubts[side]
         unreached = _UNREACHED_FACTOR * mass * np.mean(steps > limits, axis=1)
         return float(np.min(np.maximum(expected, observed) + unreached**2))
+
+    def _count_surprises(self) -> float:
+        """Return how many drawn runs surprised the fit, by enough to misjudge a typical one."""
+        state = self._state
+        rows = state.fitted[is_drawn := self._weights[state.fitted] > 0]
+        if not (state.fit and len(rows)):
+            return 0.0
+        y = state.fit.y[is_drawn]
+        least = np.maximum(_SURPRISE * self._left_out.sd[rows], np.median(np.abs(y)))
+        return float(np.sum(np.abs(y - self._left_out.mean[rows]) > least))
 
     def _weights_at(self, points: Floats) -> Floats:
         totals = np.zeros(len(points))
