@@ -33,16 +33,18 @@ def run_study(name, folder):
 
 def test_the_columns_failure_probability(tmp_path):
     study = run_study("failure-probability", tmp_path)
-    names, latent = list(study["marginals"]), np.eye(5)
+    names, latent = list(study["marginals"]), np.eye(6)
     for (a, b), rho in study["correlations"].items():
         i, j = names.index(a), names.index(b)
         latent[i, j] = latent[j, i] = 2 * np.sin(np.pi * rho / 6)
-    rng = np.random.default_rng(0)
-    for result, matrix in ((study["summary"], latent), (study["independent"], np.eye(5))):
-        uniform = special.ndtr(rng.multivariate_normal(np.zeros(5), matrix, 400_000)).T
+    # Importance sampling from a normal that is twice as wide.
+    z = 2 * special.ndtri(stats.qmc.Sobol(6, seed=0).random(2**20))
+    weights = 2**6 * np.exp(-3 / 8 * np.square(z).sum(axis=1))
+    for result, matrix in ((study["result"], latent), (study["independent"], np.eye(6))):
+        uniform = special.ndtr((np.linalg.cholesky(matrix) @ z.T).clip(-8, 8))
         x = {name: study["marginals"][name].ppf(u) for name, u in zip(names, uniform, strict=True)}
-        low, high = np.ravel(result.probability_interval)
-        assert low < np.mean(study["utilisation"](x) > 1) < high
+        assert result.converged
+        assert covers(result.interval, np.mean(weights * (study["utilisation"](x) > 1)))
 
 
 def test_the_epidemics_failures_bands_and_prcc(tmp_path):

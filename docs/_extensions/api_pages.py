@@ -24,7 +24,7 @@ TOPICS = {
     "Drawing a design": "Joint sample lhs correlate multivariate_normal dirichlet "
     "LatinHypercube LazySample",
     "Checking, repairing and growing": "inspect nearest_correlation extend extension_sizes",
-    "Running a model": "run run_until estimate",
+    "Running a model": "run run_until tail_probability estimate",
     "Analysing finished runs": "summarize sensitivity",
     "Errors and warnings": "ModelError BiasWarning ConvergenceWarning RepairWarning",
 }

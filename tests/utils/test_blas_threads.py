@@ -83,6 +83,9 @@ CALLS = {
     "run": lambda user: lhsx.run(user.model, lhsx.lhs(5, 2)),
     "run on threads": lambda user: on_threads(lhsx.run, user.model, lhsx.lhs(5, 2)),
     "run_until": lambda user: lhsx.run_until(user.model, UNIT, corr=0.5, rtol=1e-9, max_runs=100),
+    "tail_probability": lambda user: lhsx.tail_probability(
+        user.model, UNIT, above=0.9, max_runs=60
+    ),
 }
 
 

@@ -185,7 +185,9 @@ class TailProbability(AnalysisResult):
             if name not in region.inputs:
                 return ""
             value, score = region.inputs[name]
-            return f"{f'{value:.4g}' if isinstance(value, float) else value} ({score:+z.1f})"
+            # Four digits, without an exponent up to a million.
+            text = f"{float(f'{value:.4g}'):g}" if isinstance(value, float) else value
+            return f"{text} ({score:+z.1f})"
 
         table = [["region", *map(str, range(1, len(regions) + 1))]]
         table.append(["share", *(f"{region.share:.0%}" for region in regions)])
