@@ -57,7 +57,6 @@ def read_executor(executor: Executor | DaskClient | None) -> Executor | None:
     return executor
 
 
-@user_blas_threads()
 def count_workers(executor: Executor | None) -> int:
     """Return how many tasks an executor can do at once, or 0 if that cannot be told."""
     client: Any = getattr(executor, "_client", None)
@@ -70,6 +69,7 @@ def count_workers(executor: Executor | None) -> int:
     return next((size for size in sizes if isinstance(size, int) and size > 0), 0)
 
 
+@user_blas_threads()
 def run_tasks(
     tasks: Tasks,
     arguments: Iterable[tuple[int, Any]],
