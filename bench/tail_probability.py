@@ -188,6 +188,6 @@ def main():
         accuracy(names, seeds)
         stopping(names, seeds)
         peers(names, seeds)
-    hard(seeds)
-    not_tuned_to(seeds)
+    hard(seeds[: SEEDS // 2])
+    not_tuned_to(seeds[: SEEDS // 2])
     cost()

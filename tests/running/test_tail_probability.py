@@ -139,6 +139,44 @@ class TestCasesThatCouldMislead:
         true = tail(4) + stats.ncx2.cdf(0.8**2, 2, 3**2 + 3.2**2)
         assert covers(study(model, below=0, rng=seed).interval, true)
 
+    @pytest.mark.parametrize("chance", [0.002, 0.02])
+    @pytest.mark.parametrize("values", [("sound", "cracked", "new"), (1, 2, 3)])
+    def test_a_rare_level_between_two_others(self, values, chance):
+        state = categorical(dict(zip(values, [0.6, chance, 0.4 - chance], strict=True)))
+        for seed in range(3):
+            result = study(
+                lambda x: x[0] + 2.5 * (x[1] == values[1]),
+                [stats.norm(), state],
+                above=4.5,
+                rng=seed,
+            )
+            assert covers(result.interval, chance * tail(2) + (1 - chance) * tail(4.5))
+            assert_allclose(result.interval, result.probability, rtol=0.3)
+
+    @pytest.mark.parametrize(
+        "model",
+        [
+            lambda x: -1e30 if total(x) < 1 else total(x),
+            lambda x: 1e9 if total(x) > 4.2 else total(x),
+        ],
+        ids=["outside the event", "inside it"],
+    )
+    def test_a_huge_value_that_stands_for_a_case(self, model):
+        result = study(model, above=4)
+        assert covers(result.interval, tail(4))
+        assert_allclose(result.interval, result.probability, rtol=0.3)
+
+    def test_outputs_that_equal_the_threshold_get_a_note(self):
+        result = study(lambda x: min(total(x), 4), above=4, max_runs=100)
+        assert "equal the threshold" in str(result)
+
+    def test_one_accidental_failure_does_not_spend_every_run(self):
+        model = Counted(lambda x: np.nan if len(model.rows) == 1 else total(x))
+        result = study(model, above=4)
+        assert len(result.runs) < 200
+        assert "retry_failed" in str(result)
+        assert result.to_pandas()["low"].iloc[2:].min() >= result.interval[0]
+
     def test_opposite_regions_are_told_apart(self):
         text = str(study(lambda x: abs(x["a"] * x["b"]), above=12.5))
         assert "It happens in 4 regions" in text
@@ -225,8 +263,9 @@ class TestResuming:
     def test_another_study_is_refused_before_any_run(self, tmp_path):
         model, path = Counted(total), tmp_path / "c.db"
         study(above=4, checkpoint=path)
-        with pytest.raises(ValueError, match="aimed at another event, y above 4"):
+        with pytest.raises(ValueError, match="aimed at another event, y above 4") as caught:
             study(model, above=3, checkpoint=path)
+        assert not hasattr(caught.value, "__notes__")
         with pytest.raises(ValueError, match="checkpoint"):
             study(model, NORMALS | {"b": stats.norm(1)}, above=4, checkpoint=path)
         with pytest.raises(ValueError, match="checkpoint"):
@@ -300,6 +339,7 @@ class TestTheResult:
         ({"below": 0}, TypeError, "either above or below, got both"),
         ({"above": np.nan}, ValueError, "above"),
         ({"max_runs": 29}, ValueError, "max_runs"),
+        ({"rtol": 10}, ValueError, "0.1 for 10%"),
         ({"rtol": -1}, ValueError, "rtol"),
         ({"confidence": 95}, ValueError, "confidence"),
         ({"marginals": [stats.norm()] * 101}, ValueError, "1 to 100 inputs"),

@@ -53,7 +53,7 @@ def tail_probability(
         that only says whether the event happened.
     marginals : Joint, sequence or mapping
         The distribution of each input, as in `sample`. Give any dependence in a `Joint`, which may
-        not have `like` or `where`. Up to 100 inputs may vary, of which a field is 8.
+        not have `like` or `where`. Up to 100 inputs may vary. A field counts as up to 8.
     max_runs : int
         The most runs to make, at least 30. Failed runs count, as do those of earlier calls that
         this one continues.
@@ -63,11 +63,12 @@ def tail_probability(
         Which output that is, if the model has several.
     rtol : float, default 0.1
         It stops once both ends of the interval are within this fraction of the estimate. With 0,
-        it spends all of `max_runs`.
+        it spends all of `max_runs`, and warns that it has not converged.
     confidence : float, default 0.95
         The confidence level of the interval.
     executor
-        As in `run`. A batch has 16 runs, or more for a larger pool, up to an eighth of `max_runs`.
+        As in `run`. A batch has at least 16 runs. A larger pool gets more, up to an eighth of
+        `max_runs`.
     checkpoint : path, optional
         As in `run_until`: the same call resumes, and one with a smaller `rtol` or a larger
         `max_runs` continues. Another event needs another file.
@@ -106,7 +107,8 @@ def tail_probability(
     Further runs lie far out in all directions, to find separate regions of the event.
 
     No method can find a region that no run has come near and that leaves no trace in the output
-    elsewhere, such as a narrow resonance. The interval does not allow for one.
+    elsewhere, such as a narrow resonance. The interval does not allow for one. Nor can runs be
+    aimed at what a model draws from ``x.rng``, so make any rare random event an input.
 
     A run that fails is never taken as safe. The result then has the probability both ways, and
     converges only if they agree. If the model fails by diverging in the event, catch that and
@@ -134,6 +136,8 @@ def tail_probability(
     if (above is None) == (below is None):
         given = "neither" if above is None else "both"
         raise TypeError(f"tail_probability() needs either above or below, got {given}")
+    if checks.non_negative("rtol", checks.finite("rtol", rtol)) > 1:
+        raise ValueError(f"rtol must be a fraction, such as 0.1 for 10%, got {rtol}")
     is_above = above is not None
     question = Question(
         Event(
@@ -141,7 +145,7 @@ def tail_probability(
         ),
         output,
         checks.integer("max_runs", max_runs, low=MIN_RUNS, high=MAX_ROWS),
-        checks.non_negative("rtol", checks.finite("rtol", rtol)),
+        float(rtol),
         checks.probability("confidence", confidence),
     )
     joint = read_joint(marginals, {})

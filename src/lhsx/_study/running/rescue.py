@@ -44,9 +44,13 @@ def _hand_over(runner: Runner, error: BaseException, is_worth_a_file: bool) -> N
                 "exception's attribute `runs`. The same call resumes."
             )
             return
+    advice = (
+        "catch it as `error`, and lhsx.run(model, error.runs) runs the rows that were not reached"
+    )
+    if runner.is_aimed:
+        advice = "to be able to resume such a study, give it a checkpoint"
     note = (
-        f"The {count:,} finished runs are in this exception's attribute `runs`: catch it as "
-        "`error`, and lhsx.run(model, error.runs) runs the rows that were not reached. In a "
+        f"The {count:,} finished runs are in this exception's attribute `runs`: {advice}. In a "
         "notebook, it is sys.last_value.runs."
     )
     if is_worth_a_file:

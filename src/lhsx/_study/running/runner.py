@@ -5,6 +5,7 @@ import re
 from collections.abc import Hashable, Iterator, Mapping
 from concurrent.futures import Executor
 
+from lhsx._joint.distribution import Unrecorded
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
 from lhsx._study.running.checkpoint import Checkpoint
@@ -130,6 +131,11 @@ class Runner:
     def has_outcomes(self) -> bool:
         """Whether any row has been run, in this call or an earlier one."""
         return bool(self._outcomes)
+
+    @property
+    def is_aimed(self) -> bool:
+        """Whether the rows are those of `tail_probability`, whose study `run` cannot continue."""
+        return self._design is not None and Unrecorded.AIMED in self._design._spec.joint.unrecorded
 
     def has_stored(self, design: Sample) -> bool:
         """Return whether the checkpoint holds an outcome for every row of a design."""
@@ -262,7 +268,7 @@ class Runner:
         note = f"lhsx stopped because {reason}. This is the error of row 0."
         if 0 in self._stored_failures:
             note += " It is from an earlier call; retry_failed=True runs that row again."
-        if len(self._outcomes) < len(self._keys):
+        if len(self._outcomes) < len(self._keys) and not self.is_aimed:
             note += (
                 " If those rows rightly fail, catch this error and go on with "
                 "lhsx.run(model, error.runs), or put a row that succeeds first."

@@ -17,7 +17,7 @@ from lhsx._study.tail.space import StandardSpace, unit_vectors
 from lhsx._utils.types import Floats
 
 # A region with less than this share of the event's probability does not matter.
-_LEAST_SHARE = 0.05
+LEAST_SHARE = 0.05
 # The distance stays within these. While nothing is known of the event, it takes these in turn.
 MAX_DISTANCE = 6.5
 _MIN_DISTANCE = 2.0
@@ -46,7 +46,7 @@ def first_points(space: StandardSpace, count: int, rng: np.random.Generator) -> 
 
 def distance_that_matters(probability: float, batch: int) -> float:
     """Return the distance out to which a further region would change this probability."""
-    distance = -float(scipy.special.ndtri(_LEAST_SHARE * probability))
+    distance = -float(scipy.special.ndtri(LEAST_SHARE * probability))
     if math.isinf(distance):
         return _SEARCH_DISTANCES[batch % len(_SEARCH_DISTANCES)]
     return min(max(distance, _MIN_DISTANCE), MAX_DISTANCE)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lhsx._utils.types import Floats, Mask
 
-# An output that so many runs share is a level, and no coincidence.
+# An output that so many runs share is a plateau, and no coincidence.
 _MIN_TIES = 3
 
 
@@ -41,10 +41,10 @@ class Margins:
     @classmethod
     def of(cls, y: Floats, event: Event, n_first: int) -> Self:
         """Return the margins of finite outputs."""
-        sign = -1.0 if event.is_above else 1.0
+        sign, y = -1.0 if event.is_above else 1.0, _without_far_plateaus(y, event.threshold)
         size = max(np.abs(y).max(), abs(event.threshold)) or 1.0
         margins, happens = sign * (y / size - event.threshold / size), event.happens(y)
-        if (adjusted := _without_levels_at_zero(margins, happens)) is not None:
+        if (adjusted := _without_plateaus_at_zero(margins, happens)) is not None:
             return cls(adjusted, False, 1.0, n_first)
         if (np.sign(y) == np.sign(event.threshold)).all() and event.threshold:
             logs = np.log(np.abs(y)) - np.log(abs(event.threshold))
@@ -64,20 +64,29 @@ class Margins:
         return np.arcsinh(ratios), float(log_slopes.sum())
 
 
-def _without_levels_at_zero(margins: Floats, happens: Mask) -> Floats | None:
-    """Return margins that keep clear of 0 if the output has a level beside the threshold.
+def _without_far_plateaus(y: Floats, threshold: float) -> Floats:
+    """Return the outputs with an outer plateau, such as 1e30 for "never", moved to the others."""
+    for sign in (1.0, -1.0):
+        values, counts = np.unique(sign * y[sign * y > sign * threshold], return_counts=True)
+        if len(values) > 1 and counts[-1] >= _MIN_TIES:
+            y = sign * np.minimum(sign * y, 2 * values[-2] - sign * threshold)
+    return y
 
-    A level that is the only value on its side says nothing of the distance to the other, and gets a
-    typical margin. Otherwise the threshold moves halfway between the nearest values on both sides.
-    The result is None if there is no such level.
+
+def _without_plateaus_at_zero(margins: Floats, happens: Mask) -> Floats | None:
+    """Return margins that keep clear of 0 if the output has a plateau beside the threshold.
+
+    A plateau that is the only value on its side says nothing of the distance to the other, and gets
+    a typical margin. Otherwise the threshold moves halfway between the nearest values on both
+    sides. The result is None if there is no such plateau.
     """
     sides = [np.abs(margins[one]) for one in (~happens, happens)]
-    is_level = [
+    is_tied = [
         len(one) > 0 and (np.sum(one == one.min()) >= _MIN_TIES or not one.min()) for one in sides
     ]
-    if not any(is_level):
+    if not any(is_tied):
         return None
-    is_flat = [level and not np.ptp(one) for level, one in zip(is_level, sides, strict=True)]
+    is_flat = [tied and not np.ptp(one) for tied, one in zip(is_tied, sides, strict=True)]
     if any(is_flat):
         others = sides[is_flat[0]]
         typical = np.median(others) if len(others) and not all(is_flat) else 1.0
@@ -85,7 +94,7 @@ def _without_levels_at_zero(margins: Floats, happens: Mask) -> Floats | None:
             np.where(happens, is_flat[1], is_flat[0]), np.where(happens, -typical, typical), margins
         )
     if not all(map(len, sides)):
-        # The first level on the other side may be as far away as the next on this one.
+        # The first plateau on the other side may be as far away as the next on this one.
         step = np.diff(np.unique(margins)).min() / 2
         return np.asarray(margins + (-step if happens.any() else step))
     return np.asarray(margins - (sides[0].min() - sides[1].min()) / 2)

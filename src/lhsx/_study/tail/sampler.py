@@ -8,6 +8,7 @@ import scipy
 
 from lhsx._study.tail.estimate import Drawn, Estimates, Estimator
 from lhsx._study.tail.exploration import Exploration, distance_that_matters, first_points
+from lhsx._study.tail.level_runs import points_for_levels
 from lhsx._study.tail.limit_state import LimitState
 from lhsx._study.tail.local_minima import LocalMinima
 from lhsx._study.tail.margins import Event
@@ -28,7 +29,7 @@ _MAX_UNEXPLORED = 0.05
 _ENOUGH_EXPLORING = 64
 # Of a batch, these shares explore: after that, before it, and while no run is in the event.
 _EXPLORING_SHARES = (1 / 8, 3 / 8, 5 / 8)
-# Of those, this share goes to any local minima.
+# Of those that no level needs, this share goes to any local minima.
 _MINIMA_SHARE = 1 / 2
 # While a run is unexplained, this share pursues it.
 _PURSUING_SHARE = 1 / 2
@@ -71,8 +72,10 @@ class AdaptiveSampler:
         has_event = self.state.happened.any() or self.estimates.most.value > 0
         share = _EXPLORING_SHARES[(not self.is_explored) if has_event else 2]
         count = room if self._proposal.is_empty else math.ceil(share * room)
-        near = self._minima.draw(math.ceil(_MINIMA_SHARE * count), rng)
-        exploring = np.vstack([near, self.exploration.draw(count - len(near))])
+        levels = self._for_levels[:count]
+        near = self._minima.draw(math.ceil(_MINIMA_SHARE * (count - len(levels))), rng)
+        far = self.exploration.draw(count - len(levels) - len(near))
+        exploring = np.vstack([levels, near, far])
         parts = [pursuing, exploring]
         if not self._proposal.is_empty and len(exploring) < room:
             parts.append(self._proposal.draw(self.population, room - len(exploring), rng))
@@ -95,7 +98,9 @@ class AdaptiveSampler:
         self._proposal = Proposal.of(self.state, self.population)
         self._estimator = Estimator(self.state, self._drawn, self.population, rng)
         self.estimates = self._estimator.estimates(self.population)
-        distance = distance_that_matters(self.estimates.fitted.value, len(self._batches))
+        probability = self.estimates.fitted.value
+        self._for_levels = points_for_levels(self.state, self.population, probability, rng)
+        distance = distance_that_matters(probability, len(self._batches))
         self.exploration = Exploration(self.state, distance, rng)
         self._minima = LocalMinima(self.state, distance)
         is_pursuing = np.concatenate(
@@ -108,7 +113,7 @@ class AdaptiveSampler:
         """Whether the runs have looked widely enough for further regions."""
         count = sum(one.n_exploring for one in self._batches[1:])
         is_done = self.exploration.unexplored <= _MAX_UNEXPLORED and not self._minima
-        return is_done or count >= _ENOUGH_EXPLORING
+        return (is_done or count >= _ENOUGH_EXPLORING) and not len(self._for_levels)
 
     @property
     def is_integrable(self) -> bool:

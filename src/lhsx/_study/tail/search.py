@@ -107,7 +107,7 @@ class TailSearch:
                 f"max_runs={self._question.max_runs}: {verdict.obstacle}",
                 ConvergenceWarning,
             )
-        return self._result(runs, name, verdict, np.array(history))
+        return self._result(runs, name, y, verdict, np.array(history))
 
     def _next_batch(self, output: Hashable) -> Batch | None:
         """Add the next batch's rows, stored or new, and return it; None if there is no room."""
@@ -163,11 +163,7 @@ class TailSearch:
         if not number:
             spec = DesignSpec(len(self._stored[0]), self._space.joint)
             require_same_study(spec, self._stored[0], checkpoint, self._description(checkpoint))
-        elif (stored := checkpoint.setting("event", list)) != self._event_setting(output):
-            raise ValueError(
-                f"the runs in the checkpoint {checkpoint.path!r} were aimed at another event, "
-                f"{' '.join(map(str, stored or ()))}; choose another path"
-            )
+        self._require_same_event(checkpoint, output)
         shape = len(self._stored[number]), self._space.dimension
         batch: Batch | None = checkpoint.setting(
             f"points {number}",
@@ -178,6 +174,16 @@ class TailSearch:
         if batch is None:
             raise checkpoint.damaged("a batch has no points")
         return batch
+
+    def _require_same_event(self, checkpoint: Checkpoint, output: Hashable) -> None:
+        """Raise if the stored runs were aimed elsewhere. `output` is None before the first runs."""
+        first = int(output is None)
+        stored = checkpoint.setting("event", list)
+        if stored and stored[first:] != self._event_setting(output)[first:]:
+            raise ValueError(
+                f"the runs in the checkpoint {checkpoint.path!r} were aimed at another event, "
+                f"{' '.join(map(str, stored))}; choose another path"
+            )
 
     def _event_setting(self, output: Hashable) -> list[Any]:
         threshold, is_above = self._question.event
@@ -224,7 +230,7 @@ class TailSearch:
 
     @one_blas_thread()
     def _result(
-        self, runs: Runs, output: Hashable, verdict: Verdict, history: Floats
+        self, runs: Runs, output: Hashable, y: Floats, verdict: Verdict, history: Floats
     ) -> TailProbability:
         sampler, state = self._sampler, self._sampler.state
         leading = rank_scores(state, sampler.population)[:2]
@@ -238,6 +244,7 @@ class TailSearch:
                 axes[:, i] = runs.inputs.values[:, runs.inputs.names.index(name)]
             else:
                 names[i] = f"score of {name}"
+        n_at_threshold = int(np.sum(y == self._question.event.threshold))
         return TailProbability(
             probability=verdict.probability,
             standard_error=verdict.standard_error,
@@ -245,7 +252,7 @@ class TailSearch:
             confidence=self._question.confidence,
             converged=verdict.obstacle is None,
             runs=runs,
-            notes=(*notes_on(sampler, verdict), *runs._notes),
+            notes=(*notes_on(sampler, verdict, n_at_threshold), *runs._notes),
             _distribution=self._space.joint,
             _event=(output, *self._question.event),
             _either_way=verdict.either_way,

@@ -19,6 +19,7 @@ from lhsx._joint.t_copula import MAX_T_SCORE
 from lhsx._joint.transforms.transform import Variable, score_name
 from lhsx._study.features import Features
 from lhsx._study.fit import MAX_FITTED_INPUTS
+from lhsx._study.tail.levels import Levels, find_atoms
 from lhsx._utils.types import Floats, Mask
 
 # No input is taken further out than this normal score, which leaves a probability of 3e-14.
@@ -40,6 +41,8 @@ class StandardSpace:
     ----------
     names : list
         The names of the `scores`.
+    levels : dict
+        The `Levels` of each input that has any, by its place among the `scores`.
     given_probability, given_error : float
         The probability of any `given`, and its relative standard error.
     """
@@ -84,8 +87,9 @@ class StandardSpace:
         return np.hstack([scores, points[:, self._n_base :]])
 
     def standardised_values(self, scores: Floats) -> Floats:
-        """Return about the values of the inputs that are not normal, given their `scores`."""
+        """Return about the values of the inputs that are not normal, and indicators of levels."""
         columns = [np.interp(scores[:, i], _SCORES, table) for i, table in self._tables.items()]
+        columns += [scores[:, i] == one for i, own in self.levels.items() for one in own.scores]
         return np.reshape(columns, (len(columns), len(scores))).T
 
     def to_rows(self, points: Floats, rng: np.random.Generator) -> Floats:
@@ -96,6 +100,20 @@ class StandardSpace:
             return np.vstack([known, rng.standard_normal((count - len(known), len(points)))])
 
         return self.joint.to_values(self._coordinates(points), padding)
+
+    def move(self, point: Floats, i: int, place: float) -> Floats:
+        """Return the nearest point at which input i has this place on its coordinate."""
+        direction = np.zeros(self.dimension)
+        direction[: self._factor.shape[1]], place = (
+            self._factor[i],
+            np.clip(place, *_SCORES[[1, -2]]),
+        )
+
+        def miss(step: float) -> float:
+            return float(self._places((point + step * direction)[None])[0, i] - place)
+
+        # Under a t copula, the place is no linear function of the step.
+        return np.asarray(point + scipy.optimize.brentq(miss, -1e30, 1e30, maxiter=500) * direction)
 
     def is_allowed(self, points: Floats) -> Mask:
         """Return which points pass any `given`."""
@@ -108,6 +126,14 @@ class StandardSpace:
 
     def _base_scores(self, points: Floats) -> Floats:
         """Return the scores of the base variables that vary."""
+        scores = self._places(points)
+        for i, levels in self.levels.items():
+            if levels.is_reordered:
+                scores[:, i] = levels.scores_at(scores[:, i])
+        return scores
+
+    def _places(self, points: Floats) -> Floats:
+        """Return what those scores would be if no input's levels were reordered."""
         scores, df = points[:, : self._factor.shape[1]] @ self._factor.T, self.joint.copula_df
         if df is not None:
             squares = scipy.special.chdtri(df, to_probabilities(points[:, self._n_base - 1, None]))
@@ -122,15 +148,21 @@ class StandardSpace:
         return coordinates
 
     def _read_marginals(self) -> None:
-        """Find the atoms and tabulate the values of each input that is not normal."""
+        """Find the atoms and levels, and tabulate the values of each input that is not normal."""
         self._atoms: dict[int, Atoms] = {}
         self._tables: dict[int, Floats] = {}
+        self.levels: dict[int, Levels] = {}
+        n_related = np.sum(np.abs(self._factor @ self._factor.T) > 0, axis=1)
         for i, position in enumerate(self._varying.tolist()):
             with self._variables.error_context(position) as marginal:
                 if marginal.standard_form is NORMAL and marginal.decimals is None:
                     continue
-                if len((atoms := Atoms.find(marginal, _SCORES)).high):
-                    self._atoms[i] = atoms
+                atoms = find_atoms(marginal, _SCORES)
+            if len(atoms.high):
+                self._atoms[i] = atoms
+            is_independent = n_related[i] == 1 and self.joint.copula_df is None
+            if levels := Levels.of(marginal, atoms, is_independent):
+                self.levels[i] = levels
             values = self._variables.quantiles(position, to_probabilities(_SCORES))
             low, centre, high = np.interp([-1, 0, 1], _SCORES, values)
             spread = _LINEAR_SPREADS * ((high - low) / 2 or np.ptp(values) or 1.0)

@@ -45,6 +45,7 @@ class Verdict(NamedTuple):
         has_event = bool(state.happened.any())
         if not has_event:
             least = 0.0, 0.0, least[2]
+        most = most[0], max(most[1], least[1]), most[2]
         either_way = (least, most) if state.failed.any() else ()
         # Runs that fail in a region of their own may be the event itself, as in a divergence.
         fails_in_places = bool(either_way and FailureTest(state.points, 1).find_cause(state.failed))
@@ -61,10 +62,8 @@ class Verdict(NamedTuple):
             and estimates.fitted.value + estimates.fitted.above < _LEAST_PROBABILITY
         )
         if not obstacle and (reach := _reach(probability, low, high)) > rtol:
-            obstacle = (
-                f"the interval reaches {reach:.2g} times the estimate from it, for rtol={rtol:g}"
-            )
-        if obstacle and either_way and most[1] > least[2]:
+            obstacle = f"an end of the interval is {reach:.1%} from the estimate, for rtol={rtol:g}"
+        if obstacle and either_way and (most[1] > least[2] or most[0] > 2 * least[2]):
             obstacle = "the answer depends on whether the runs that failed are in the event"
             is_final = sampler.is_explored and _reach(*most if counts_failures else fitted) <= rtol
         error = math.hypot(chosen.below, chosen.above) / math.sqrt(2)
@@ -103,7 +102,7 @@ def _lack_of_evidence(sampler: AdaptiveSampler, probability: float) -> str | Non
     return None
 
 
-def notes_on(sampler: AdaptiveSampler, verdict: Verdict) -> Iterator[str]:
+def notes_on(sampler: AdaptiveSampler, verdict: Verdict, n_at_threshold: int) -> Iterator[str]:
     """Yield what a reader should know of the last verdict."""
     state = sampler.state
     if verdict.obstacle:
@@ -118,12 +117,18 @@ def notes_on(sampler: AdaptiveSampler, verdict: Verdict) -> Iterator[str]:
             "limit, where runs have been. An event that needs a narrow range of the inputs can be "
             "missed"
         )
+    if n_at_threshold > 1:
+        yield (
+            f"{n_at_threshold:,} runs equal the threshold, and so are outside the event; to count "
+            "them, move the threshold a little"
+        )
     if verdict.either_way:
         (least, *_), (most, *_) = verdict.either_way
         yield (
             f"{state.failed.sum():,} of the {len(state.failed):,} runs failed. The probability is "
             f"{least:.3g} if such runs are outside the event, and {most:.3g} if they are in it; "
-            "the interval holds both. To settle it, return a value for them"
+            "the interval holds both. To settle it, return a value for them, or if they failed by "
+            "accident, use a checkpoint and retry_failed=True"
         )
     if state.fit and verdict.probability:
         population, mean = sampler.population, sampler.population.prediction.mean
