@@ -25,8 +25,9 @@ class Problem(NamedTuple):
     event: Any = None
 
 
-# The set's own figures for these are wrong. Ours are by quadrature.
-CORRECTED = {"RP111": 8.035e-7, "RP77": 2.691e-7}
+# The set's own figures for these are wrong. Ours for the first two are by quadrature. RP107 is
+# linear in normals, and that for RP60 is from ten million plain runs, with an error of 0.15%.
+CORRECTED = {"RP111": 8.035e-7, "RP77": 2.691e-7, "RP107": special.ndtr(-5), "RP60": 0.04483}
 
 # OpenTURNS 1.28 no longer parses these two formulas.
 RESTATED = {

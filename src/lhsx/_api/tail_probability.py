@@ -42,8 +42,8 @@ def tail_probability(
 ) -> TailProbability:
     """Estimate a small probability, such as that of a failure, from runs that are aimed at it.
 
-    For a smooth model of a few inputs, about 120 runs give a probability as small as 1e-7 to within
-    10%. The runs come in batches. After each, a surrogate says where the next ones are to go.
+    For a smooth model of a few inputs, 100 to 200 runs give a probability as small as 1e-7 to
+    within 10%. The runs come in batches. After each, a surrogate says where the next ones go.
 
     Parameters
     ----------
