@@ -1,7 +1,8 @@
 """Benchmarks of Shapley effects against closed forms: error, coverage, width and time."""
 
-import itertools
 import math
+import sys
+from pathlib import Path
 
 import numpy as np
 from harness import banded, heading, once, verdict
@@ -10,18 +11,8 @@ from scipy import stats
 import lhsx
 from lhsx.distributions import conditional, field
 
-
-def exact(explained, d):
-    """Return the effects by their definition, given Var(E[y | x_S]) as a function of the list S."""
-    subsets = (one for size in range(1, d + 1) for one in itertools.combinations(range(d), size))
-    values = {(): 0.0} | {one: explained(list(one)) for one in subsets}
-    effects = np.zeros(d)
-    for known, value in values.items():
-        for i in set(range(d)) - set(known):
-            effects[i] += (values[tuple(sorted((*known, i)))] - value) / math.comb(
-                d - 1, len(known)
-            )
-    return effects / effects.sum()
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from helpers import exact_shapley
 
 
 def of_normals(kind, seed, d=6, noise=0.0):
@@ -48,7 +39,7 @@ def of_normals(kind, seed, d=6, noise=0.0):
         y = {"log-linear": np.exp(0.7 * index), "sine": np.sin(index)}.get(kind, index)
         return y + ((x @ b) * x).sum(axis=1) + rng.normal(0, noise, len(x))
 
-    return lhsx.Joint([stats.norm()] * d, corr=corr), model, exact(explained, d)
+    return lhsx.Joint([stats.norm()] * d, corr=corr), model, exact_shapley(explained, d)
 
 
 def ishigami(_):

@@ -18,7 +18,7 @@ from lhsx._utils.types import Floats
 _LEVEL = 7e-4
 # A variable with at most this many listed numbers is taken to be categorical: the model may treat
 # each in its own way. The surrogate has a function for each of as many.
-_MAX_LISTED_NUMBERS = 11
+MAX_LISTED_NUMBERS = 11
 
 
 def find_departure(values: Floats, joint: JointDistribution) -> str | None:
@@ -87,6 +87,6 @@ def _listed_values(marginal: Marginal) -> tuple[Floats, Floats] | None:
     form = marginal.standard_form
     if not isinstance(form, FiniteDiscrete):
         return None
-    if not marginal.labels and len(form.atoms) > _MAX_LISTED_NUMBERS:
+    if not marginal.labels and len(form.atoms) > MAX_LISTED_NUMBERS:
         return None
     return marginal.from_standard_form_in_place(form.atoms.copy()), form.masses

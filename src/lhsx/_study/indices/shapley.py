@@ -15,9 +15,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lhsx._study.diagnostics import TINY
 from lhsx._study.indices.conditional_draws import ConditionalDraws
 from lhsx._study.indices.single_index import SingleIndexModel
+from lhsx._study.indices.sobol import centre_and_scale
 from lhsx._study.intervals.indices import FitIndices
 from lhsx._study.surrogate.prediction import Surrogate
 from lhsx._utils.job import split_range
@@ -45,9 +45,7 @@ def group_indices(
     rng, m, count = np.random.default_rng(seed), len(draws.first), int(group.max()) + 1
     scores = np.vstack([draws.first, draws.second])
     predictions = surrogate.predict(draws.points(scores))
-    # A fit that has found nothing varies only by rounding.
-    centre = predictions.mean(axis=0)
-    scale = np.maximum(np.ptp(predictions, axis=0), _ROUNDING * np.abs(centre) + TINY)
+    centre, scale = centre_and_scale(predictions)
     y = (predictions - centre) / scale
     control = SingleIndexModel.fit(scores, predictions, y, draws.covariance, draws.gaussian)
     h = control.predict(scores)

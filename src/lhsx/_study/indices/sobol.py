@@ -21,14 +21,19 @@ _LONG_TAIL = 2.0
 _ROUNDING = np.finfo(np.float64).eps
 
 
+def centre_and_scale(predictions: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and the range of each output, the latter never under its rounding error."""
+    centre = predictions.mean(axis=0)
+    # A fit that has found nothing varies only by rounding.
+    return centre, np.maximum(np.ptp(predictions, axis=0), _ROUNDING * np.abs(centre) + TINY)
+
+
 def independent_indices(
     surrogate: Surrogate, first: Sequence[InputValues], second: Sequence[InputValues], total: bool
 ) -> FitIndices:
     """Return the total or the first-order indices, from two samples of independent inputs."""
     predictions = at_second = surrogate.predict(second)
-    # A fit that has found nothing varies only by rounding.
-    centre = at_second.mean(axis=0)
-    scale = np.maximum(np.ptp(at_second, axis=0), _ROUNDING * np.abs(centre) + TINY)
+    centre, scale = centre_and_scale(at_second)
     at_second = (at_second - centre) / scale
     blocks = [(block - centre) / scale for block in surrogate.predict_exchanged(first, second)]
     at_first = np.vstack([block[-1] for block in blocks])

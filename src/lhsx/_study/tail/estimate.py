@@ -18,13 +18,13 @@ The interval has five parts, which are added in squares.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from lhsx._study.tail.limit_state import LimitState
+from lhsx._study.tail.limit_state import LimitState, Prediction
 from lhsx._study.tail.mixture import Population, systematic_sample
 from lhsx._study.tail.proposal import Proposal
 from lhsx._utils.types import Floats, Mask
@@ -33,8 +33,8 @@ from lhsx._utils.types import Floats, Mask
 _PROBES = 96
 # The error where no run reaches may be this many times what the fit expects, per standard error.
 _UNREACHED_FACTOR = 1.5
-# The bias may be this share of the probability that the fit doubts, with up to so many runs. Both
-# were chosen on the problems with a jump in `bench/tail_problems.py`.
+# The bias may be this share of the probability that the fit doubts, with up to so many runs. The
+# problems with a jump in `bench/tail_problems.py` chose the share.
 _BIAS_SHARE = 0.2
 _RUNS_OF_FULL_BIAS = 300
 # A run is a surprise if it is so many sds from its prediction. `otbenchmark`'s RP77 chose that.
@@ -82,22 +82,18 @@ class Estimator:
         rng: np.random.Generator,
     ) -> None:
         self._state, self._batches = state, batches
-        self._left_out = state.at_runs(state.points)
-        totals, is_drawn = np.zeros(len(state.points)), np.zeros(len(state.points), dtype=bool)
-        for proposal, rows in batches:
-            totals += len(rows) * proposal.ratio(proposal.state.at_runs(state.points))
+        is_drawn = np.zeros(len(state.points), dtype=bool)
+        for _, rows in batches:
             is_drawn[rows] = True
-        self._weights = is_drawn / np.maximum(totals, 1.0)
+        self._weights = is_drawn * self._weights_at(state.points, LimitState.at_runs)
 
         prediction, weights = population.prediction, population.weights
-        kinds: list[Any] = [
-            prediction.doubt * prediction.happens,
-            prediction.doubt * ~prediction.happens,
-        ]
-        kinds += [prediction.happens * 1.0, prediction.fails * 1.0]
+        doubt, happens = prediction.doubt, prediction.happens
+        kinds = [doubt * happens, doubt * ~happens, happens * 1.0, prediction.fails * 1.0]
         masses = np.array(kinds) @ weights
         probes = [systematic_sample(weights * one, _PROBES, rng) for one in kinds]
-        steps = self._weights_at(population.points[np.concatenate(probes)]).reshape(len(kinds), -1)
+        points = population.points[np.concatenate(probes)]
+        steps = self._weights_at(points, LimitState.predict).reshape(len(kinds), -1)
         self._doubts = list(zip(masses[:2], steps[:2], strict=True))
         # What one misjudged run would change, in the event and where runs fail.
         self._event_step, failure_step = np.minimum(np.median(steps[2:], axis=1), masses[2:])
@@ -105,13 +101,13 @@ class Estimator:
         # The further errors of the least and the most, since failures are placed only roughly.
         unclear = _BIAS_SHARE * weights * np.abs(prediction.fails - prediction.may_fail)
         self._failure_errors = (
-            float(unclear @ prediction.happens),
-            math.hypot(unclear @ ~prediction.happens, failure_step),
+            float(unclear @ happens),
+            math.hypot(unclear @ ~happens, failure_step),
         )
 
     def estimates(self, population: Population) -> Estimates:
         """Return the probabilities, with the fit's own summed over this population."""
-        state, at_runs, predicted = self._state, self._left_out, population.prediction
+        state, at_runs, predicted = self._state, self._state.left_out, population.prediction
         fitted = self._corrected(
             population,
             predicted.happens,
@@ -174,11 +170,14 @@ class Estimator:
         if not (state.fit and len(rows)):
             return 0.0
         y = state.fit.y[is_drawn]
-        least = np.maximum(_SURPRISE * self._left_out.sd[rows], np.median(np.abs(y)))
-        return float(np.sum(np.abs(y - self._left_out.mean[rows]) > least))
+        least = np.maximum(_SURPRISE * state.left_out.sd[rows], np.median(np.abs(y)))
+        return float(np.sum(np.abs(y - state.left_out.mean[rows]) > least))
 
-    def _weights_at(self, points: Floats) -> Floats:
+    def _weights_at(
+        self, points: Floats, predict: Callable[[LimitState, Floats], Prediction]
+    ) -> Floats:
+        """Return 1 / Q at some points, as each batch's own fit would `predict` them."""
         totals = np.zeros(len(points))
         for proposal, rows in self._batches:
-            totals += len(rows) * proposal.ratio(proposal.state.predict(points))
+            totals += len(rows) * proposal.ratio(predict(proposal.state, points))
         return 1 / np.maximum(totals, 1.0)

@@ -19,15 +19,16 @@ from lhsx._utils.types import Floats
 # A region with less than this share of the event's probability does not matter.
 LEAST_SHARE = 0.05
 # The distance stays within these. While nothing is known of the event, it takes these in turn.
-MAX_DISTANCE = 6.5
+_MAX_DISTANCE = 6.5
 _MIN_DISTANCE = 2.0
-_SEARCH_DISTANCES = (4.5, MAX_DISTANCE, 3.5, 5.5)
+_SEARCH_DISTANCES = (4.5, _MAX_DISTANCE, 3.5, 5.5)
 # A run lies so far out that it rules out up to this share of the directions.
 _SHARE_OF_A_RUN = 0.13
 # So many directions are tested, and so many points are tried for a batch.
 _DIRECTIONS = 1000
 _CANDIDATES = 400
-# The first runs' scores have at most this sd, and are in all about this far out beside chance.
+# The first runs' scores have at most this sd, and their variances exceed 1 by this distance
+# squared, in all.
 _FIRST_SD = 2.2
 _FIRST_DISTANCE = 6.0
 
@@ -49,7 +50,7 @@ def distance_that_matters(probability: float, batch: int) -> float:
     distance = -float(scipy.special.ndtri(LEAST_SHARE * probability))
     if math.isinf(distance):
         return _SEARCH_DISTANCES[batch % len(_SEARCH_DISTANCES)]
-    return min(max(distance, _MIN_DISTANCE), MAX_DISTANCE)
+    return min(max(distance, _MIN_DISTANCE), _MAX_DISTANCE)
 
 
 class Exploration:
@@ -66,11 +67,12 @@ class Exploration:
         is_open = ~state.predict(nearest, with_sd=False).happens & state.space.is_allowed(nearest)
         self._directions = directions[is_open]
         self._reach = self._directions @ state.points[~state.happened].T
+        self._is_unexplored = ~(self._reach > distance).any(axis=1)
 
     @property
     def unexplored(self) -> float:
         """The share of all directions whose half-space is neither predicted nor ruled out."""
-        return float(np.sum(~(self._reach > self._distance).any(axis=1)) / _DIRECTIONS)
+        return float(np.sum(self._is_unexplored) / _DIRECTIONS)
 
     def distance_ruled_out(self, share: float) -> float:
         """Return the distance out to which half-spaces are ruled out in so many directions."""
@@ -89,7 +91,7 @@ class Exploration:
         predicted = state.predict(points, with_sd=False)
         points = points[~predicted.happens & state.space.is_allowed(points)]
         covers = (points @ self._directions.T > self._distance) * 1.0
-        is_open = ~(self._reach > self._distance).any(axis=1)
+        is_open = self._is_unexplored.copy()
         gaps = scipy.spatial.distance.cdist(points, state.points).min(axis=1)
         chosen = []
         for _ in range(min(count, len(points))):

@@ -11,10 +11,8 @@ import numpy as np
 
 from lhsx._joint.marginals.atoms import Atoms, to_probabilities, to_scores
 from lhsx._joint.marginals.base import Marginal
+from lhsx._study.assumptions.marginals import MAX_LISTED_NUMBERS
 from lhsx._utils.types import Floats
-
-# An input without labels has levels if it has at most so many atoms.
-_MAX_LEVELS = 11
 
 
 class Levels(NamedTuple):
@@ -57,4 +55,4 @@ def find_atoms(marginal: Marginal, scores: Floats) -> Atoms:
 
 
 def _are_levels(marginal: Marginal, atoms: Atoms) -> bool:
-    return bool(marginal.labels) or 0 < len(atoms.high) <= _MAX_LEVELS
+    return bool(marginal.labels) or 0 < len(atoms.high) <= MAX_LISTED_NUMBERS

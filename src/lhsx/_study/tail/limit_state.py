@@ -9,6 +9,7 @@ import scipy
 from lhsx._study.surrogate.matern import MaternFit, Points
 from lhsx._study.tail.margins import Event, Margins
 from lhsx._study.tail.space import StandardSpace
+from lhsx._utils.caching import cached
 from lhsx._utils.job import split_range
 from lhsx._utils.types import Floats, Integers, Mask
 
@@ -110,6 +111,11 @@ class LimitState:
         outside = fit.y[~happened[fitted]] if fit else np.empty(0)
         plateau = float(outside[0]) if len(outside) > 1 and not np.ptp(outside) else np.inf
         return cls(space, points, happened, failed, fit, fitted, plateau)
+
+    @cached
+    def left_out(self) -> Prediction:
+        """The prediction of each run from the others alone."""
+        return self.at_runs(self.points)
 
     def predict(self, points: Floats, with_sd: bool = True) -> Prediction:
         """Return the predictions at new points."""

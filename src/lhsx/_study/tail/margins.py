@@ -30,9 +30,9 @@ class Margins:
     threshold is then compressed by the inverse hyperbolic sine, beyond some `width`.
     """
 
-    # (n,): the outputs over the threshold, if those are all positive, and else their distances.
+    # (n,): the logarithms of the outputs over the threshold if `_has_power`, and else the margins.
     _values: Floats
-    has_power: bool
+    _has_power: bool
     # The sign of the margin of a value that is above the threshold.
     _sign: float
     # The typical margin is that of this many first runs. Later ones crowd at the threshold.
@@ -54,7 +54,7 @@ class Margins:
     def scaled(self, power: float, log_width: float) -> tuple[Floats, float]:
         """Return the margins on one scale, and the logarithm of the Jacobian of that scale."""
         margins, log_slopes = self._values, np.zeros(len(self._values))
-        if self.has_power:
+        if self._has_power:
             log_slopes = (power * margins).clip(-300, 300)
             margins = np.expm1(log_slopes) / power
         sizes = np.abs(margins[: self._n_first])

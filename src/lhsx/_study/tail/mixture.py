@@ -18,7 +18,7 @@ from lhsx._joint.marginals.atoms import to_scores
 from lhsx._study.tail.limit_state import FAILURE_EDGE, WIDE_SD, LimitState, Prediction
 from lhsx._utils.types import Floats, Integers, Mask
 
-# So many chains each take so many steps. Half of them start where they were for the last batch.
+# So many chains each take so many steps. Some start where they were for the last batch.
 _CHAINS = 256
 _STEPS = 20
 # Widely spread points have up to this sd. There are so many for each chain that is to start anew.
@@ -40,7 +40,7 @@ _THIN_WIDENING = 1.5
 _LOG2_PILOT = 11
 _EQUAL_SHARE = 0.2
 # The points come in so many independent sets, whose spread shows their own error.
-SETS = 8
+_SETS = 8
 
 
 class Population(NamedTuple):
@@ -54,8 +54,8 @@ class Population(NamedTuple):
 
     def total(self, values: Mask) -> tuple[float, float]:
         """Return the probability of the points that are marked, and its standard error."""
-        by_set = (self.weights * values).reshape(SETS, -1).sum(axis=1) * SETS
-        return float(by_set.mean()), float(by_set.std(ddof=1) / math.sqrt(SETS))
+        by_set = (self.weights * values).reshape(_SETS, -1).sum(axis=1) * _SETS
+        return float(by_set.mean()), float(by_set.std(ddof=1) / math.sqrt(_SETS))
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,8 @@ class Mixture:
     ) -> Population:
         """Return 2 to this power of points, as randomly shifted copies of some Sobol' points."""
         d, m = self.centres.shape[1], 2**log2_m
-        unit = scipy.stats.qmc.Sobol(d + 1, seed=rng).random(m // SETS)
-        unit = ((unit + rng.random((SETS, 1, d + 1))) % 1).reshape(m, -1)
+        unit = scipy.stats.qmc.Sobol(d + 1, seed=rng).random(m // _SETS)
+        unit = ((unit + rng.random((_SETS, 1, d + 1))) % 1).reshape(m, -1)
         centre = self.shares.cumsum()[:-1].searchsorted(unit[:, 0])
         points = self.centres[centre] + to_scores(unit[:, 1:])
         for k, (axes, sds) in self.thin.items():

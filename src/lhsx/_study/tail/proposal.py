@@ -13,6 +13,7 @@ from typing import Self
 
 import numpy as np
 
+from lhsx._study.diagnostics import TINY
 from lhsx._study.tail.limit_state import LimitState, Prediction
 from lhsx._study.tail.mixture import Population, systematic_sample
 from lhsx._utils.types import Floats
@@ -45,7 +46,7 @@ class Proposal:
         edge = max(float(prediction.mean[order[place]]), 0.0) if probability else 0.0
         masses = _functions(prediction, edge) @ weights
         others = masses[[0, 2]]
-        shares = _SHARES * others / np.maximum(others + _HALF_AT * probability, 1e-300)
+        shares = _SHARES * others / np.maximum(others + _HALF_AT * probability, TINY)
         # A fit that doubts far more than the event is rough, and its doubt is no guide.
         shares[0] /= 1 + (masses[0] > probability > 0)
         shares = np.insert(shares, 1, (1 - shares.sum()).clip(0.15) * (probability > 0))

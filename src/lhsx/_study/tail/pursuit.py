@@ -1,7 +1,7 @@
 """Runs that follow up an event which the fit cannot explain.
 
 With many inputs, a far run in the event may be the only sign of a second region, and a Gaussian
-process takes it for a small island. So the region is supposed to be a half-space, whose direction
+process takes it for a local outlier. So the region is supposed to be a half-space, whose direction
 and distance are sampled from their posterior, given only which runs are in the event. New runs go
 where those samples disagree (query by committee). That leads to the region's likeliest part, which
 the process can then learn, or else shows that it is too far away to matter.
@@ -26,14 +26,14 @@ _NEAR_SHARE = 0.002
 # So many half-spaces are each moved so many times, for each of at most so many runs.
 _COMMITTEE = 48
 _STEPS = 150
-_MAX_LEADS = 3
+_MAX_RUNS_FOLLOWED = 3
 # A priori, the distance is uniform from half of this on.
 _MIN_DISTANCE = 1.0
 # The edge of a half-space is blurred by this much, since no real region is quite one.
 _BLUR = 0.25
 # The chance that another unexplained run belongs to another region.
 _OTHER_REGION = 0.2
-# A lead is followed while this share of its half-spaces are near enough to matter.
+# A run is followed up while this share of its half-spaces are near enough to matter.
 _MIN_CHANCE = 0.1
 # Across the supposed direction, a new run is spread with this sd.
 _SPREAD = 1.5
@@ -60,19 +60,19 @@ class Pursuit:
         rng: np.random.Generator,
     ) -> None:
         self._state, self._rng = state, rng
-        is_lead = state.happened & (is_pursuing | ~state.at_runs(state.points).happens)
-        leads = state.points[is_lead][~_is_explained(state.points[is_lead], population)]
-        waiting = leads[np.argsort(np.linalg.norm(leads, axis=1))]
+        candidates = state.points[state.happened & (is_pursuing | ~state.left_out.happens)]
+        unexplained = candidates[~_is_explained(candidates, population)]
+        waiting = unexplained[np.argsort(np.linalg.norm(unexplained, axis=1))]
         self._committees: list[tuple[Floats, Floats]] = []
         self.probability, tried = 0.0, 0
-        while len(waiting) and tried < _MAX_LEADS:
-            directions, distances = self._sample_half_spaces(waiting[0], leads)
+        while len(waiting) and tried < _MAX_RUNS_FOLLOWED:
+            directions, distances = self._sample_half_spaces(waiting[0], unexplained)
             if np.mean(distances < distance) >= _MIN_CHANCE:
                 self._committees.append((directions, distances))
                 self.probability += float(scipy.special.ndtr(-distances.min()))
             is_inside = np.mean(waiting[1:] @ directions.T > distances, axis=1) > 0.5
             waiting, tried = waiting[1:][~is_inside], tried + 1
-        self.probability *= 1 + len(waiting) / _MAX_LEADS
+        self.probability *= 1 + len(waiting) / _MAX_RUNS_FOLLOWED
 
     def draw(self, count: int) -> Floats:
         """Return up to `count` points, each of which about half a committee puts in the event."""
@@ -87,9 +87,9 @@ class Pursuit:
         drawn = np.reshape(points, (-1, space.dimension))
         return drawn[space.is_allowed(drawn)] if points else drawn
 
-    def _sample_half_spaces(self, lead: Floats, leads: Floats) -> tuple[Floats, Floats]:
-        """Return the directions and distances of half-spaces that hold `lead`, by Metropolis."""
-        state, rng, radius = self._state, self._rng, max(math.hypot(*lead), _MIN_DISTANCE)
+    def _sample_half_spaces(self, run: Floats, unexplained: Floats) -> tuple[Floats, Floats]:
+        """Return the directions and distances of half-spaces that hold `run`, by Metropolis."""
+        state, rng, radius = self._state, self._rng, max(math.hypot(*run), _MIN_DISTANCE)
         outside = state.points[~state.happened & ~state.failed]
 
         def log_posterior(directions: Floats, distances: Floats) -> Floats:
@@ -97,20 +97,20 @@ class Pursuit:
                 return np.asarray((points @ directions.T - distances) / _BLUR)
 
             # The squared hinge is the tail of the probit's logarithm, at a tenth of its cost.
-            wrong = np.maximum(np.vstack([depths(outside), -depths(lead[None])]) + 1, 0)
-            inside = np.exp(-0.5 * np.maximum(1 - depths(leads), 0) ** 2)
+            wrong = np.maximum(np.vstack([depths(outside), -depths(run[None])]) + 1, 0)
+            inside = np.exp(-0.5 * np.maximum(1 - depths(unexplained), 0) ** 2)
             others = np.log(_OTHER_REGION + (1 - _OTHER_REGION) * inside).sum(axis=0)
             found = others - 0.5 * np.einsum("ij,ij->j", wrong, wrong)
             return np.where(distances > _MIN_DISTANCE / 2, found, -np.inf)
 
-        directions = np.tile(lead / radius, (_COMMITTEE, 1))
+        directions = np.tile(run / radius, (_COMMITTEE, 1))
         distances, steps = np.full(_COMMITTEE, 0.9 * radius), np.full(_COMMITTEE, 0.3)
         current = log_posterior(directions, distances)
         for _ in range(_STEPS):
-            turns = steps[:, None] * rng.standard_normal(directions.shape) / len(lead) ** 0.5
+            turns = steps[:, None] * rng.standard_normal(directions.shape) / len(run) ** 0.5
             trial = unit_vectors(directions + turns)
-            # The edge keeps its place beside the lead, on average, as the direction turns.
-            moved = distances + (trial - directions) @ lead * (rng.random(_COMMITTEE) < 0.5)
+            # The edge keeps its place beside the run, on average, as the direction turns.
+            moved = distances + (trial - directions) @ run * (rng.random(_COMMITTEE) < 0.5)
             moved += 2 * steps * rng.standard_normal(_COMMITTEE)
             proposed = log_posterior(trial, moved)
             is_accepted = proposed >= current - rng.exponential(size=_COMMITTEE)

@@ -1,5 +1,6 @@
 """The sequence of batches: after each, the estimate so far and the points to run next."""
 
+import enum
 import math
 from typing import NamedTuple
 
@@ -37,6 +38,16 @@ _PURSUING_SHARE = 1 / 2
 _MIN_EFFECTIVE_POINTS = 30
 
 
+class Purpose(enum.IntEnum):
+    """What a batch's random numbers are for. Each has a generator of its own."""
+
+    POINTS = 0
+    UPDATE = 1
+    LARGER_POPULATION = 2
+    FINER_MODES = 3
+    REGIONS = 4
+
+
 class Batch(NamedTuple):
     """Some points to run: first those that pursue and explore, and then those of the proposal."""
 
@@ -63,7 +74,7 @@ class AdaptiveSampler:
 
     def next_batch(self, size: int) -> Batch:
         """Return up to so many points."""
-        rng = self.generator(0)
+        rng = self.generator(Purpose.POINTS)
         if self._proposal is None:
             points = first_points(self.space, size, rng)
             return Batch(points, 0, len(points))
@@ -84,13 +95,11 @@ class AdaptiveSampler:
     def update(self, batch: Batch, y: Floats) -> None:
         """Take in a batch that has been run. `y` has the outputs of all the runs so far."""
         self._batches.append(batch)
-        rng, earlier = self.generator(1), self._proposal
+        rng, earlier = self.generator(Purpose.UPDATE), self._proposal
         if earlier and (count := len(batch.points) - batch.n_pursuing - batch.n_exploring):
             self._drawn.append(Drawn(earlier, range(len(y) - count, len(y))))
-        points, n_first = (
-            np.vstack([one.points for one in self._batches]),
-            len(self._batches[0].points),
-        )
+        points = np.vstack([one.points for one in self._batches])
+        n_first = len(self._batches[0].points)
         last = earlier.state if earlier else None
         self.state = LimitState.of(self.space, points, y, self._event, n_first, last)
         self._mixture = Mixture.covering(self.state, self._mixture, rng)
@@ -133,11 +142,13 @@ class AdaptiveSampler:
     def precise_estimates(self) -> Estimates:
         """Return the estimates with a larger population, which takes longer."""
         assert self._mixture
-        larger = self._mixture.draw(self.state, _LOG2_PRECISE, self.generator(2), with_sd=False)
+        larger = self._mixture.draw(
+            self.state, _LOG2_PRECISE, self.generator(Purpose.LARGER_POPULATION), with_sd=False
+        )
         return self._estimator.estimates(larger)
 
-    def generator(self, purpose: int) -> np.random.Generator:
+    def generator(self, purpose: Purpose) -> np.random.Generator:
         """Return a generator that depends only on the seed, the batch and the purpose."""
         return np.random.default_rng(
-            [derive_seed(self._seed, Stream.TAIL, len(self._batches)), purpose]
+            [derive_seed(self._seed, Stream.TAIL, len(self._batches)), int(purpose)]
         )

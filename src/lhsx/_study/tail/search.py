@@ -22,7 +22,7 @@ from lhsx._study.running.runner import Runner
 from lhsx._study.stored_study import require_same_study, store_study
 from lhsx._study.tail.margins import Event
 from lhsx._study.tail.regions import find_regions, rank_scores
-from lhsx._study.tail.sampler import AdaptiveSampler, Batch
+from lhsx._study.tail.sampler import AdaptiveSampler, Batch, Purpose
 from lhsx._study.tail.space import StandardSpace
 from lhsx._study.tail.verdict import Verdict, notes_on
 from lhsx._table.names import NameIndex
@@ -135,7 +135,7 @@ class TailSearch:
     @one_blas_thread()
     def _new_batch(self, size: int) -> tuple[Floats, Batch]:
         points, n_pursuing, n_exploring = self._sampler.next_batch(size)
-        rows = self._space.to_rows(points, self._sampler.generator(3))
+        rows = self._space.to_rows(points, self._sampler.generator(Purpose.FINER_MODES))
         # Far out, a conditional variable's parameters may be invalid. That is a fault only where
         # the probability lies.
         is_kept, n_far = np.asarray(~np.isnan(rows).any(axis=1)), n_pursuing + n_exploring
@@ -234,10 +234,8 @@ class TailSearch:
     ) -> TailProbability:
         sampler, state = self._sampler, self._sampler.state
         leading = rank_scores(state, sampler.population)[:2]
-        names, axes = (
-            [self._space.names[i] for i in leading],
-            self._space.scores(state.points)[:, leading],
-        )
+        names = [self._space.names[i] for i in leading]
+        axes = self._space.scores(state.points)[:, leading]
         # An ordinary variable is drawn by its values, and any other by its normal score.
         for i, name in enumerate(names):
             if name in self._space.joint.ordinary.names:
@@ -257,7 +255,10 @@ class TailSearch:
             _event=(output, *self._question.event),
             _either_way=verdict.either_way,
             _regions=tuple(
-                map(tuple, find_regions(state, sampler.population, sampler.generator(4)))
+                map(
+                    tuple,
+                    find_regions(state, sampler.population, sampler.generator(Purpose.REGIONS)),
+                )
             ),
             _history=history,
             _leading=(tuple(names), axes),

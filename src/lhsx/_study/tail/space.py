@@ -17,6 +17,7 @@ from lhsx._joint.marginals.closed_forms import NORMAL
 from lhsx._joint.monte_carlo import latent_factor
 from lhsx._joint.t_copula import MAX_T_SCORE
 from lhsx._joint.transforms.transform import Variable, score_name
+from lhsx._study.diagnostics import TINY
 from lhsx._study.features import Features
 from lhsx._study.fit import MAX_FITTED_INPUTS
 from lhsx._study.tail.levels import Levels, find_atoms
@@ -104,10 +105,9 @@ class StandardSpace:
     def move(self, point: Floats, i: int, place: float) -> Floats:
         """Return the nearest point at which input i has this place on its coordinate."""
         direction = np.zeros(self.dimension)
-        direction[: self._factor.shape[1]], place = (
-            self._factor[i],
-            np.clip(place, *_SCORES[[1, -2]]),
-        )
+        direction[: self._factor.shape[1]] = self._factor[i]
+        # Scores stop at `MAX_SCORE`, so the root must lie inside that.
+        place = np.clip(place, *_SCORES[[1, -2]])
 
         def miss(step: float) -> float:
             return float(self._places((point + step * direction)[None])[0, i] - place)
@@ -186,7 +186,7 @@ class StandardSpace:
 
 def unit_vectors(points: Floats) -> Floats:
     """Return each point's direction from the origin, or 0 for the origin itself."""
-    return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True).clip(1e-300))
+    return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True).clip(TINY))
 
 
 def _refuse_dependence(joint: JointDistribution) -> None:
