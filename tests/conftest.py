@@ -4,6 +4,7 @@ import gc
 import io
 import os
 import signal
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -79,7 +80,7 @@ class Shell:
     def run(self, line, status=0):
         """The rows of standard output. Standard error is left in `log`."""
         try:
-            returned = main(line.split())
+            returned = main(line.split() if isinstance(line, str) else line)
         except SystemExit as stop:
             returned = stop.code
         out, err = self._capture.readouterr()
@@ -101,3 +102,14 @@ class Shell:
 def shell(tmp_path, monkeypatch, capsysbinary):
     monkeypatch.chdir(tmp_path)
     return Shell(capsysbinary)
+
+
+@pytest.fixture
+def temporary(tmp_path, monkeypatch):
+    """Work in a new folder, and return the empty one that takes all temporary files."""
+    folder = tmp_path / "temporary"
+    folder.mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setenv("TMPDIR", str(folder))
+    return folder

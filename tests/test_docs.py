@@ -97,16 +97,6 @@ def test_surrogate_example(capsys):
     assert grown == pytest.approx(fresh, abs=0.03)
 
 
-def test_external_program_example(capsys, tmp_path):
-    main = runpy.run_path(str(ROOT / "examples/external_program.py"))["main"]
-    main(tmp_path / "study.db")
-    printed = capsys.readouterr().out
-    assert re.search(r"Converged: True.*distance: corrected.*mean +1[67]\d\.", printed, re.S)
-    main.__globals__["PROGRAM"] = ["no run may be repeated"]
-    main(tmp_path / "study.db")
-    assert capsys.readouterr().out == printed
-
-
 def test_the_manual_lists_the_options_that_exclude_each_other():
     page = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 

@@ -29,6 +29,7 @@ from lhsx._results.sample import Sample
 from lhsx._results.sensitivity import Sensitivity
 from lhsx._results.summary import Summary
 from lhsx._results.tail_probability import TailProbability
+from lhsx._study.program.program import Program
 from lhsx._utils.exceptions import BiasWarning, ConvergenceWarning, ModelError, RepairWarning
 from lhsx._utils.version import VERSION as _VERSION
 
@@ -45,6 +46,7 @@ __all__ = [
     "LazySample",
     "ModelError",
     "NearestCorrelation",
+    "Program",
     "RepairWarning",
     "Report",
     "Runs",

@@ -36,7 +36,7 @@ def run(
         arrive as themselves, integers as `int` and other numbers as `float`. A stochastic model
         draws from ``x.rng``, a NumPy generator of that run's own. It returns a number, a sequence
         of numbers, or a record such as a mapping or a dataclass, which may hold numbers, arrays,
-        text and other records.
+        text and other records. A `Program` makes another program a model.
     inputs : Sample, Extension, Runs or any table, shape (n, d)
         The rows to run. Even the kept rows of an `Extension` are run, unless `checkpoint` has
         their results. The `runs` of an exception from this function are continued.
@@ -46,6 +46,7 @@ def run(
     checkpoint : path, optional
         An SQLite file, to which each result is committed as it arrives. A row whose values are in
         it is not run again. **A changed model needs a new file**, or its old results are used.
+        Only a change to a `Program` is noticed.
     retry_failed : bool, default False
         Whether to run again the rows that the checkpoint records as failed. Without a checkpoint,
         it runs again the failed rows of `inputs`, if that is a `Runs`.

@@ -38,9 +38,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _print_one_line("error", error)
         return _EXIT_BAD_INPUT
     except (ValueError, TypeError, MemoryError) as error:
-        # The library's errors name no file, and a MemoryError may have no message at all.
+        # The library's errors name no file, and a MemoryError may have no message at all. Those of
+        # `run` are seldom about its design.
         message = str(error) or "there is not enough memory"
-        _print_one_line("error", f"{_main_input(args)}: {message}")
+        _print_one_line(
+            "error", message if args.command == "run" else f"{_main_input(args)}: {message}"
+        )
         return _EXIT_BAD_INPUT
     return 0
 

@@ -40,7 +40,12 @@ LIBRARY_OPTIONS: dict[str, dict[str, Any]] = {
     "min_eigenvalue": {"type": float, "help": "the least eigenvalue of the result"},
     "max_iter": {"type": int, "help": "the most iterations"},
     "confidence": {"type": float, "help": "of the intervals; default: 0.95"},
-    "quantiles": {"type": float, "nargs": "+", "metavar": "P", "help": "default: 0.1 0.5 0.9"},
+    "quantiles": {
+        "type": float,
+        "nargs": "+",
+        "metavar": "P",
+        "help": "in summarize, 0.1 0.5 0.9 by default",
+    },
     "shortfalls": {
         "type": float,
         "nargs": "+",
@@ -49,6 +54,11 @@ LIBRARY_OPTIONS: dict[str, dict[str, Any]] = {
     },
     "progress": {"action": "store_true", "help": "show a progress bar"},
 }
+DESIGN_OPTIONS = (
+    "points pairing slices optimize method moments per_stratum tol effort workers repair"
+)
+# A study doubles from 50 rows to this, and a smooth model's small probability takes far fewer.
+DEFAULT_MAX_RUNS = 800
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", "either": "either"}
 _STUDY_HELP = "a TOML file of variables and correlations"
@@ -65,6 +75,10 @@ class _Parser(argparse.ArgumentParser):
 
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     """Parse a command line. Bad usage raises `SystemExit` with status 2."""
+    arguments, program = list(arguments), list[str]()
+    if arguments[:1] == ["run"] and "--" in arguments:
+        end = arguments.index("--")
+        arguments, program = arguments[:end], arguments[end + 1 :]
     # argparse would take -1e30 for a flag, unless it is joined to its own or follows a space.
     flag, prepared = "", list[str]()
     for argument in arguments:
@@ -77,12 +91,18 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
                 prepared.pop()
             argument = f"{flag}={argument}"
         elif (
-            flag == "--thresholds"
+            flag in ("--thresholds", "--above", "--below")
             or LIBRARY_OPTIONS.get(flag[2:].replace("-", "_"), {}).get("type") is float
         ):
             argument = f" {argument}" if argument.startswith("-") else argument
         prepared.append(argument)
-    return build_parser().parse_args(prepared)
+    args, unknown = (parser := build_parser()).parse_known_args(prepared)
+    if args.command == "run" and not program:
+        parser.exit(2, "error: end with -- and the program's command (see lhsx run --help)\n")
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    args.program = program
+    return args
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -109,11 +129,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     sample = add_command("sample", "draw a sample of a study", study=_STUDY_HELP)
     _add_design_flags(sample)
-    _add_library_options(
-        sample,
-        "points pairing slices optimize method moments per_stratum tol effort workers repair "
-        "progress",
-    )
+    _add_library_options(sample, f"{DESIGN_OPTIONS} progress")
+
+    run = add_command("run", "run a program on each row of a design, and collect its results")
+    _add_run_flags(run)
 
     extend = add_command(
         "extend",
@@ -163,7 +182,72 @@ def build_parser() -> argparse.ArgumentParser:
     _add_role_flags(summarize)
     summarize.add_argument("--plot", metavar="FILE", help="save a figure, such as cdf.png")
     summarize.add_argument("--method", choices=get_args(SummaryMethod), default=argparse.SUPPRESS)
-    summarize.add_argument(
+    _add_statistic_flags(summarize)
+    _add_library_options(summarize, "progress")
+    return parser
+
+
+def _add_run_flags(run: argparse.ArgumentParser) -> None:
+    run.usage = "lhsx run DESIGN --result NAME=PATTERN [options] -- PROGRAM [ARGUMENT ...]"
+    run.epilog = (
+        "In the arguments and the files, {name} and {name:format} are replaced by each run's "
+        "values. The same command again resumes."
+    )
+    run.add_argument("runs", metavar="DESIGN", help="a table of inputs, or a study file")
+    run.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    _add_library_options(run, "progress")
+
+    add = run.add_argument_group("the program").add_argument
+    add(
+        "--result",
+        action="append",
+        required=True,
+        metavar="NAME[@FILE]=PATTERN",
+        help="a regular expression with one group, whose last match in the standard output or in "
+        "the run's FILE is the result; it may be repeated",
+    )
+    add("--file", nargs="+", action="extend", default=[], help="files or folders for each run")
+    add("--timeout", type=float, metavar="SECONDS", help="after which a run is ended")
+    add("--folder", help="keep each run's folder in this one; default: only those that fail")
+    add("--dry-run", action="store_true", help="only fill in one run, and show it")
+    add("--try-one", action="store_true", help="the same, but also run it and show its results")
+
+    add = run.add_argument_group("the runs").add_argument
+    add("-j", "--jobs", type=int, help="runs at a time, or -1 for one on each core; default: 1")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, which then does the runs")
+    add("--checkpoint", metavar="FILE", help="default: the output's name, and then .db")
+    add("--retry-failed", action="store_true", help="run again the rows that have failed")
+
+    add = run.add_argument_group("with a table").add_argument
+    add("--study", metavar="FILE", help="its variables are the inputs")
+    add(
+        "--exclude",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="columns that are no inputs",
+    )
+    _add_missing_flag(add)
+
+    study = run.add_argument_group("with a study: a size, a tolerance, or a rare event")
+    add, event = study.add_argument, study.add_mutually_exclusive_group()
+    add("-n", type=int, help="the rows of the design; a larger number later extends it")
+    for flag, kind in (("--rtol", "relative"), ("--atol", "absolute")):
+        help_text = f"run until the statistics meet this {kind} tolerance"
+        add(flag, action="append", default=[], metavar="[NAME=]TOL", help=help_text)
+    for side in ("above", "below"):
+        help_text = f"find the small probability that the result is {side} T"
+        event.add_argument(f"--{side}", metavar="[NAME=]T", help=help_text)
+    add("--max-runs", type=int, help=f"for a tolerance or an event; default: {DEFAULT_MAX_RUNS}")
+    add("--plot", metavar="FILE", help="for a tolerance or an event, save a figure")
+    add("--seed", type=_seed, help="default: a new one, which is reported")
+    _add_statistic_flags(run.add_argument_group("statistics that a tolerance covers, beside means"))
+    _add_library_options(run.add_argument_group("the design, as in lhsx sample"), DESIGN_OPTIONS)
+
+
+def _add_statistic_flags(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
         "--thresholds",
         dest="threshold_words",
         nargs="+",
@@ -171,7 +255,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="[NAME=]T",
         help="the chance of more than T, for every result or for one",
     )
-    summarize.add_argument(
+    parser.add_argument(
         "--event",
         nargs="+",
         action="append",
@@ -179,11 +263,10 @@ def build_parser() -> argparse.ArgumentParser:
         metavar=("NAME", "CONDITION"),
         help="the chance that all conditions hold, such as: good 'gain > 20' 'noise < 3'",
     )
-    _add_library_options(summarize, "quantiles shortfalls confidence progress")
-    return parser
+    _add_library_options(parser, "quantiles shortfalls confidence")
 
 
-def _add_library_options(parser: argparse.ArgumentParser, names: str) -> None:
+def _add_library_options(parser: argparse._ActionsContainer, names: str) -> None:
     """Add a flag for each of `names`, which are keys of `LIBRARY_OPTIONS` between spaces."""
     for name in names.split():
         flag = f"--{name.replace('_', '-')}"
@@ -208,7 +291,11 @@ def _add_role_flags(parser: argparse.ArgumentParser, has_inputs: bool = True) ->
             group.add_argument(
                 flag, nargs="+", action="extend", default=[], metavar="NAME", help=help_text
             )
-    group.add_argument(
+    _add_missing_flag(group.add_argument)
+
+
+def _add_missing_flag(add_argument: Callable[..., object]) -> None:
+    add_argument(
         "--missing",
         action="append",
         default=[],

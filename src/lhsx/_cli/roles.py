@@ -1,6 +1,7 @@
 """These functions decide what each column of a table of runs is for, alike for all commands.
 
-The flags decide first, then the study, and then the data. The decision is always printed.
+The flags decide first, then the study, then the order of the columns that `lhsx run` writes, and
+last the data. The decision is always printed.
 """
 
 import enum
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lhsx._cli.result_columns import DECORATED_NUMBER, YES_OR_NO, find_results, is_yes_or_no
+from lhsx._cli.results_table import find_own_columns
 from lhsx._table.columns import Column
 from lhsx._table.files.cells import is_missing_text, normalise_number
 from lhsx._table.files.runs_file import MAX_VARIABLES, FileColumn, RunsFile, is_named
@@ -104,9 +106,15 @@ def assign_roles(
     """Decide and print each column's role. A command that `needs_results` gets at least one."""
     file = runs.grid.file
     codes = _read_failure_codes(flags.missing)
-    roles = _roles_from_flags(runs, flags)
+    roles, own = _roles_from_flags(runs, flags), find_own_columns(runs)
     for position in runs.variable_columns.values():
         roles.setdefault(position, Role.IGNORED if flags.inputs else Role.INPUT)
+    if own:
+        roles.setdefault(own.number.position, Role.IDENTIFIER)
+        roles.setdefault(own.message.position, Role.IGNORED)
+        for column in own.results:
+            is_wanted = column.is_numeric and not (flags.outputs or _is_empty(column))
+            roles.setdefault(column.position, Role.RESULT if is_wanted else Role.IGNORED)
     undecided = [column for column in other_columns(runs) if column.position not in roles]
     roles |= _roles_from_contents(undecided, roles)
 
@@ -114,6 +122,9 @@ def assign_roles(
     if runs.variable_columns or flags.inputs:
         results = [] if flags.outputs else numeric
         others = Role.IGNORED
+    elif own:
+        results = [column for column in numeric if column.position > own.number.position]
+        others = Role.INPUT
     else:
         if len(numeric) > MAX_VARIABLES:
             raise file.error(
@@ -144,16 +155,27 @@ def assign_roles(
     if needs_results and not by_role[Role.RESULT]:
         raise file.error("has no column of results beside the inputs; see --outputs")
 
-    results = [_as_result(column, codes) for column in by_role[Role.RESULT]]
+    results = [as_result(column, flags) for column in by_role[Role.RESULT]]
     assigned = Roles(runs, by_role[Role.INPUT], results, by_role[Role.IDENTIFIER])
     _note_failed_statuses(assigned, by_role[Role.STATUS])
     _note_unread_numbers(runs, by_role[Role.RESULT])
     return assigned
 
 
-def _as_result(column: FileColumn, failure_codes: list[float]) -> FileColumn:
+def find_non_inputs(runs: RunsFile, flags: RoleFlags) -> list[int]:
+    """Return the positions of the columns that are excluded, or identify or describe the runs."""
+    named = [
+        column.position
+        for column in runs.columns
+        if _STATUS_NAME.fullmatch(column.name)
+        or (has_identifier_name(column.name) and _is_plainly_identifier(column, has_inputs=False))
+    ]
+    return [*_roles_from_flags(runs, flags), *named]
+
+
+def as_result(column: FileColumn, flags: RoleFlags) -> FileColumn:
     """Return a column of numbers, or of yes and no, as numbers with NaN for its failed runs."""
-    values = column.values
+    values, failure_codes = column.values, _read_failure_codes(flags.missing)
     if not column.is_numeric:
         values = np.array([YES_OR_NO.get(cell.lower(), np.nan) for cell in values])
     return column._replace(values=np.where(np.isin(values, failure_codes), np.nan, values))

@@ -94,7 +94,9 @@ class GrowingDesign:
         grown = grown._replace(spec=replace(grown.spec, original=self._joint))
         # `extend` leaves out a row that equals another, or that rounding has put outside a support.
         # Such a row has been run, so it is put back.
-        return self._with_stored_rows(_with_rows(Sample._from_design(grown), design.values), batch)
+        return self._with_stored_rows(
+            with_first_rows(Sample._from_design(grown), design.values), batch
+        )
 
     def is_stored_beyond(self, design: Sample) -> bool:
         """Return whether an earlier call has drawn the design that follows this one."""
@@ -115,7 +117,7 @@ class GrowingDesign:
     def _with_stored_rows(self, design: Sample, batch: int) -> Sample:
         """Return the design with the batch that the checkpoint holds, or else store its own."""
         if batch < len(self._batches):
-            return _with_rows(design, np.vstack(self._batches[: batch + 1]))
+            return with_first_rows(design, np.vstack(self._batches[: batch + 1]))
         if self._checkpoint:
             start = self.sizes[batch - 1] if batch else 0
             self._checkpoint.add_batch(design.values[start:], is_first=not batch)
@@ -135,7 +137,7 @@ def check_growing_options(options: DesignOptions) -> None:
         )
 
 
-def _with_rows(design: Sample, first_rows: Floats) -> Sample:
+def with_first_rows(design: Sample, first_rows: Floats) -> Sample:
     """Return a design that begins with these rows in place of its own."""
     if np.array_equal(design.values[: len(first_rows)], first_rows):
         return design

@@ -20,7 +20,8 @@ class ModelError(ValueError):
     """A model raised an exception, or returned something unusable.
 
     In `estimate`, an exception that the model raised is this error's ``__cause__``. `run` and
-    `run_until` raise the model's own exception if they have it, and set neither attribute.
+    `run_until` raise the model's own exception if they have it, and set neither attribute. Nor does
+    a `Program`, which raises this error for a run that fails.
 
     Attributes
     ----------

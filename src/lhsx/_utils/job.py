@@ -113,7 +113,7 @@ class Job:
         self, workers: Count = 1, progress: Progress = False, seconds: float = math.inf
     ) -> None:
         self._deadline = time.monotonic() + seconds
-        self.workers = _thread_count(workers)
+        self.workers = thread_count("workers", workers)
         if not (progress is False or progress is True or callable(progress)):
             raise TypeError(
                 f"progress must be True, False or a callable, got {checks.short_repr(progress)}"
@@ -225,11 +225,11 @@ class Job:
             self._last_reported = done
 
 
-def _thread_count(workers: Count) -> int:
-    """Check the argument `workers`, and return the number of threads that it stands for."""
-    count = checks.integer("workers", workers, low=-1)
+def thread_count(name: str, value: Count) -> int:
+    """Check an argument such as `workers`, and return the number of threads that it stands for."""
+    count = checks.integer(name, value, low=-1)
     if count == 0:
-        raise ValueError("workers must be positive, or -1 for every core, got 0")
+        raise ValueError(f"{name} must be positive, or -1 for every core, got 0")
     if count > 0:
         return count
     if hasattr(os, "sched_getaffinity"):

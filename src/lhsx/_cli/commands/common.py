@@ -8,13 +8,16 @@ from typing import Any, cast
 
 import numpy as np
 
+from lhsx._cli.checkpoint_table import read_checkpoint_runs
 from lhsx._cli.console import ConsoleListener, print_message
+from lhsx._cli.output import check_destination
 from lhsx._cli.roles import RoleFlags, Roles
 from lhsx._joint.dependence import Dependence
 from lhsx._joint.joint import Joint
 from lhsx._joint.study_file.study import Study, read_study
 from lhsx._results.sample import Sample
 from lhsx._study.diagnostics import failure_code_notes
+from lhsx._study.running.checkpoint_file import is_checkpoint
 from lhsx._table.files.input_file import InputFile
 from lhsx._table.files.runs_file import RunsFile, is_named
 from lhsx._table.files.runs_reader import read_runs
@@ -32,8 +35,21 @@ def input_file(args: Namespace, path: str) -> InputFile:
     )
 
 
-def read_some_runs(file: InputFile, study: Study | None, args: Namespace) -> RunsFile:
-    runs = read_runs(file, study.variables.labels_by_name if study else {}, args.exclude)
+def read_any_runs(
+    file: InputFile, study: Study | None, args: Namespace, needs_cells: bool = False
+) -> RunsFile:
+    """Read a table of runs, or a checkpoint as one."""
+    labels = study.variables.labels_by_name if study else {}
+    if not is_checkpoint(file.path):
+        return read_runs(file, labels, args.exclude, needs_cells)
+    check_destination(args.output, [file.path])
+    return read_checkpoint_runs(file, labels)
+
+
+def read_some_runs(
+    file: InputFile, study: Study | None, args: Namespace, needs_cells: bool = False
+) -> RunsFile:
+    runs = read_any_runs(file, study, args, needs_cells)
     if not runs.rows:
         raise file.error("has a header but no runs")
     return runs

@@ -13,6 +13,7 @@ from lhsx._cli.commands.common import (
     joint_of,
     note_failure_codes,
     print_report,
+    read_any_runs,
     refuse_to_drop_variables,
     role_flags,
 )
@@ -25,6 +26,7 @@ from lhsx._cli.output import (
     unused_path,
     write_table,
 )
+from lhsx._cli.results_table import KEPT, NEW, require_fair_sample
 from lhsx._cli.roles import Roles, assign_roles, other_columns
 from lhsx._cli.rounding import restore_strata
 from lhsx._cli.run_numbers import fill_identifiers
@@ -35,13 +37,9 @@ from lhsx._table.columns import Column
 from lhsx._table.files.csv_writer import OutputColumn
 from lhsx._table.files.input_file import FileError, InputFile
 from lhsx._table.files.runs_file import RunsFile
-from lhsx._table.files.runs_reader import read_runs
 from lhsx._table.table import Table
 from lhsx._utils.types import Integers, Mask
 
-# The values of the status column that `extend` writes.
-_KEPT = "kept"
-_NEW = "new"
 # This keeps a message short.
 _MAX_DROPPED_ROWS_LISTED = 30
 
@@ -51,7 +49,8 @@ def run_extend(args: Namespace, options: dict[str, Any]) -> None:
     study = read_study(input_file(args, args.study))
     check_destination(args.output, study.paths, args.n)
     file = input_file(args, args.runs)
-    runs = read_runs(file, study.variables.labels_by_name, args.exclude, needs_cells=True)
+    runs = read_any_runs(file, study, args, needs_cells=True)
+    require_fair_sample(runs)
     refuse_to_drop_variables(args, runs)
     roles = assign_roles(runs, role_flags(args))
     old_values = runs.variable_table()
@@ -72,7 +71,7 @@ def run_extend(args: Namespace, options: dict[str, Any]) -> None:
     if unfinished.any():
         incomplete = [column.name for column in roles.results if np.isnan(column.values).any()]
         print_message(
-            f"{unfinished.sum()} of those kept lack a result, and are marked {_NEW}: still to be "
+            f"{unfinished.sum()} of those kept lack a result, and are marked {NEW}: still to be "
             f"run. The gaps are in {', '.join(incomplete)}."
         )
 
@@ -145,13 +144,13 @@ def _extended_table(
     """
     others = _other_columns(roles.runs)
     # The status column of an earlier extension is replaced. Any other of that name is kept.
-    users_names = {name for name, cells in others if not set(cells) <= {_KEPT, _NEW}}
+    users_names = {name for name, cells in others if not set(cells) <= {KEPT, NEW}}
     status_name = "status"
     while status_name in result.sample or status_name in users_names:
         status_name = f"lhsx_{status_name}"
 
     n_new = len(result.new)
-    statuses = [_NEW if is_unfinished else _KEPT for is_unfinished in unfinished] + [_NEW] * n_new
+    statuses = [NEW if is_unfinished else KEPT for is_unfinished in unfinished] + [NEW] * n_new
     header: list[object] = [*result.sample.names, status_name]
     columns = [*sample_columns(result.sample), statuses]
     identifiers = {column.position for column in roles.identifiers}

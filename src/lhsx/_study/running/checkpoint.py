@@ -43,13 +43,19 @@ class Checkpoint:
         # A model may change the working directory.
         self.path, self._absolute = os.fsdecode(path), os.path.abspath(os.fsdecode(path))
         self._file = CheckpointFile(self._absolute, self.path, own_names)
-        if Counter(self._file.variables) != Counter(own_names):
+        try:
+            # A study without a run, as a mistake in its set-up leaves it, may become any other.
+            if not self._file.outcomes:
+                self._file.clear(own_names)
+            if Counter(self._file.variables) != Counter(own_names):
+                raise ValueError(
+                    f"the checkpoint {self.path!r} is for the variables "
+                    f"{short_repr(list(self._file.variables))}, got {short_repr(list(names))}; "
+                    "choose another path"
+                )
+        except BaseException:
             self.close()
-            raise ValueError(
-                f"the checkpoint {self.path!r} is for the variables "
-                f"{short_repr(list(self._file.variables))}, got {short_repr(list(names))}; choose "
-                "another path"
-            )
+            raise
         position = {name: i for i, name in enumerate(own_names)}
         self.columns = [position[name] for name in self._file.variables]
         self._new: list[Key] = []
@@ -95,6 +101,21 @@ class Checkpoint:
         """Raise if another process would not recognise the design's labels."""
         for i, (labels, _) in design.categories.items():
             storable_labels(f"the labels of {design.names[i]!r}", labels)
+
+    def has_program(self, description: Mapping[str, object]) -> bool:
+        """Return whether a `Program` has succeeded here, and raise if that was not this one."""
+        stored = self.setting("program", dict)
+        if stored is None:
+            return False
+        if changed := [
+            key for key in {**description, **stored} if stored.get(key) != description.get(key)
+        ]:
+            raise ValueError(
+                f"{changed[0]} has changed since the runs in the checkpoint {self.path!r} were "
+                "made. Undo that to resume; or choose another path, or delete the checkpoint, to "
+                "start again"
+            )
+        return True
 
     def recognise_rounded(self, keys: Sequence[Key]) -> None:
         """Match the rows that have lost only their last digits, or raise if they have lost more."""

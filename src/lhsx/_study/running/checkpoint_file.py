@@ -6,6 +6,8 @@ migration from the old one.
 
 import json
 import math
+import os
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +20,7 @@ from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats, Names
 
 _VERSION = 2
+_SQLITE_START = b"SQLite format"
 # The statements that lead to each version from the one before. All that a file needs are one
 # transaction, so a crash leaves it as it was.
 _MIGRATIONS = (
@@ -132,6 +135,32 @@ class CheckpointFile:
         for number, inputs, occurrence, *result in runs:
             key = _as_tuples(json.loads(inputs)), occurrence
             self.outcomes[key], self._ids[key] = _read_outcome(*result), number
+
+    def clear(self, variables: Names) -> None:
+        """Make a file that has no runs a new one for these variables."""
+        if self.variables != variables or len(self.settings) > 1:
+            self.remove_batches()
+            self._commit(("DELETE FROM study", ()), _setting("variables", variables))
+            self.variables, self.settings = variables, {"variables": variables}
+
+
+def is_checkpoint(path: str) -> bool:
+    """Return whether a path leads to an SQLite database, which may be a checkpoint."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as stream:
+        return stream.read(len(_SQLITE_START)) == _SQLITE_START
+
+
+def read_copy(path: str) -> CheckpointFile:
+    """Return the contents of a checkpoint, which may be in use, and leave it as it is."""
+    from lhsx._study.running.database import copy_database
+
+    with tempfile.TemporaryDirectory() as folder:
+        copy_database(path, copy := os.path.join(folder, "copy"))
+        file = CheckpointFile(copy, path, ())
+        file.database.close()
+    return file
 
 
 def _setting(key: str, value: Any) -> tuple[str, tuple[str, str]]:

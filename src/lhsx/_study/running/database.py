@@ -34,6 +34,8 @@ _SYSTEM_ERRORS = tuple(
 # Any commit survives the death of the process. To survive a loss of power it must also wait for the
 # disk, which takes milliseconds. Commits do so while that takes at most this fraction of the time.
 _MAX_TIME_WAITING_FOR_DISK = 0.1
+# This bounds the wait for a pause between another process's commits.
+_MAX_SECONDS_TO_COPY = 10.0
 
 
 class Database:
@@ -177,6 +179,27 @@ class Database:
                 f"the checkpoint {self._name!r} cannot be written: {error}. The results that it "
                 "holds are intact; check the free space and the permissions, and run again"
             ) from error
+
+
+def copy_database(path: str, destination: str) -> None:
+    """Copy a database with its journal, as they were between the starts of two commits.
+
+    A commit writes the header first, and its journal lets the copy undo it if it is half done.
+    """
+    deadline = time.monotonic() + _MAX_SECONDS_TO_COPY
+    with open(path, "rb", 0) as file:
+        while time.monotonic() < deadline:
+            file.seek(0)
+            header, journal = file.read(_HEADER.size), b""
+            with contextlib.suppress(FileNotFoundError):
+                journal = Path(f"{os.path.realpath(path)}-journal").read_bytes()
+            contents = header + file.read()
+            file.seek(0)
+            if file.read(_HEADER.size) == header:
+                Path(destination).write_bytes(contents)
+                Path(f"{destination}-journal").write_bytes(journal)
+                return
+    raise OSError(f"the checkpoint {path!r} changes too fast to be read; wait for its study to end")
 
 
 def _connect(path: str) -> sqlite3.Connection:

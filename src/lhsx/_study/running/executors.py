@@ -13,7 +13,7 @@ from typing import Any, Protocol, runtime_checkable
 from lhsx._study.running.copied_generators import Draws
 from lhsx._study.running.outcomes import Failure
 from lhsx._study.running.spawning import explain_broken_pool
-from lhsx._study.running.tasks import Tasks, perform
+from lhsx._study.running.tasks import Tasks, perform, stop_call
 from lhsx._utils.blas_threads import user_blas_threads
 from lhsx._utils.checks import short_repr
 from lhsx._utils.job import POLL_SECONDS
@@ -28,6 +28,8 @@ _PENDING_FOR_UNKNOWN_SIZE = 256
 _PENDING_PER_DASK_THREAD = 2
 # A Dask cluster can grow, so its threads are counted again this often, in seconds.
 _RECOUNT_SECONDS = 2.0
+# This bounds the wait for a cluster that has gone, in seconds.
+_MAX_SECONDS_TO_STOP = 5.0
 
 
 @runtime_checkable
@@ -59,8 +61,7 @@ def read_executor(executor: Executor | DaskClient | None) -> Executor | None:
 
 def count_workers(executor: Executor | None) -> int:
     """Return how many tasks an executor can do at once, or 0 if that cannot be told."""
-    client: Any = getattr(executor, "_client", None)
-    if hasattr(client, "nthreads"):
+    if client := _dask_client(executor):
         return int(sum(client.nthreads().values()))
     # submitit has no queue on a local machine, and starts a process for every task at once.
     if getattr(executor, "cluster", None) == "local" or type(executor).__name__ == "LocalExecutor":
@@ -80,7 +81,7 @@ def run_tasks(
 
     `record` is called in this thread, and an argument is taken only when the executor has room for
     it. If `record` raises, or on Ctrl-C or a broken executor, the tasks that have not started are
-    cancelled, and those that are running are not waited for.
+    cancelled. Those that are running are told so, which ends a `Program`, and are not waited for.
     """
     if executor is None:
         for number, argument in arguments:
@@ -120,7 +121,10 @@ def run_tasks(
         while pending:
             record_next()
     except BaseException as error:
-        _abandon(pending, record)
+        try:
+            _abandon(pending, record)
+        finally:
+            _stop_running(tasks, executor)
         if isinstance(error, BrokenExecutor):
             cause = None
             with contextlib.suppress(Exception):
@@ -143,6 +147,19 @@ def _abandon(pending: dict[Future[Any], int], record: Callable[[int, Any], None]
             # A failure may be that of a program which Ctrl-C has killed, so it is not kept.
             if future.done() and not isinstance(outcome := _outcome_of(future)[0], Failure):
                 record(number, outcome)
+
+
+def _stop_running(tasks: Tasks, executor: Executor) -> None:
+    """Tell this process's threads and Dask's workers to stop. Ctrl-C itself reaches a pool's."""
+    stop_call(tasks.call)
+    if client := _dask_client(executor):
+        with contextlib.suppress(Exception):
+            client.run(stop_call, tasks.call, callback_timeout=_MAX_SECONDS_TO_STOP)
+
+
+def _dask_client(executor: Executor | None) -> Any:
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
 
 
 def _is_done_without_callback(future: Any) -> bool:
@@ -175,7 +192,7 @@ class _PendingLimit:
 
     def _measure(self) -> int:
         workers = count_workers(self._executor)
-        if hasattr(getattr(self._executor, "_client", None), "nthreads"):
+        if _dask_client(self._executor):
             return _PENDING_PER_DASK_THREAD * workers + _PENDING_FOR_UNKNOWN_SIZE
         # No task waits in the queue. Ctrl-C also kills the programs that a model has started, and
         # their workers would begin the waiting tasks before those could be cancelled.

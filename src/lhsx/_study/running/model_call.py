@@ -3,7 +3,7 @@
 import math
 import signal
 import traceback
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,20 @@ from lhsx._study.running.keys import Key, stream_label
 from lhsx._study.running.outcomes import Failure, Outcome, Success, shortened
 from lhsx._study.running.outputs import read_outputs
 from lhsx._table.names import NameIndex
-from lhsx._utils.types import RowModel, RunInputs
+from lhsx._utils.types import RunInputs
 
 
 class Row(RunInputs):
     """The inputs of one run: a read-only mapping from names, which also takes positions."""
 
-    __slots__ = ("_cells", "_generator", "_index", "_key", "_seed")
+    __slots__ = ("_cells", "_generator", "_index", "_key", "_number", "_seed")
 
-    def __init__(self, index: NameIndex, cells: tuple[Any, ...], key: Key, seed: int) -> None:
+    def __init__(
+        self, index: NameIndex, cells: tuple[Any, ...], key: Key, seed: int, number: int
+    ) -> None:
         self._index, self._cells, self._key, self._seed = index, cells, key, seed
+        # What a user calls the run, counted from 1.
+        self._number = number
         self._generator: np.random.Generator | None = None
 
     @property
@@ -71,7 +75,7 @@ def _as_array(cells: Sequence[Any], dtype: DTypeLike | None) -> NDArray[Any]:
     return np.array(cells, dtype=dtype)
 
 
-def call_model(model: RowModel, row: Row) -> Outcome:
+def call_model(model: Callable[[Row], object], row: Row) -> Outcome:
     """Run the model on one row, and return its checked outputs or its failure."""
     try:
         returned = model(row)

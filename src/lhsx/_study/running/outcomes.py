@@ -16,6 +16,8 @@ from lhsx._utils.types import Names
 
 # A message is stored for each failed run, and some hold a program's whole log.
 _MAX_MESSAGE_LENGTH = 2000
+# An attribute, unlike a class of our own, leaves an error the type that users would catch.
+_STOPS_CALL = "_stops_lhsx"
 
 # The entries of a record that are not numbers, each with its name.
 Text = tuple[tuple[Hashable, str], ...]
@@ -64,6 +66,11 @@ class Failure(NamedTuple):
     is_from_executor: bool = False
     text: Text = ()
 
+    @property
+    def stops_call(self) -> bool:
+        """Whether its error has been through `stopping_call`."""
+        return hasattr(self.error, _STOPS_CALL)
+
     @classmethod
     def of(cls, error: Exception, is_from_executor: bool = False) -> "Failure":
         """Return the failure of a run that raised `error`."""
@@ -81,6 +88,12 @@ class Failure(NamedTuple):
 
 
 Outcome = Success | Failure
+
+
+def stopping_call(error: Exception) -> Exception:
+    """Mark a model's error as not due to its row, so that the call raises it at once."""
+    setattr(error, _STOPS_CALL, True)
+    return error
 
 
 def _describe(error: Exception) -> str:

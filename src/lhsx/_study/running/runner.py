@@ -2,12 +2,14 @@
 
 import functools
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 
 from lhsx._joint.distribution import Unrecorded
 from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
+from lhsx._study.program.prepared import PreparedProgram
+from lhsx._study.program.program import Program
 from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.running.executors import run_tasks
 from lhsx._study.running.keys import Key, row_keys
@@ -43,7 +45,7 @@ class Runner:
 
     def __init__(
         self,
-        model: RowModel,
+        model: RowModel | PreparedProgram,
         executor: Executor | None,
         checkpoint: Checkpoint | None,
         seed: int,
@@ -52,8 +54,7 @@ class Runner:
     ) -> None:
         self._executor, self.checkpoint, self._seed = executor, checkpoint, seed
         self._retry_failed, self._earlier = retry_failed, earlier or {}
-        advice = "draw from `x.rng`, which is each run's own, and use a new checkpoint if any"
-        self._tasks = Tasks(functools.partial(call_model, model), model, advice)
+        self._model = model
         self.last_batch_failed = False
         self._design: Sample | None = None
         self._keys: list[Key] = []
@@ -64,20 +65,29 @@ class Runner:
         self._names: dict[Names, Names] = {}
         # The rows that have failed in an earlier call, and were not run again.
         self._stored_failures: set[int] = set()
-        # One success of each shape from the checkpoint. Any shows that the model has worked.
+        # One success of each shape from the checkpoint.
         stored = checkpoint.outcomes.values() if checkpoint else ()
         self._stored_shapes = {one.shape: one for one in stored if isinstance(one, Success)}
+        self._has_worked = bool(self._stored_shapes or self._earlier)
+        # That of a `Program`, until its first success has put it in the checkpoint.
+        self._description: Mapping[str, object] | None = None
         # The first rows that no earlier call has run.
         self._first_new_rows: list[int] = []
         # If all these rows fail, the model is taken to have a bug. There are none if it has worked.
         self._trial_rows: list[int] = []
+        # The row whose error is raised then.
+        self._first_row = 0
 
-    def run(self, design: Sample, progress: RunProgress) -> Runs:
+    def run(self, design: Sample, progress: RunProgress, numbers: Sequence[int] = ()) -> Runs:
         """Run the rows of `design` that have no outcome yet, and return the results of all.
 
-        Its first rows must be those of any earlier design that this runner was given.
+        Its first rows must be those of any earlier design that this runner was given. `numbers` are
+        what the user calls the runs, if that is not 1, 2, 3, ...
         """
         table, rows = design._to_table(), range(len(self._outcomes), len(design))
+        numbers = numbers or range(1, len(design) + 1)
+        if self._design is None:
+            self._prepare_model(table.names)
         self._design, self._keys = design, row_keys(table)
         if self.checkpoint:
             self.checkpoint.check_labels(table)
@@ -89,19 +99,25 @@ class Runner:
         progress.advance(len(rows) - len(to_run), self._n_failed, were_stored=True)
         if to_run and self.checkpoint:
             self.checkpoint.begin_runs(self._seed)
-        if not (rows.start or self._stored_shapes or self._earlier):
-            self._trial_rows = _trial_rows(len(design))
+        if not (rows.start or self._has_worked):
+            lacking = [row for row in rows if not isinstance(self._outcomes.get(row), Success)]
+            self._trial_rows = [lacking[i] for i in _trial_rows(len(lacking))]
+            self._first_row = min(lacking, default=0)
 
         def record(row: int, outcome: Outcome) -> None:
             self._record(row, outcome)
+            if progress.bar and isinstance(outcome, Failure):
+                progress.bar.show_failure(numbers[row], outcome.message)
             progress.advance(1, self._n_failed)
             self._check_first_runs(row)
 
         index, columns = NameIndex(table.names), [one.to_list() for one in table.columns]
-        arguments = (
-            (row, Row(index, tuple([one[row] for one in columns]), self._keys[row], self._seed))
-            for row in self._in_order(to_run)
-        )
+
+        def argument(row: int) -> Row:
+            cells = tuple([one[row] for one in columns])
+            return Row(index, cells, self._keys[row], self._seed, numbers[row])
+
+        arguments = ((row, argument(row)) for row in self._in_order(to_run))
         run_tasks(self._tasks, arguments, self._executor, record)
         if self._n_failed == len(design):
             raise self._model_error("every run failed")
@@ -167,6 +183,19 @@ class Runner:
         self.checkpoint.restore()
         self._save(self._outcomes)
 
+    def _prepare_model(self, names: Names) -> None:
+        """Check a `Program` against these variables and the checkpoint, and set up the tasks."""
+        model = self._model._prepare(names) if isinstance(self._model, Program) else self._model
+        if isinstance(model, PreparedProgram) and self.checkpoint:
+            description = model.describe()
+            if not self.checkpoint.has_program(description):
+                # No earlier outcome is known to be this program's. Failures that the caller has
+                # passed in are expected, however.
+                self._description, self._retry_failed = description, True
+                self._has_worked = any(isinstance(one, Failure) for one in self._earlier.values())
+        advice = "draw from `x.rng`, which is each run's own, and use a new checkpoint if any"
+        self._tasks = Tasks(functools.partial(call_model, model), model, advice)
+
     def _save(self, outcomes: Mapping[int, Outcome]) -> None:
         assert self.checkpoint
         runs = {self._keys[row]: one for row, one in outcomes.items() if isinstance(one, Success)}
@@ -211,8 +240,7 @@ class Runner:
 
     def _have_failed(self, rows: list[int]) -> bool:
         """Return whether there are such rows, they have been run, and no run has succeeded."""
-        none_succeeded = self._n_failed == len(self._outcomes)
-        return none_succeeded and bool(rows) and all(row in self._outcomes for row in rows)
+        return not self._has_worked and bool(rows) and all(row in self._outcomes for row in rows)
 
     def _keep(self, row: int, outcome: Outcome) -> None:
         # After Ctrl-C, an outcome can arrive twice.
@@ -222,11 +250,18 @@ class Runner:
     def _record(self, row: int, outcome: Outcome) -> None:
         """Keep the outcome of a run, and then commit it, which can fail."""
         if isinstance(outcome, Failure):
-            # An exception holds the model's frames, and so its arrays. Only row 0's is ever raised.
-            outcome = outcome._replace(error=None) if row else outcome
+            if outcome.error and outcome.stops_call:
+                raise outcome.error
+            # An exception holds the model's frames, and so its arrays. Only one is ever raised.
+            outcome = outcome if row == self._first_row else outcome._replace(error=None)
         elif outcome.names:
             outcome = outcome._replace(names=self._names.setdefault(outcome.names, outcome.names))
         self._keep(row, outcome)
+        if isinstance(outcome, Success):
+            self._has_worked = True
+            if self.checkpoint and self._description:
+                self.checkpoint.add_settings(program=self._description)
+                self._description = None
         if self.checkpoint and not (isinstance(outcome, Failure) and outcome.is_from_executor):
             self.checkpoint.add_runs({self._keys[row]: outcome})
 
@@ -259,14 +294,14 @@ class Runner:
         raise ValueError(f"{difference}; a changed model needs a new file")
 
     def _model_error(self, reason: str) -> Exception:
-        """Return row 0's exception, and forget this call's failures, which a bug has caused."""
+        """Return the first row's error, and forget this call's failures, which a bug has caused."""
         if self.checkpoint:
             self.checkpoint.remove_new_runs(only_failures=True)
-        failure = self._outcomes[0]
+        failure = self._outcomes[row := self._first_row]
         assert isinstance(failure, Failure)
         error = failure.error or ModelError(failure.message)
-        note = f"lhsx stopped because {reason}. This is the error of row 0."
-        if 0 in self._stored_failures:
+        note = f"lhsx stopped because {reason}. This is the error of row {row}."
+        if row in self._stored_failures:
             note += " It is from an earlier call; retry_failed=True runs that row again."
         if len(self._outcomes) < len(self._keys) and not self.is_aimed:
             note += (

@@ -5,6 +5,7 @@ import os
 import time
 import uuid
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 from lhsx._study.running.copied_generators import Draws, reseed_global_generators, watch_generators
@@ -20,6 +21,9 @@ _SECONDS_PER_WATCHED = 0.05
 _IMPORT = uuid.uuid4()
 # The latest call for which this process has seeded its global generators.
 _seeded_for: list[uuid.UUID] = []
+# The call whose task this thread is doing, and the calls that no longer wait for their tasks.
+_current_call: ContextVar[uuid.UUID | None] = ContextVar("call", default=None)
+_stopped_calls: set[uuid.UUID] = set()
 
 
 class Tasks:
@@ -27,6 +31,8 @@ class Tasks:
 
     Attributes
     ----------
+    call : UUID
+        What tells these tasks from those of any other call.
     warning : str or None
         What was said, with the `advice`, if two tasks have drawn from copies of one generator.
     """
@@ -34,7 +40,7 @@ class Tasks:
     def __init__(self, function: Callable[[Any], Any], model: object, advice: str) -> None:
         self.function, self._model, self._advice = function, model, advice
         self.warning: str | None = None
-        self._call, self._start = uuid.uuid4(), time.monotonic()
+        self.call, self._start = uuid.uuid4(), time.monotonic()
         self._made = self._watched = 0
         self._states: set[bytes] = set()
 
@@ -44,7 +50,7 @@ class Tasks:
         is_watched = self.warning is None and self._watched < allowed
         self._made, self._watched = self._made + 1, self._watched + is_watched
         watched = self._model if is_watched else None
-        return Task(self.function, argument, watched, self._call, self._made)
+        return Task(self.function, argument, watched, self.call, self._made)
 
     def note_draws(self, draws: Draws) -> None:
         """Warn, once, if a task began with a state of a generator that another began with too."""
@@ -82,6 +88,17 @@ def perform(task: Task) -> tuple[Any, Draws]:
         reseed_global_generators()
         _seeded_for[:] = [task.call]
     with contextlib.ExitStack() as stack:
+        stack.callback(_current_call.reset, _current_call.set(task.call))
         draws = {} if task.watched is None else stack.enter_context(watch_generators(task.watched))
         result = task.function(task.argument)
     return result, draws
+
+
+def stop_call(call: uuid.UUID) -> None:
+    """Tell a call's tasks in this process that their results are no longer wanted."""
+    _stopped_calls.add(call)
+
+
+def is_call_stopped() -> bool:
+    """Return whether this thread is doing a task whose call has been stopped."""
+    return _current_call.get() in _stopped_calls

@@ -1,0 +1,132 @@
+"""A table that `lhsx run` is given: the rows to run, and the results that they have already."""
+
+import re
+from collections.abc import Collection, Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lhsx._cli.results_table import (
+    FAILED,
+    DesignColumns,
+    NamedColumn,
+    find_own_columns,
+    is_status_of_extend,
+)
+from lhsx._cli.roles import RoleFlags, as_result, find_non_inputs, other_columns
+from lhsx._cli.run_numbers import fill_identifiers
+from lhsx._results.sample import Sample
+from lhsx._study.running.outcomes import Failure, Outcome, Success
+from lhsx._table.columns import Column
+from lhsx._table.files.runs_file import FileColumn, RunsFile
+from lhsx._table.names import require_distinct
+from lhsx._utils.types import Floats
+
+_INTEGER = re.compile(r"-?(0|[1-9]\d*)")
+# Such as the code 007, which a program would not know as 7.
+_LEADING_ZERO = re.compile(r"0\d+")
+# A run's number has at most this many digits, so that it is an exact integer everywhere.
+_RUN_NUMBER = re.compile(r"\d{1,15}")
+
+
+class DesignTable(NamedTuple):
+    """The contents of such a table."""
+
+    design: Sample
+    columns: DesignColumns
+    # The results that it has, with NaN where it lacks one.
+    results: dict[Hashable, Floats]
+    # The rows that have all their results, and those that `lhsx run` has marked as failed.
+    outcomes: dict[int, Outcome]
+    # The names of the columns that are written anew, or that no longer hold.
+    replaced: list[str]
+
+
+def column_names(runs: RunsFile) -> dict[int, str]:
+    """Return by position the name of each column that has one, as any study spells it."""
+    names = {column.position: column.name for column in runs.columns if column.name}
+    return names | {position: name for name, position in runs.variable_columns.items()}
+
+
+def read_design_table(
+    runs: RunsFile, flags: RoleFlags, result_names: Sequence[str], used: Collection[Hashable]
+) -> DesignTable:
+    """Sort the columns of a table, for a program that has these results and uses those inputs."""
+    names, own = column_names(runs), find_own_columns(runs)
+    require_distinct(runs.grid.file.name, names.values())
+    by_name = {name: runs.columns[position] for position, name in names.items()}
+    given = {name: by_name[name] for name in result_names if name in by_name}
+    for name, column in given.items():
+        if name in used or name in runs.variable_columns:
+            raise runs.grid.file.error(f"{name!r} is an input, so give the result another name")
+        if not column.is_numeric:
+            raise runs.grid.file.error(f"the column {name!r} holds text, and cannot be a result")
+
+    number, numbers = _run_numbers(runs, own.number if own else by_name.get("run"))
+    replaced = [*given.values(), *filter(is_status_of_extend, runs.columns)]
+    replaced += [one for one in (number, *((own.status, own.message) if own else ())) if one]
+    no_inputs = {one.position for one in replaced} | set(find_non_inputs(runs, flags))
+
+    def is_input(column: FileColumn) -> bool:
+        if names.get(column.position) in used or column.position in runs.variable_columns.values():
+            return True
+        is_after_inputs = bool(runs.variable_columns) or (
+            own and column.position > own.number.position
+        )
+        return not (is_after_inputs or column.position in no_inputs or _has_gaps(column))
+
+    inputs = [column for column in runs.columns if column.position in names and is_input(column)]
+    if not inputs:
+        raise runs.grid.file.error("has no column of inputs")
+    table = runs.to_table([]).with_columns(_as_input(runs, column) for column in inputs)
+    written = {one.position for one in (*inputs, *replaced)}
+
+    def cells(columns: list[FileColumn]) -> list[NamedColumn]:
+        return [(names.get(one.position, ""), runs.cells_for_output(one)) for one in columns]
+
+    results: dict[Hashable, Floats] = {
+        name: as_result(given[name], flags).values
+        if name in given
+        else np.full(len(numbers), np.nan)
+        for name in result_names
+    }
+    outcomes: dict[int, Outcome] = {}
+    for row, values in enumerate(np.transpose(list(results.values()))):
+        if not np.isnan(values).any():
+            outcomes[row] = Success(values.tolist(), tuple(result_names))
+        elif own and own.status.values[row] == FAILED:
+            outcomes[row] = Failure(runs.rows[row].cells[own.message.position] or FAILED)
+    columns = DesignColumns(
+        cells([one for one in inputs if one is not number]),
+        numbers,
+        cells([one for one in other_columns(runs) if one.position not in written]),
+    )
+    design = Sample._from_table(table)._with_types_of(table)
+    return DesignTable(design, columns, results, outcomes, [one.name for one in replaced])
+
+
+def _has_gaps(column: FileColumn) -> bool:
+    return column.has_gaps if column.is_numeric else "" in column.values
+
+
+def _run_numbers(runs: RunsFile, column: FileColumn | None) -> tuple[FileColumn | None, list[int]]:
+    """Return the column and its numbers, if it numbers the runs, and else None and 1, 2, 3, ..."""
+    if column:
+        cells = runs.cells_for_output(column)
+        cells = fill_identifiers(cells, cells)
+        if all(map(_RUN_NUMBER.fullmatch, cells)) and len(set(map(int, cells))) == len(cells):
+            return column, list(map(int, cells))
+    return None, list(range(1, len(runs.rows) + 1))
+
+
+def _as_input(runs: RunsFile, column: FileColumn) -> Column:
+    """Return a column with the values that a program should get: integers and codes stay such."""
+    cells, name = runs.cells_for_output(column), column_names(runs)[column.position]
+    is_free = column.is_numeric and name not in runs.variable_columns and not column.has_gaps
+    if is_free and (column.n_texts or any(map(_LEADING_ZERO.fullmatch, cells))):
+        runs.grid.file.note(f"not all of {name} is plain numbers, so it is passed on as text")
+        return Column(name, np.array(list(map(str, cells)), dtype=object))
+    (converted,) = runs.to_table([column]).columns
+    if column.is_numeric and all(map(_INTEGER.fullmatch, cells)):
+        return Column(name, np.array(list(map(int, cells)), dtype=object))
+    return converted
