@@ -19,6 +19,7 @@ SUITES = [
     "error_bars",
     "release",
     "running",
+    "programs",
     "sampling",
     "shapes",
     "threads",
