@@ -16,6 +16,7 @@ NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 def run_study(name, folder):
     """Check a study against its page, and return the names that it defines."""
     page = pages.ROOT / "docs/studies" / f"{name}.md"
+    pages.copy_example(page, folder)
     with contextlib.chdir(folder):
         names, printed = pages.run_page(page)
     pyplot.close("all")

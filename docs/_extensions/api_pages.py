@@ -24,7 +24,7 @@ TOPICS = {
     "Drawing a design": "Joint sample lhs correlate multivariate_normal dirichlet "
     "LatinHypercube LazySample",
     "Checking, repairing and growing": "inspect nearest_correlation extend extension_sizes",
-    "Running a model": "run run_until tail_probability estimate",
+    "Running a model": "run run_until tail_probability estimate Program",
     "Analysing finished runs": "summarize sensitivity",
     "Errors and warnings": "ModelError BiasWarning ConvergenceWarning RepairWarning",
 }
@@ -32,7 +32,7 @@ LAST_TOPIC = "Results"
 PUBLIC = [name for name in lhsx.__all__ if name != "distributions"]
 DISTRIBUTIONS = [*lhsx.distributions.__all__, "Distribution", "Transformed"]
 # On these pages, a word such as `sample` is a command or a column, and not the function.
-PAGES_WITHOUT_LINKS = {"command-line", "benchmarks", "accuracy", "published"}
+PAGES_WITHOUT_LINKS = {"command-line", "studies/amplifier", "benchmarks", "accuracy", "published"}
 
 
 def heading(title: str, underline: str = "=") -> str:
