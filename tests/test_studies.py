@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shutil
 
 import numpy as np
 import pages
@@ -88,3 +89,14 @@ def test_the_reservoirs_statistics(tmp_path):
     summary = study["summary"]
     assert covers(summary.interval, lowest.mean())
     assert covers(summary.quantile_interval, np.quantile(lowest, 0.1))
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="it needs ngspice")
+def test_the_amplifiers_yield(tmp_path):
+    run_study("amplifier", tmp_path)
+    page = (pages.ROOT / "docs/studies/amplifier.md").read_text(encoding="utf-8")
+    for name in ("amplifier.cir", "study.toml"):
+        assert (tmp_path / name).read_text() in page
+    # From 8 scrambled Sobol' sets of 2048 runs each, with a standard error of 0.0015.
+    last_row = (tmp_path / "statistics.csv").read_text().splitlines()[-1].split(",")
+    assert covers(list(map(float, last_row[-2:])), 0.7981)

@@ -93,7 +93,6 @@ def test_a_table_is_run_and_the_other_commands_read_it_without_flags(shell):
     assert n_runs() == 40
     assert table("more.csv")[:20] == table()
     assert numbers("run", "more.csv").tolist() == list(range(1, 41))
-    assert "with the 40 runs" in (shell.run("summarize more.csv.db"), shell.log)[1]
     assert not list(Path().glob("*previous*"))
 
 
@@ -138,9 +137,27 @@ def test_rows_with_results_are_kept_and_their_numbers_name_the_folders(shell):
     shell.run(line("design.csv --missing -999 --folder runs -o out.csv"))
     assert numbers("sum").tolist() == [9, 3, 4]
     assert sorted(os.listdir("runs")) == ["run-0008", "run-0010"]
+    assert "1 rows were run again, and have another product" in shell.log
     assert (table()[0]["lhsx_status"], table()[0]["status"]) == ("ok", "mine")
     shell.run("summarize out.csv")
     assert "inputs: a, b; results: sum, product;" in shell.log
+
+
+def test_a_result_that_the_table_no_longer_has_is_not_taken_from_the_checkpoint(shell):
+    for first in ("9,9", ","):
+        shell.write("design.csv", f"a,b,soil,sum,product\n1,1,clay,{first}\n2,1,clay,,\n")
+        shell.run(line("design.csv -o out.csv"))
+    assert (numbers("sum").tolist(), n_runs()) == ([2, 3], 2)
+
+
+def test_only_the_programs_results_and_numeric_inputs_are_analysed(shell):
+    rows = (f"{i * 0.37 % 1},{i * 0.73 % 1},{('01', 'x')[i % 2]},{i % 3 or ''}" for i in range(12))
+    shell.write("design.csv", "\n".join(["a,b,soil,cost", *rows]))
+    shell.run(line("design.csv -o out.csv"))
+    shell.run("sensitivity out.csv")
+    assert "inputs: a, b; results: sum, product;" in shell.log
+    shell.write("design.csv", "a,b,soil,Sum\n1,1,clay,2\n")
+    assert "the column 'Sum', but the result is 'sum'" in shell.error(line("design.csv"))
 
 
 def test_equal_rows_are_each_run_when_a_table_is_resumed_in_place(shell):
@@ -178,12 +195,13 @@ def test_a_broken_set_up_stops_early_even_beside_old_results_and_can_be_mended(s
     Path("model.py").write_text(MODEL.replace("sum =", "total ="))
     shell.run(line("design.csv -o out.csv"), status=1)
     assert re.search(
-        "run 6 failed: sum was not found.*error: the runs were stopped", shell.log, re.S
+        "run 6 failed: sum was not found.*error: no run has succeeded", shell.log, re.S
     )
     assert n_runs() == 12
     assert {row["status"] for row in table()} == {"ok", "failed", "not run"}
     # The table says that those rows may fail.
-    shell.run(line("out.csv -o other.csv"))
+    for _ in range(2):
+        shell.run(line("out.csv -o other.csv"))
     assert n_runs() == 12 + 55
     Path("model.py").write_text(MODEL)
     shell.run(line("design.csv -o out.csv"))
@@ -215,6 +233,9 @@ def test_the_same_command_resumes_without_a_seed(shell, how, goal):
         process.communicate(timeout=30)
     if how == "ctrl-c":
         assert [row["status"] for row in table()][4:6] == ["ok", "not run"]
+        if "--above" not in goal:
+            shell.run("summarize out.csv")
+            assert "have not been run yet" in shell.log
     Path("hold").unlink()
     shell.run(command)
     assert n_runs() == len(table()) + 1
@@ -231,6 +252,8 @@ def test_a_size_gives_the_design_of_sample_and_can_grow(shell):
     shell.run(line("study.toml -n 40 -o out.csv"))
     assert (n_runs(), table()[:20]) == (40, before)
     assert sorted(np.floor(40 * numbers("b"))) == list(range(40))
+    shell.run(line("study.toml -n 40 --pairing lattice -o out.csv"))
+    assert "drawn with other flags" in shell.log
     assert "cannot shrink" in shell.error(line("study.toml -n 20 -o out.csv"))
     shell.write("study.toml", STUDY.replace("mean = 5", "mean = 6"))
     assert "marginal of 'a'" in shell.error(line("study.toml -n 40 -o out.csv"))

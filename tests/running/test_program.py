@@ -377,7 +377,9 @@ def test_a_program_that_cannot_be_run_is_one_error(script, mode, word, message, 
     assert not list(temporary.iterdir())
 
 
-@pytest.mark.parametrize("typo", ["{laod}", "{Load}", "{ load }", "{load:.3q}", "{loads:.3f}"])
+@pytest.mark.parametrize(
+    "typo", ["{laod}", "{olda}", "{Load}", "{ load }", "{load:.3q}", "{loads:.3f}"]
+)
 def test_a_typo_is_reported_before_any_run(typo):
     program = lhsx.Program([*SUCCEED, typo], outputs=Y, folder="runs")
     with pytest.raises(ValueError, match=r"'load' appears nowhere.*did you mean \{load\}"):
@@ -463,3 +465,14 @@ def test_a_checkpoint_notices_a_changed_program():
             run(**change)
     assert run(timeout=100).outputs.ravel().tolist() == [1, 2]
     assert len(os.listdir("runs")) == 4
+
+
+@posix_only
+def test_a_checkpoint_warns_of_a_changed_script():
+    program = lhsx.Program(["./go", "{x}"], outputs=Y)
+    Path("go").touch(0o755)
+    Path("go").write_text("#!/bin/sh\necho y = $1\n")
+    lhsx.run(program, {"x": [1]}, checkpoint="study.db")
+    Path("go").write_text("#!/bin/sh\necho y = ${1}0\n")
+    with pytest.warns(UserWarning, match="program's own file has changed"):
+        lhsx.run(program, {"x": [1, 2]}, checkpoint="study.db")

@@ -16,7 +16,7 @@ from lhsx._cli.results_table import (
 from lhsx._cli.roles import RoleFlags, as_result, find_non_inputs, other_columns
 from lhsx._cli.run_numbers import fill_identifiers
 from lhsx._results.sample import Sample
-from lhsx._study.running.outcomes import Failure, Outcome, Success
+from lhsx._study.running.outcomes import Success
 from lhsx._table.columns import Column
 from lhsx._table.files.runs_file import FileColumn, RunsFile
 from lhsx._table.names import require_distinct
@@ -36,8 +36,10 @@ class DesignTable(NamedTuple):
     columns: DesignColumns
     # The results that it has, with NaN where it lacks one.
     results: dict[Hashable, Floats]
-    # The rows that have all their results, and those that `lhsx run` has marked as failed.
-    outcomes: dict[int, Outcome]
+    # Those of the rows that have them all.
+    finished: dict[int, Success]
+    # Whether `lhsx run` has marked any row as failed.
+    has_failures: bool
     # The names of the columns that are written anew, or that no longer hold.
     replaced: list[str]
 
@@ -61,6 +63,14 @@ def read_design_table(
             raise runs.grid.file.error(f"{name!r} is an input, so give the result another name")
         if not column.is_numeric:
             raise runs.grid.file.error(f"the column {name!r} holds text, and cannot be a result")
+
+    lacked = {name.casefold(): name for name in result_names if name not in given}
+    for name in by_name.keys() - {*given, *used, *runs.variable_columns, *flags.exclude}:
+        if name.casefold() in lacked:
+            raise runs.grid.file.error(
+                f"has the column {name!r}, but the result is {lacked[name.casefold()]!r}; give "
+                "both one name, or --exclude that column"
+            )
 
     number, numbers = _run_numbers(runs, own.number if own else by_name.get("run"))
     replaced = [*given.values(), *filter(is_status_of_extend, runs.columns)]
@@ -90,19 +100,21 @@ def read_design_table(
         else np.full(len(numbers), np.nan)
         for name in result_names
     }
-    outcomes: dict[int, Outcome] = {}
-    for row, values in enumerate(np.transpose(list(results.values()))):
-        if not np.isnan(values).any():
-            outcomes[row] = Success(values.tolist(), tuple(result_names))
-        elif own and own.status.values[row] == FAILED:
-            outcomes[row] = Failure(runs.rows[row].cells[own.message.position] or FAILED)
+    finished = {
+        row: Success(values.tolist(), tuple(result_names))
+        for row, values in enumerate(np.transpose(list(results.values())))
+        if not np.isnan(values).any()
+    }
+    has_failures = own is not None and FAILED in own.status.values
     columns = DesignColumns(
         cells([one for one in inputs if one is not number]),
         numbers,
         cells([one for one in other_columns(runs) if one.position not in written]),
     )
     design = Sample._from_table(table)._with_types_of(table)
-    return DesignTable(design, columns, results, outcomes, [one.name for one in replaced])
+    return DesignTable(
+        design, columns, results, finished, has_failures, [one.name for one in replaced]
+    )
 
 
 def _has_gaps(column: FileColumn) -> bool:
@@ -124,7 +136,7 @@ def _as_input(runs: RunsFile, column: FileColumn) -> Column:
     cells, name = runs.cells_for_output(column), column_names(runs)[column.position]
     is_free = column.is_numeric and name not in runs.variable_columns and not column.has_gaps
     if is_free and (column.n_texts or any(map(_LEADING_ZERO.fullmatch, cells))):
-        runs.grid.file.note(f"not all of {name} is plain numbers, so it is passed on as text")
+        runs.grid.file.note(f"{name} has text or leading zeros, so it is passed on as written")
         return Column(name, np.array(list(map(str, cells)), dtype=object))
     (converted,) = runs.to_table([column]).columns
     if column.is_numeric and all(map(_INTEGER.fullmatch, cells)):

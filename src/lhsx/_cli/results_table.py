@@ -90,13 +90,25 @@ def find_own_columns(runs: RunsFile) -> OwnColumns | None:
     return OwnColumns(number, runs.columns[number.position + 1 : status.position], status, message)
 
 
+def find_aim(runs: RunsFile) -> str | None:
+    """Return the event at which the runs were aimed, if they were."""
+    aim = _find(runs, _AIM)
+    return str(aim.values[0]) if aim and not aim.is_numeric and find_own_columns(runs) else None
+
+
 def require_fair_sample(runs: RunsFile) -> None:
     """Raise if the runs were aimed at an event."""
-    if (aim := _find(runs, _AIM)) and not aim.is_numeric and find_own_columns(runs):
+    if (aim := find_aim(runs)) is not None:
         raise runs.grid.file.error(
-            f"its runs were aimed at {aim.values[0]}, and are no fair sample of the inputs; use "
-            "those of lhsx run with -n or --rtol"
+            f"its runs were aimed at {aim}, and are no fair sample of the inputs; use those of "
+            "lhsx run with -n or --rtol"
         )
+
+
+def note_rows_not_run(runs: RunsFile) -> None:
+    """Note that an interrupted study's table has rows that an analysis will count as failed."""
+    if (own := find_own_columns(runs)) and (count := np.sum(own.status.values == _NOT_RUN)):
+        runs.grid.file.note(f"{count:,} rows have not been run yet, and count as failed here")
 
 
 def _with_blanks(values: Floats) -> OutputColumn:

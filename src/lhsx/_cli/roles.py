@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lhsx._cli.result_columns import DECORATED_NUMBER, YES_OR_NO, find_results, is_yes_or_no
-from lhsx._cli.results_table import find_own_columns
+from lhsx._cli.results_table import OwnColumns, find_own_columns
 from lhsx._table.columns import Column
 from lhsx._table.files.cells import is_missing_text, normalise_number
 from lhsx._table.files.runs_file import MAX_VARIABLES, FileColumn, RunsFile, is_named
@@ -110,21 +110,18 @@ def assign_roles(
     for position in runs.variable_columns.values():
         roles.setdefault(position, Role.IGNORED if flags.inputs else Role.INPUT)
     if own:
-        roles.setdefault(own.number.position, Role.IDENTIFIER)
-        roles.setdefault(own.message.position, Role.IGNORED)
-        for column in own.results:
-            is_wanted = column.is_numeric and not (flags.outputs or _is_empty(column))
-            roles.setdefault(column.position, Role.RESULT if is_wanted else Role.IGNORED)
+        roles |= {
+            i: role for i, role in _roles_from_order(runs, own, flags).items() if i not in roles
+        }
     undecided = [column for column in other_columns(runs) if column.position not in roles]
     roles |= _roles_from_contents(undecided, roles)
 
     numeric = [column for column in undecided if column.position not in roles]
     if runs.variable_columns or flags.inputs:
-        results = [] if flags.outputs else numeric
+        results = [] if flags.outputs or own else numeric
         others = Role.IGNORED
     elif own:
-        results = [column for column in numeric if column.position > own.number.position]
-        others = Role.INPUT
+        results, others = [], Role.INPUT
     else:
         if len(numeric) > MAX_VARIABLES:
             raise file.error(
@@ -211,6 +208,19 @@ def _roles_from_flags(runs: RunsFile, flags: RoleFlags) -> dict[int, Role]:
                 if role is Role.RESULT and column.position in runs.variable_columns.values():
                     raise file.error(f"{name!r} is a variable of the study, and not a result")
     return roles
+
+
+def _roles_from_order(runs: RunsFile, own: OwnColumns, flags: RoleFlags) -> dict[int, Role]:
+    """Return by position the roles in a table of `lhsx run`, but for its numeric inputs."""
+    roles = {
+        column.position: Role.IGNORED
+        for column in other_columns(runs)
+        if column.position > own.number.position or column.n_texts
+    }
+    for column in own.results:
+        if column.is_numeric and not (flags.outputs or _is_empty(column)):
+            roles[column.position] = Role.RESULT
+    return roles | {own.number.position: Role.IDENTIFIER, own.status.position: Role.STATUS}
 
 
 def _roles_from_contents(columns: list[FileColumn], decided: dict[int, Role]) -> dict[int, Role]:

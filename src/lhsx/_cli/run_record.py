@@ -51,9 +51,14 @@ class RunRecord:
                 self.write(runs)
             if isinstance(error, ModelError):
                 cause = "" if self.bar.failure else f" ({error})"
+                advice = (
+                    f". If the set-up is right, and other rows may succeed, go on with lhsx run "
+                    f"{self._args.output} -o {self._args.output} ..."
+                )
+                is_cut_short = runs is not None and NOT_RUN.message in runs.failed.values()
                 raise ModelError(
-                    f"the runs were stopped, because none has succeeded{cause}; --try-one helps to "
-                    "mend the set-up. If those rows rightly fail, give lhsx run the table of them"
+                    f"no run has succeeded{cause}; check the set-up with --try-one"
+                    + advice * bool(is_cut_short and self._args.output and not self.aim)
                 ) from error
             if isinstance(error, KeyboardInterrupt) and checkpoint_path(self._args):
                 print_message("Interrupted. The same command resumes.")
@@ -68,10 +73,11 @@ class RunRecord:
         }
         if self.table:
             design = self.table.columns
-            # The table's own results stay, unless a run has replaced them.
-            is_complete = ~np.isnan(list(self.table.results.values())).any(axis=0)
             for name, old in self.table.results.items():
-                results[name] = np.where(is_complete | np.isnan(results[name]), old, results[name])
+                # A row that lacked any result has been run, and all its results are now that run's.
+                if count := np.sum((results[name] != old) & ~np.isnan(results[name] + old)):
+                    print_message(f"note: {count:,} rows were run again, and have another {name}")
+                results[name] = np.where(np.isnan(results[name]), old, results[name])
         else:
             inputs = list(zip(runs.inputs.names, sample_columns(runs.inputs), strict=True))
             design = DesignColumns(inputs, range(1, n + 1), aim=self.aim)
@@ -84,7 +90,7 @@ class RunRecord:
         not_run = sum(message == NOT_RUN.message for message in runs.failed.values())
         failed, earlier = runs.n_failed - not_run, len(runs) - not_run - self.bar.n_new
         text = f"{len(runs) - not_run:,} of {len(runs):,} runs done"
-        text += f" ({earlier:,} of them earlier)" * (earlier > 0) + f", {failed:,} failed."
+        text += f" ({earlier:,} of them earlier)" * (earlier > 0) + f", of which {failed:,} failed."
         if self._args.output:
             text += f" They are in {self._args.output}."
         if failed and failed + not_run < len(runs):

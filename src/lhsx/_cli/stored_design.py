@@ -20,16 +20,20 @@ def design_of_size(
 ) -> Sample:
     """Return the design that `sample` draws, or else the checkpoint's, extended to `n` rows."""
     study_seed = seed_of_study(seed, checkpoint)
+    flags = {name: value for name, value in options.items() if name != "workers"}
     if not (checkpoint and (batches := checkpoint.batches)):
         design = sample(n, joint, rng=seed, **options)
         if checkpoint:
             store_study(design._spec, study_seed, checkpoint)
+            checkpoint.add_settings(flags=flags)
             checkpoint.add_batch(design.values, is_first=True)
         return design
 
     distribution, values = read_joint(joint, {}), np.asfortranarray(np.vstack(batches))
     spec = DesignSpec(len(values), distribution)
     require_same_study(spec, batches[0], checkpoint)
+    if checkpoint.setting("flags", dict) not in (None, flags):
+        print_message("warning: the checkpoint's rows were drawn with other flags, and are kept")
     design = Sample(values, distribution.column_names, distribution.measure, spec)
     if n == len(design):
         return design
@@ -41,7 +45,9 @@ def design_of_size(
         )
     options.pop("method", None)
     grown = extend(design._to_table(), n, joint, keep="all", rng=study_seed, **options)
-    remark = "" if grown.is_latin else "; it is not quite Latin, as a multiple of that would be"
+    remark = (
+        "" if grown.is_latin else f"; it is only nearly Latin, unlike one of {2 * len(design):,}"
+    )
     print_message(f"note: the design was extended from its {len(design):,} rows{remark}")
     design = with_first_rows(grown.sample, values)
     checkpoint.add_batch(design.values[len(values) :], is_first=False)

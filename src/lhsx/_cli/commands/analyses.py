@@ -22,7 +22,7 @@ from lhsx._cli.output import (
     check_figure_destination,
     write_table,
 )
-from lhsx._cli.results_table import require_fair_sample
+from lhsx._cli.results_table import note_rows_not_run, require_fair_sample
 from lhsx._cli.roles import Roles, assign_roles
 from lhsx._cli.statistics import read_events, read_thresholds
 from lhsx._joint.joint import Joint
@@ -114,6 +114,7 @@ def _read_finished_runs(args: Namespace, needs_inputs: bool) -> tuple[Roles, Stu
         check_figure_destination(args.plot, input_paths(args, study))
     runs = read_some_runs(input_file(args, args.runs), study, args)
     require_fair_sample(runs)
+    note_rows_not_run(runs)
     roles = assign_roles(
         runs, role_flags(args), needs_results=True, needs_inputs=needs_inputs or study is not None
     )

@@ -21,8 +21,9 @@ from lhsx._cli.commands.common import (
 )
 from lhsx._cli.console import print_message
 from lhsx._cli.design_table import column_names, read_design_table
-from lhsx._cli.output import check_destination, check_figure_destination
+from lhsx._cli.output import check_destination, check_figure_destination, is_same_file
 from lhsx._cli.parser import DEFAULT_MAX_RUNS
+from lhsx._cli.results_table import find_aim
 from lhsx._cli.roles import RoleFlags
 from lhsx._cli.run_flags import (
     Mode,
@@ -45,10 +46,10 @@ from lhsx._study.program.program import Program
 from lhsx._study.requested import Statistics
 from lhsx._study.running.checkpoint import Checkpoint, open_checkpoint
 from lhsx._study.running.executors import read_executor
-from lhsx._study.running.outcomes import Outcome
 from lhsx._study.running.progress import RunProgress
 from lhsx._study.running.rescue import keeping_runs
 from lhsx._study.running.runner import Runner
+from lhsx._table.files.input_file import FileError
 from lhsx._utils.exceptions import held_warnings
 from lhsx._utils.limits import MAX_ROWS
 
@@ -73,6 +74,8 @@ def _run_table(args: Namespace, program: Program, record: RunRecord) -> None:
     study = read_optional_study(args)
     runs = read_some_runs(input_file(args, args.runs), study, args, needs_cells=True)
     check_destination(args.output, study.paths if study else (), len(runs.rows))
+    if args.sheet and args.output and is_same_file(args.output, args.runs):
+        raise FileError(f"{args.output}: would lose its other sheets; give another name")
     prepared = PreparedProgram(program._settings, tuple(column_names(runs).values()))
     flags = RoleFlags(None, (), args.exclude, args.missing)
     table = read_design_table(runs, flags, record.result_names, prepared.usage.used)
@@ -80,8 +83,9 @@ def _run_table(args: Namespace, program: Program, record: RunRecord) -> None:
         return
     record.table = table
     with open_checkpoint(checkpoint_path(args), table.design.names) as checkpoint:
-        _run_design(args, prepared, table.design, checkpoint, record, table.outcomes)
-    _suggest_summary(args, args.study)
+        _run_design(args, prepared, table.design, checkpoint, record)
+    if find_aim(runs) is None:
+        _suggest_summary(args, args.study)
 
 
 def _run_study(
@@ -108,7 +112,7 @@ def _run_study(
             print_message(f"seed: {(seed := choose_seed(args))}")
         if call is None:
             design = design_of_size(args.n, joint, seed, options, checkpoint)
-            _run_design(args, prepared, design, checkpoint, record, {})
+            _run_design(args, prepared, design, checkpoint, record)
     if call is not None:
         with open_executor(args) as executor, record.writing_runs_so_far():
             result = call(
@@ -182,13 +186,13 @@ def _run_design(
     design: Sample,
     checkpoint: Checkpoint | None,
     record: RunRecord,
-    earlier: Mapping[int, Outcome],
 ) -> None:
     numbers = record.table.columns.numbers if record.table else ()
     with open_executor(args) as executor, record.writing_runs_so_far():
         # A program cannot draw from `x.rng`, so any seed will do.
-        retry_failed = args.retry_failed or checkpoint is None
-        runner = Runner(program, read_executor(executor), checkpoint, 0, retry_failed, earlier)
+        runner = Runner(program, read_executor(executor), checkpoint, 0, args.retry_failed)
+        if record.table:
+            runner.accept(record.table.finished, record.table.has_failures)
         with (
             RunProgress(record.bar, len(design), may_stop_early=False) as bar,
             keeping_runs(runner),

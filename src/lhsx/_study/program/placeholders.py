@@ -158,4 +158,5 @@ def _nearest(inside: str, names: Iterable[Hashable]) -> Hashable | None:
     for one in (word, str(without_place(word))):
         if close := difflib.get_close_matches(one, by_text, n=1, cutoff=_MIN_SIMILARITY):
             return by_text[close[0]]
-    return None
+    # Two swapped letters are too much of a shorter name.
+    return next((by_text[one] for one in by_text if sorted(one) == sorted(word)), None)

@@ -16,6 +16,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+# A type checker for Windows would miss the names that only POSIX has.
+_os: Any = os
+_signal: Any = signal
+
 # A program has this long, in seconds, between SIGTERM and SIGKILL, as to return a licence.
 _GRACE_SECONDS = 2.0
 # A file cannot be run while it is open for writing, as it is for a moment in any process that
@@ -54,13 +58,13 @@ def _end(sessions: set[int], wait: Callable[[float], object]) -> None:
     try:
         wait(_GRACE_SECONDS)
     finally:
-        _send(groups | _process_groups(sessions), signal.SIGKILL)
+        _send(groups | _process_groups(sessions), _signal.SIGKILL)
 
 
 def _send(groups: set[int], number: int) -> None:
     for group in groups:
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(group, number)
+            _os.killpg(group, number)
 
 
 def _process_groups(sessions: set[int]) -> set[int]:
@@ -126,7 +130,7 @@ class _Watchdog:
 
 def _watch() -> None:
     # After the fork it is no child of Python's, which need never wait for it.
-    if os.fork():
+    if _os.fork():
         return
     sessions: set[int] = set()
     for line in sys.stdin:

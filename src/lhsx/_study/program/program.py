@@ -71,8 +71,8 @@ class Program(VersionedPickle):
     vector's name gives all its values, with spaces between them. A result may be written as
     Fortran does it, such as 1.5D+03 or 1.5-103.
 
-    A checkpoint refuses a program whose command, files or patterns have changed. It cannot see a
-    change in the executable, in a file that is not among `files`, or in a function as `outputs`.
+    A checkpoint refuses a program whose command, files or patterns have changed, and warns of a
+    changed executable. It cannot see a change in any other file, or in a function as `outputs`.
 
     Examples
     --------

@@ -102,21 +102,6 @@ class Checkpoint:
         for i, (labels, _) in design.categories.items():
             storable_labels(f"the labels of {design.names[i]!r}", labels)
 
-    def has_program(self, description: Mapping[str, object]) -> bool:
-        """Return whether a `Program` has succeeded here, and raise if that was not this one."""
-        stored = self.setting("program", dict)
-        if stored is None:
-            return False
-        if changed := [
-            key for key in {**description, **stored} if stored.get(key) != description.get(key)
-        ]:
-            raise ValueError(
-                f"{changed[0]} has changed since the runs in the checkpoint {self.path!r} were "
-                "made. Undo that to resume; or choose another path, or delete the checkpoint, to "
-                "start again"
-            )
-        return True
-
     def recognise_rounded(self, keys: Sequence[Key]) -> None:
         """Match the rows that have lost only their last digits, or raise if they have lost more."""
         own = dict.fromkeys(map(self._file_key, keys))
@@ -168,6 +153,10 @@ class Checkpoint:
         }
         if keys:
             self._write(lambda file: file.remove_runs(keys))
+
+    def remove_all_runs(self) -> None:
+        """Remove every run."""
+        self._write(CheckpointFile.remove_all_runs)
 
     def restore(self) -> None:
         """Write the runs again if the file is no longer as this call left it.

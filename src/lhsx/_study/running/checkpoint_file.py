@@ -112,6 +112,12 @@ class CheckpointFile:
         for key in keys:
             del self._ids[key], self.outcomes[key]
 
+    def remove_all_runs(self) -> None:
+        """Remove every run of every key."""
+        self._commit(("DELETE FROM runs", ()))
+        self._ids.clear()
+        self.outcomes.clear()
+
     def remove_batches(self) -> None:
         """Remove the design of `run_until`."""
         self._commit(("DELETE FROM batches", ()))

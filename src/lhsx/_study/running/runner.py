@@ -10,6 +10,7 @@ from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
 from lhsx._study.program.prepared import PreparedProgram
 from lhsx._study.program.program import Program
+from lhsx._study.program.stored_program import require_same_program
 from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.running.executors import run_tasks
 from lhsx._study.running.keys import Key, row_keys
@@ -69,14 +70,19 @@ class Runner:
         stored = checkpoint.outcomes.values() if checkpoint else ()
         self._stored_shapes = {one.shape: one for one in stored if isinstance(one, Success)}
         self._has_worked = bool(self._stored_shapes or self._earlier)
-        # That of a `Program`, until its first success has put it in the checkpoint.
-        self._description: Mapping[str, object] | None = None
+        # Results that are not known to be this model's, and so are kept out of the checkpoint.
+        self._given: Mapping[int, Success] = {}
         # The first rows that no earlier call has run.
         self._first_new_rows: list[int] = []
         # If all these rows fail, the model is taken to have a bug. There are none if it has worked.
         self._trial_rows: list[int] = []
         # The row whose error is raised then.
         self._first_row = 0
+
+    def accept(self, results: Mapping[int, Success], are_failures_expected: bool) -> None:
+        """Take the results that the user's table has for some rows, in place of any stored ones."""
+        self._given = results
+        self._has_worked |= are_failures_expected
 
     def run(self, design: Sample, progress: RunProgress, numbers: Sequence[int] = ()) -> Runs:
         """Run the rows of `design` that have no outcome yet, and return the results of all.
@@ -187,18 +193,17 @@ class Runner:
         """Check a `Program` against these variables and the checkpoint, and set up the tasks."""
         model = self._model._prepare(names) if isinstance(self._model, Program) else self._model
         if isinstance(model, PreparedProgram) and self.checkpoint:
-            description = model.describe()
-            if not self.checkpoint.has_program(description):
-                # No earlier outcome is known to be this program's. Failures that the caller has
-                # passed in are expected, however.
-                self._description, self._retry_failed = description, True
-                self._has_worked = any(isinstance(one, Failure) for one in self._earlier.values())
+            require_same_program(model, self.checkpoint)
         advice = "draw from `x.rng`, which is each run's own, and use a new checkpoint if any"
         self._tasks = Tasks(functools.partial(call_model, model), model, advice)
 
     def _save(self, outcomes: Mapping[int, Outcome]) -> None:
         assert self.checkpoint
-        runs = {self._keys[row]: one for row, one in outcomes.items() if isinstance(one, Success)}
+        runs = {
+            self._keys[row]: one
+            for row, one in outcomes.items()
+            if isinstance(one, Success) and row not in self._given
+        }
         look_up = self.checkpoint.look_up
         if lacked := {key: runs[key] for key in runs if not isinstance(look_up(key), Success)}:
             self.checkpoint.add_runs(lacked)
@@ -211,6 +216,7 @@ class Runner:
             stored |= {
                 row: one for row in rows if (one := self.checkpoint.look_up(self._keys[row]))
             }
+        stored |= self._given
         for (row, outcome), fits in zip(
             stored.items(), find_fitting([*stored.values()]), strict=True
         ):
@@ -257,11 +263,7 @@ class Runner:
         elif outcome.names:
             outcome = outcome._replace(names=self._names.setdefault(outcome.names, outcome.names))
         self._keep(row, outcome)
-        if isinstance(outcome, Success):
-            self._has_worked = True
-            if self.checkpoint and self._description:
-                self.checkpoint.add_settings(program=self._description)
-                self._description = None
+        self._has_worked |= isinstance(outcome, Success)
         if self.checkpoint and not (isinstance(outcome, Failure) and outcome.is_from_executor):
             self.checkpoint.add_runs({self._keys[row]: outcome})
 
