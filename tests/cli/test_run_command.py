@@ -113,7 +113,7 @@ def test_cells_reach_the_program_as_they_were_written(shell):
     shell.write(
         "design.csv",
         "id;n;x;code;seed;mesh;label;remark\n"
-        "c1;3;0,5;007;12345678901234567891;1;a, b;\nc2;4;2;010;3;auto;none;slow\n",
+        "c1;3;0,5;007;12345678901234567891;1;a, b;\nc2;4 000;2;010;3;auto;none;slow\n",
     )
     command = python("import sys; print(*sys.argv[1:], 'y = 1', sep='|')")
     words = ["{n}", "{x}", "{code}", "{seed}", "{mesh}", "{label}"]
@@ -122,7 +122,7 @@ def test_cells_reach_the_program_as_they_were_written(shell):
     printed = [Path(f"runs/run-000{i}/stdout.txt").read_text() for i in (1, 2)]
     assert printed == [
         "3|0.5|007|12345678901234567891|1|a, b|y = 1\n",
-        "4|2.0|010|3|auto|none|y = 1\n",
+        "4000|2.0|010|3|auto|none|y = 1\n",
     ]
     assert rows[0][-6:] == ["run", "y", "status", "message", "id", "remark"]
     assert "warning" not in shell.log
@@ -158,6 +158,28 @@ def test_only_the_programs_results_and_numeric_inputs_are_analysed(shell):
     assert "inputs: a, b; results: sum, product;" in shell.log
     shell.write("design.csv", "a,b,soil,Sum\n1,1,clay,2\n")
     assert "the column 'Sum', but the result is 'sum'" in shell.error(line("design.csv"))
+
+
+def test_the_same_braces_are_placeholders_after_a_run_in_place(shell):
+    shell.write("out.csv", "run,x\n-,m\n4,1.5\n6,2.5\n")
+    command = python("import sys; print(*sys.argv[1:], 'y = 1')", "{run}{x}{y}{status}{lhsx_run}")
+    words = ["run", "out.csv", "-o", "out.csv", "--result", "y=y = (.)", "--folder", "runs"]
+    shell.run([*words, "--", *command])
+    assert "-,m" in Path("out.previous.csv").read_text()
+    shell.write("out.csv", Path("out.csv").read_text() + "7,3.5,,,,\n")
+    shell.run([*words, "--", *command])
+    assert Path("runs/run-0003/stdout.txt").read_text() == "73.5{y}{status}{lhsx_run} y = 1\n"
+
+
+def test_a_vector_fills_one_placeholder(shell):
+    shell.write("study.toml", '[variables]\nv = { distribution = "dirichlet", alpha = [1, 2, 3] }')
+    command = python("import sys; print('y =', sum(map(float, sys.argv[1].split())))", "{v}")
+    for flags in (
+        "study.toml -n 3 --result y==(.*) -o out.csv",
+        "out.csv --result z==(.*) -o out2.csv",
+    ):
+        shell.run(["run", *flags.split(), "--", *command])
+    assert numbers("z", "out2.csv").tolist() == pytest.approx([1, 1, 1])
 
 
 def test_equal_rows_are_each_run_when_a_table_is_resumed_in_place(shell):
@@ -322,7 +344,7 @@ def test_a_scheduler_does_the_runs(shell, dask_client):
         ("study.toml --rtol cost=0.1", "cost"),
         ("study.toml --rtol 0.1 --event good cost>1", "cost"),
         ("study.toml -n 5 --result a=(.)", "'a' is a variable"),
-        ("design.csv --result a=(.)", "'a' is an input"),
+        ("design.csv --study study.toml --result a=(.)", "'a' is a variable"),
         ("design.csv --result sum=(.)", "'sum' more than once"),
         ("design.csv --result (.)", "takes NAME=PATTERN"),
         ("design.csv -j 0", "--jobs must be positive"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from lhsx._cli.console import print_message
 from lhsx._cli.design_table import DesignTable
-from lhsx._cli.output import sample_columns, write_table
+from lhsx._cli.output import is_same_file, sample_columns, write_table
 from lhsx._cli.results_table import DesignColumns, results_by_name, results_table
 from lhsx._cli.run_bar import ConsoleBar
 from lhsx._cli.run_flags import checkpoint_path
@@ -83,7 +83,10 @@ class RunRecord:
             design = DesignColumns(inputs, range(1, n + 1), aim=self.aim)
         header, columns = results_table(design, results, runs.failed)
         replaceable = [*header, *(self.table.replaced if self.table else ())]
-        write_table(path, header, columns, replaceable if _keeps_results(path, results) else ())
+        is_in_place = path is not None and is_same_file(path, self._args.runs)
+        loses_rows = is_in_place and self.table and self.table.has_other_rows
+        is_lossless = not loses_rows and _keeps_results(path, results)
+        write_table(path, header, columns, replaceable if is_lossless else ())
         print_message(self._describe(runs))
 
     def _describe(self, runs: Runs) -> str:

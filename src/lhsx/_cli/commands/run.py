@@ -1,6 +1,8 @@
 """`lhsx run`."""
 
+import functools
 import shlex
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Mapping
@@ -20,7 +22,7 @@ from lhsx._cli.commands.common import (
     read_some_runs,
 )
 from lhsx._cli.console import print_message
-from lhsx._cli.design_table import column_names, read_design_table
+from lhsx._cli.design_table import placeholder_names, read_design_table
 from lhsx._cli.output import check_destination, check_figure_destination, is_same_file
 from lhsx._cli.parser import DEFAULT_MAX_RUNS
 from lhsx._cli.results_table import find_aim
@@ -42,7 +44,7 @@ from lhsx._results.runs import Runs
 from lhsx._results.sample import Sample
 from lhsx._study.goal import Goal
 from lhsx._study.program.prepared import PreparedProgram
-from lhsx._study.program.program import Program
+from lhsx._study.program.program import Program, first_row
 from lhsx._study.requested import Statistics
 from lhsx._study.running.checkpoint import Checkpoint, open_checkpoint
 from lhsx._study.running.executors import read_executor
@@ -50,8 +52,8 @@ from lhsx._study.running.progress import RunProgress
 from lhsx._study.running.rescue import keeping_runs
 from lhsx._study.running.runner import Runner
 from lhsx._table.files.input_file import FileError
-from lhsx._utils.exceptions import held_warnings
 from lhsx._utils.limits import MAX_ROWS
+from lhsx._utils.types import Names
 
 # A preview shows the first of this many rows, if no size is given.
 _PREVIEW_SIZE = 100
@@ -76,10 +78,10 @@ def _run_table(args: Namespace, program: Program, record: RunRecord) -> None:
     check_destination(args.output, study.paths if study else (), len(runs.rows))
     if args.sheet and args.output and is_same_file(args.output, args.runs):
         raise FileError(f"{args.output}: would lose its other sheets; give another name")
-    prepared = PreparedProgram(program._settings, tuple(column_names(runs).values()))
+    prepared = PreparedProgram(program._settings, placeholder_names(runs, record.result_names))
     flags = RoleFlags(None, (), args.exclude, args.missing)
     table = read_design_table(runs, flags, record.result_names, prepared.usage.used)
-    if not _check_set_up(args, prepared, table.design):
+    if not _check_set_up(args, prepared, table.design.names, lambda: table.design):
         return
     record.table = table
     with open_checkpoint(checkpoint_path(args), table.design.names) as checkpoint:
@@ -92,54 +94,58 @@ def _run_study(
     args: Namespace, options: dict[str, Any], mode: Mode, program: Program, record: RunRecord
 ) -> None:
     study = read_study(input_file(args, args.runs))
-    max_runs = DEFAULT_MAX_RUNS if args.max_runs is None else args.max_runs
-    check_destination(args.output, study.paths, args.n or max_runs)
+    args.max_runs = DEFAULT_MAX_RUNS if args.max_runs is None else args.max_runs
+    check_destination(args.output, study.paths, args.n or args.max_runs)
     if args.plot:
         check_figure_destination(args.plot, study.paths)
     joint = joint_of(study, repair=options.pop("repair", True))
-    with held_warnings():
-        example = sample(_PREVIEW_SIZE, joint, rng=args.seed)
-    for name in set(record.result_names) & set(example.names):
+    for name in set(record.result_names) & set(joint.names):
         raise ValueError(f"{name!r} is a variable of the study, so give the result another name")
-    prepared = PreparedProgram(program._settings, example.names)
-    if not _check_set_up(args, prepared, example):
+    grow = None if mode is Mode.SIZE else _adaptive_call(args, mode, joint, record)
+    prepared = PreparedProgram(program._settings, joint.names)
+    example = functools.partial(sample, args.n or _PREVIEW_SIZE, joint, rng=args.seed)
+    if not _check_set_up(args, prepared, joint.names, example):
         return
-    call = None if mode is Mode.SIZE else _adaptive_call(args, mode, joint, record)
 
-    with open_checkpoint(checkpoint_path(args), example.names) as checkpoint:
+    with open_checkpoint(checkpoint_path(args), joint.names) as checkpoint:
         seed = args.seed
         if not (checkpoint and checkpoint.batches):
-            print_message(f"seed: {(seed := choose_seed(args))}")
-        if call is None:
+            seed = choose_seed(args)
+            print_message(f"seed: {seed}")
+        if grow is None:
             design = design_of_size(args.n, joint, seed, options, checkpoint)
             _run_design(args, prepared, design, checkpoint, record)
-    if call is not None:
-        with open_executor(args) as executor, record.writing_runs_so_far():
-            result = call(
-                prepared,
-                max_runs=max_runs,
-                executor=executor,
-                checkpoint=checkpoint_path(args),
-                retry_failed=args.retry_failed,
-                rng=seed,
-                progress=record.bar,
-                **options,
-            )
-        record.write(result if isinstance(result, Runs) else result.runs)
-        if report := result.summary if isinstance(result, Runs) else result:
-            print_message(report)
-            if args.plot:
-                result.plot().savefig(args.plot)
-    else:
-        _suggest_summary(args, args.runs)
+            _suggest_summary(args, args.runs)
+            return
+    _run_adaptively(args, functools.partial(grow, prepared, rng=seed, **options), record)
 
 
-def _check_set_up(args: Namespace, program: PreparedProgram, design: Sample) -> bool:
+def _run_adaptively(args: Namespace, call: Callable[..., Any], record: RunRecord) -> None:
+    with open_executor(args) as executor, record.writing_runs_so_far():
+        result = call(
+            max_runs=args.max_runs,
+            executor=executor,
+            checkpoint=checkpoint_path(args),
+            retry_failed=args.retry_failed,
+            progress=record.bar,
+        )
+    runs, report = (result, result.summary) if isinstance(result, Runs) else (result.runs, result)
+    record.write(runs)
+    if report is not None:
+        print_message(report)
+        if args.plot:
+            result.plot().savefig(args.plot)
+
+
+def _check_set_up(
+    args: Namespace, program: PreparedProgram, names: Names, example: Callable[[], Sample]
+) -> bool:
     """Report any mistakes and show any preview, and return whether the study is to be run."""
-    program.check(design.names)
+    program.check(names)
     if args.dry_run or args.try_one:
-        first_row = {one.name: one.to_list()[0] for one in design._to_table().columns}
-        print(program.preview(first_row, args.try_one))
+        text = program.preview(first_row(example()), args.try_one)
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
         return False
     # A cluster's workers may have a program that this machine lacks.
     if not args.scheduler:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lhsx._results.sample import Sample
 from lhsx._study.program.prepared import PreparedProgram
 from lhsx._study.program.settings import Settings, read_settings
 from lhsx._study.running.outcomes import stopping_call
@@ -136,8 +137,7 @@ class Program(VersionedPickle):
         """
         checks.boolean("run", run)
         if not isinstance(inputs, Mapping) or all(map(np.ndim, inputs.values())):
-            columns = read_design(inputs)._to_table().columns
-            inputs = {column.name: column.to_list()[0] for column in columns}
+            inputs = first_row(read_design(inputs))
         values = _flat_values(inputs)
         return self._prepare(tuple(values)).preview(values, run)
 
@@ -155,6 +155,11 @@ class Program(VersionedPickle):
 
     def _attributes(self, state: State) -> State:
         return {"_settings": Settings(**state)}
+
+
+def first_row(design: Sample) -> dict[Hashable, Any]:
+    """Return the values of a design's first row by name, as a model would get them."""
+    return {column.name: column.to_list()[0] for column in design._to_table().columns}
 
 
 def _flat_values(x: Any) -> dict[Hashable, Any]:
