@@ -23,7 +23,7 @@ _NUMBER = re.compile(
     r"|(?P<word>[-+]?(nan|inf(inity)?))",
     re.ASCII | re.IGNORECASE,
 )
-_EXPONENT = re.compile(r"[edq][-+]?\d+|(?<=\d[edq])[-+]\d+|[-+]\d{3}(?![\d.])", re.IGNORECASE)
+_EXPONENT = re.compile(r"[edq][-+]?\d+|[-+]\d{3}(?![\d.])", re.IGNORECASE)
 # What a byte that is not UTF-8 means in Latin-1.
 _AS_LATIN_1 = {0xDC00 + code: code for code in range(128, 256)}
 
