@@ -1,10 +1,18 @@
 """Space filling: quality against time, beside the peers and published maximin designs."""
 
 import functools
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from harness import heading, median_of, once, peer, race, reference_data, verdict, versus
+from harness import (
+    gain_of_two_workers,
+    heading,
+    median_of,
+    once,
+    peer,
+    reference_data,
+    verdict,
+    versus,
+)
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
@@ -136,30 +144,13 @@ def small():
         print(f"  {n} x {d}: {ratio:.3f} in {run} (bar 1: {verdict(ratio <= 1)})")
 
 
-def side_by_side(call):
-    """Run two independent calls at once, to show how much the second core can give."""
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(lambda _thread: call(), range(2)))
-
-
 def two_workers():
-    """Measure the speed-up from a second worker.
-
-    On a shared machine one core is at its best far more often than two, so these are medians.
-    """
-    heading("Two workers against one at 400 x 10, as the median ratio of 15 turns")
+    """Measure the speed-up from a second worker."""
+    heading("Two workers against one at 400 x 10")
     for criterion in ("maximin", "maxpro", "discrepancy"):
         draw = functools.partial(lhsx.lhs, 400, 10, optimize=criterion, rng=1)
-        calls = draw, functools.partial(draw, workers=2), functools.partial(side_by_side, draw)
-        turns = [race(*calls, rounds=1) for _turn in range(15)]
-        assert all(np.array_equal(one.result, two.result) for one, two, _ in turns)
-        one, two, separate = np.transpose([[timed.seconds for timed in turn] for turn in turns])
-        low, ratio, high = np.percentile(one / two, [25, 50, 75])
-        print(
-            f"  {criterion}: {ratio:.2f}x, with quartiles {low:.2f} and {high:.2f} "
-            f"(bar 1.5x: {verdict(ratio >= 1.5)}); "
-            f"two separate searches {np.median(2 * one / separate):.2f}x"
-        )
+        ratio, text = gain_of_two_workers(draw)
+        print(f"  {criterion}: {text} (bar 1.5x: {verdict(ratio >= 1.5)})")
 
 
 def main():

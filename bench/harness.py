@@ -11,6 +11,7 @@ import platform
 import re
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -71,6 +72,29 @@ def median_of(draw, score, seeds=5):
     """Return a `Timed` with the medians, over seeds, of the time and the score of `draw(seed)`."""
     runs = [once(lambda seed=seed: draw(seed)) for seed in range(seeds)]
     return Timed(*np.median([(run.seconds, score(run.result)) for run in runs], axis=0))
+
+
+def gain_of_two_workers(call):
+    """Return the median speed-up of `call(workers=2)` over 15 turns, and the words for it.
+
+    They also give that of two separate calls at once, which is the most that the second core offers
+    to this job. On a shared machine it is often well under 2.
+    """
+
+    def side_by_side():
+        with ThreadPoolExecutor(2) as pool:
+            return list(pool.map(lambda _thread: call(), range(2)))
+
+    turns = []
+    for _ in range(15):
+        one, two, both = race(call, lambda: call(workers=2), side_by_side, rounds=1)
+        assert np.array_equal(one.result, two.result)
+        turns.append((one.seconds / two.seconds, 2 * one.seconds / both.seconds))
+    (low, _), (ratio, most), (high, _) = np.percentile(turns, [25, 50, 75], axis=0)
+    return (
+        ratio,
+        f"{ratio:.2f}x, with quartiles {low:.2f} and {high:.2f}; two separate calls {most:.2f}x",
+    )
 
 
 def peak_bytes(call):

@@ -6,7 +6,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from harness import banded, goal, heading, once, peak_bytes, race
+from harness import banded, gain_of_two_workers, goal, heading, once, peak_bytes, race
 from repair import uniform_entries
 from scipy import stats
 
@@ -82,12 +82,8 @@ def tenfold():
 def two_workers():
     """Report the speed-up of a large correlated sample from a second thread."""
     heading("Two workers")
-    one, two = race(
-        sample_job(10**6, 10, corr=banded(10), workers=1),
-        sample_job(10**6, 10, corr=banded(10), workers=2),
-    )
-    ratio = one.seconds / two.seconds
-    print(f"  correlated 10**6 x 10: {one} to {two}, {ratio:.2f}x ({goal('1.5x', ratio >= 1.5)})")
+    ratio, text = gain_of_two_workers(sample_job(10**6, 10, corr=banded(10)))
+    print(f"  correlated 10**6 x 10: {text} ({goal('1.5x', ratio >= 1.5)})")
 
 
 def main():

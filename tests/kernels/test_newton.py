@@ -97,7 +97,9 @@ def test_a_rough_transform_is_within_its_stated_error(d):
 def test_normal_scores_are_medians_inside_and_independent_draws_outside():
     n, merged = 50, 6
     scores = np.empty((4000, n))
-    _strata.normal_scores(scores, merged, 1)
+    _strata.normal_scores(scores[0])
+    scores[1:] = scores[0]
+    _strata.draw_outer_scores(scores, merged, 1)
     assert (np.diff(scores) > 0).all()
     medians = special.ndtri((np.arange(n) + 0.5) / n)
     assert_allclose(scores[:, merged:-merged] - medians[merged:-merged], 0, atol=1e-14)
@@ -109,7 +111,7 @@ def test_normal_scores_are_medians_inside_and_independent_draws_outside():
 
 @pytest.mark.parametrize("matrix", [banded(6, -0.7), np.ones((3, 3)), 0.4 + 0.6 * np.eye(30)])
 def test_the_principal_factor_is_a_factor_that_begins_with_that_component(matrix):
-    factor = factors.principal_factor(matrix)
+    factor = factors.principal_factor(matrix, factors.correlation_factor(matrix))
     assert_allclose(factor @ factor.T, matrix, atol=1e-9)
     assert factor[:, 0] @ factor[:, 0] == pytest.approx(np.linalg.eigvalsh(matrix)[-1], rel=0.02)
 
@@ -157,3 +159,12 @@ def test_the_target_is_met_in_any_units(unit):
     marginals = [stats.norm(0, unit), stats.lognorm(0.5, scale=unit), stats.norm()]
     values = lhsx.sample(50, marginals, corr=0.6, rng=4).values / [unit, unit, 1]
     assert_allclose(correlation(values), 0.6 + 0.4 * np.eye(3), atol=1e-3)
+
+
+def test_a_matrix_is_clipped_only_within_the_allowance_and_else_repaired():
+    for r, is_clipped in ((-0.502, True), (-0.6, False)):
+        matrix = np.array([[1, r, r], [r, 1, r + 0.001], [r, r + 0.001, 1]])
+        factor, repaired = (factors.correlation_factor(matrix, one) for one in (0.01, 0.0))
+        assert np.array_equal(factor, repaired) != is_clipped
+        assert_allclose(factor @ factor.T, repaired @ repaired.T, atol=1e-3)
+        assert_allclose(np.square(factor).sum(axis=1), 1, atol=1e-9)

@@ -177,7 +177,7 @@ def _start(problem: OrderingProblem) -> Order:
     spec = problem.spec
     order = None
     if spec.options.pairing == "lattice":
-        problem.job.stage(0.1, steps=3)
+        problem.job.stage(0.1, steps=4)
         order = lattice_order(problem)
     elif spec.options.strength == 2:
         order = orthogonal_array_order(problem)

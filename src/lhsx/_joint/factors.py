@@ -21,14 +21,21 @@ _SHIFT = 1e-6
 _EIGENVECTOR_LEVELS = 4096
 
 
-def correlation_factor(matrix: Floats) -> Floats:
+def correlation_factor(matrix: Floats, allowance: float = 0.0) -> Floats:
     """Return the lower Cholesky factor or, for a singular matrix, the symmetric square root.
 
     A valid target can become indefinite when it is mapped pair by pair to latent correlations. The
-    user's matrix is not at fault then, so it is repaired without a warning.
+    user's matrix is not at fault then, so it is repaired without a warning. In place of that, its
+    negative eigenvalues are clipped if that adds less than `allowance` to every variance.
     """
-    lower = _try_cholesky(matrix)
-    return _symmetric_power(ensure_semidefinite(matrix), 0.5) if lower is None else lower
+    if (lower := _try_cholesky(matrix)) is not None:
+        return lower
+    if allowance:
+        root = _symmetric_power(matrix, 0.5)
+        variances = np.square(root).sum(axis=1, keepdims=True)
+        if variances.max() < 1 + allowance:
+            return np.asarray(root / np.sqrt(variances))
+    return _symmetric_power(ensure_semidefinite(matrix), 0.5)
 
 
 def block_triangular_factor(matrix: Floats, k: int) -> Floats:
@@ -52,12 +59,11 @@ def whitening_matrix(matrix: Floats) -> Floats:
     return np.asarray(scipy.linalg.lapack.dtrtri(lower.T, overwrite_c=1)[0].T)
 
 
-def principal_factor(matrix: Floats) -> Floats:
-    """Return a factor whose first column is about the first principal component.
+def principal_factor(matrix: Floats, factor: Floats) -> Floats:
+    """Turn a matrix's factor into one whose first column is about the first principal component.
 
     Stratified scores then stratify that direction, in which a sum of the variables varies most.
     """
-    factor = correlation_factor(matrix)
     if np.count_nonzero(matrix) <= len(matrix):
         return factor
     # An uneven start, so that no pattern of signs leaves it orthogonal to the eigenvector.

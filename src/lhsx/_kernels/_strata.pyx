@@ -169,19 +169,21 @@ def normal_quantiles(double[::1] p):
             _normal_quantiles(&p[0], p.shape[0])
 
 
-def normal_scores(double[:, ::1] out, Py_ssize_t merged, uint64_t seed):
-    """Write to each column of `out`, of shape (d, n), the ascending normal scores of n strata.
+def normal_scores(double[::1] out):
+    """Write to `out` the ascending normal scores of its n strata's medians."""
+    with nogil:
+        _place_range(&out[0], out.shape[0], 0, out.shape[0], 0, False)
+        _normal_quantiles(&out[0], out.shape[0])
 
-    Each is that of its stratum's median, except for the `merged` scores at each end. Those are
-    independent draws from the outer strata, merged into one.
+
+def draw_outer_scores(double[:, ::1] out, Py_ssize_t merged, uint64_t seed):
+    """Overwrite the `merged` scores at each end of each column of `out`, of shape (d, n).
+
+    They become independent draws from the outer strata, merged into one, and stay ascending.
     """
     cdef Py_ssize_t column, k, n = out.shape[1]
     cdef double *scores
     with nogil:
-        _place_range(&out[0, 0], n, 0, n, 0, False)
-        _normal_quantiles(&out[0, 0], n)
-        for column in range(1, out.shape[0]):
-            memcpy(&out[column, 0], &out[0, 0], n * sizeof(double))
         for column in range(out.shape[0]):
             scores = &out[column, 0]
             _draw_lowest_scores(scores, merged, n, _substream(seed, 2 * column))

@@ -16,7 +16,12 @@ import numpy as np
 import scipy
 
 from lhsx._design.correlation.newton import uses_newton
-from lhsx._design.correlation.scores import MERGED_STRATA, pair_scores, transform_scores
+from lhsx._design.correlation.scores import (
+    MERGED_STRATA,
+    median_scores,
+    pair_scores,
+    transform_scores,
+)
 from lhsx._design.correlation.sequential import draw_sequentially, sequential_columns
 from lhsx._design.correlation.tail_matching import match_tails, outer_scores
 from lhsx._design.problem import CorrelationProblem
@@ -37,6 +42,10 @@ from lhsx._utils.types import Floats, Mask, Order
 
 # These give a t copula the target to about 0.01, and the refinement does the rest.
 _T_ITERATIONS = 2
+# Latent correlations that are only just indefinite are clipped in place of a full repair, if that
+# adds at most this to any variance. It is under the chance correlation of 10,000 rows, which the
+# refinement removes anyway, and saves a sixth of the time at 4000 x 800 in `bench/shapes.py`.
+_MAX_VARIANCE_FROM_CLIPPING = 0.01
 
 # An index of some of the representative columns.
 Columns = Mask | slice
@@ -102,8 +111,8 @@ def _independent_scores(problem: CorrelationProblem, d: int, pairing: Order | No
     variables. Fixed scores would end near the 1 / n quantile, and no row could lie further out in
     that direction. So only the inner scores are fixed, and the outer ones are random draws.
     """
-    scores, merged = np.empty((d, problem.n)), min(MERGED_STRATA, problem.n // 2)
-    _strata.normal_scores(scores, merged, derive_seed(problem.seed, Stream.TAILS, 0))
+    scores, merged = median_scores(d, problem.n, problem.job), min(MERGED_STRATA, problem.n // 2)
+    _strata.draw_outer_scores(scores, merged, derive_seed(problem.seed, Stream.TAILS, 0))
     return pair_scores(problem, scores, pairing)
 
 
@@ -119,7 +128,9 @@ def _draw_order(
     is_dependent = df or np.count_nonzero(latent) > len(latent)
     if not is_dependent and uses_newton(problem):
         return order_of(scores, problem.job)
-    factor = principal_factor(latent) if use_principal else correlation_factor(latent)
+    factor = correlation_factor(latent, _MAX_VARIANCE_FROM_CLIPPING)
+    if use_principal:
+        factor = principal_factor(latent, factor)
     _correlate_scores(problem, scores, factor)
     if df:
         scores /= _draw_radii(problem, df, known_scores=np.empty((0, problem.n)))
@@ -146,8 +157,7 @@ def _draw_conditional_order(
     outer = outer_scores(problem)[chosen][held_first]
 
     # The normal scores that the held values have, and the independent scores behind those.
-    ascending = np.empty((k, problem.n))
-    _strata.normal_scores(ascending, 0, 0)
+    ascending = median_scores(k, problem.n, job)
     count = outer.shape[2]
     ascending[:, :count] = outer[:k, 0]
     ascending[:, problem.n - count :] = outer[:k, 1, ::-1]

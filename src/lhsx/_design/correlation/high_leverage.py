@@ -58,7 +58,7 @@ class FreezeSchedule(NamedTuple):
 
 
 def freeze_schedule(
-    z: Floats, length: float, order: Order, residual: Floats, target: Floats
+    z: Floats, length: float, order: Order, residual: Floats, target: Floats, job: Job
 ) -> FreezeSchedule:
     """Choose the rows to freeze. There are none if the others could not meet the target.
 
@@ -67,7 +67,7 @@ def freeze_schedule(
     d, n = z.shape
     is_wide = d >= _MIN_VARIABLES_IF_WIDE
     count = round(n * (_HIGH_LEVERAGE_FRACTION_IF_WIDE if is_wide else _HIGH_LEVERAGE_FRACTION))
-    highest = order_of(-_leverages(z)[None], Job())[0, :count]
+    highest = order_of(-_leverages(z, job)[None], job)[0, :count]
 
     for unfrozen in sorted({round(fraction * n) for fraction in _UNFROZEN_FRACTIONS}):
         if unfrozen < count and _can_compensate(z, length, highest[unfrozen:], residual, target):
@@ -79,11 +79,13 @@ def freeze_schedule(
     return FreezeSchedule.of_no_rows(n)
 
 
-def _leverages(z: Floats) -> Floats:
+def _leverages(z: Floats, job: Job) -> Floats:
     """Return the squared length of each row, with no copy of the (d, n) columns `z`."""
     d, n = z.shape
     # `einsum` would be shorter, but it rounds differently on different processors.
-    return np.concatenate([np.square(z[:, rows]).sum(axis=0) for rows in column_blocks(n, d)])
+    return np.concatenate(
+        job.map(lambda rows: np.square(z[:, rows]).sum(axis=0), column_blocks(n, d))
+    )
 
 
 def _can_compensate(

@@ -99,7 +99,7 @@ def newton_refine(problem: CorrelationProblem, start: Order) -> NewtonResult:
     x = groups.select(x)
     gram, residual = exact_product(x, x.T), np.empty(target.shape)
     max_residual = write_residuals(gram, FIXED_POINT_SCALE**-2, target, weights, residual)
-    schedule = freeze_schedule(x, FIXED_POINT_SCALE, order, residual, target)
+    schedule = freeze_schedule(x, FIXED_POINT_SCALE, order, residual, target, job)
 
     if max_residual > tol:
         held = problem.spec.options.held

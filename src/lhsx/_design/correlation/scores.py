@@ -28,6 +28,15 @@ def van_der_waerden_scores(n: int) -> Floats:
     return scores
 
 
+def median_scores(d: int, n: int, job: Job) -> Floats:
+    """Return d equal columns, of the ascending normal scores of n strata's medians."""
+    column, scores = np.empty(n), np.empty((d, n))
+    _strata.normal_scores(column)
+    # The first write to new memory is slow, so the threads share it.
+    job.each_block(lambda block: np.copyto(scores[block], column), d, n)
+    return scores
+
+
 def pair_scores(problem: CorrelationProblem, ascending: Floats, pairing: Order | None) -> Floats:
     """Return sorted columns of scores in the order `pairing`, or else at random.
 

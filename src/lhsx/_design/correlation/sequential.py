@@ -12,10 +12,10 @@ the innovation is scaled until the two together have the variance that the targe
 import numpy as np
 
 from lhsx._design.correlation.fisher_scale import close_pairs, distance_from_perfect
+from lhsx._design.correlation.scores import median_scores
 from lhsx._design.correlation.tail_matching import outer_scores
 from lhsx._design.problem import CorrelationProblem
 from lhsx._joint.factors import whitening_matrix
-from lhsx._kernels import _strata
 from lhsx._linalg.products import rounded
 from lhsx._utils.job import Job
 from lhsx._utils.ranks import order_of
@@ -112,8 +112,7 @@ def sorted_scores(problem: CorrelationProblem) -> Floats:
     """Return the normal scores of the representative columns' sorted values."""
     outer = outer_scores(problem, every_value=True)
     d, _, count = outer.shape
-    scores = np.empty((d, problem.n))
-    _strata.normal_scores(scores, 0, 0)
+    scores = median_scores(d, problem.n, problem.job)
     scores[:, :count], scores[:, problem.n - count :] = outer[:, 0], outer[:, 1, ::-1]
     return np.sort(scores)
 

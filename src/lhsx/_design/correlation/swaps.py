@@ -202,7 +202,9 @@ class SwapRefiner:
         if not self._should_continue():
             return FreezeSchedule.of_no_rows(self._problem.n)
         residual = self._residual * (self._pair_weights > 0)
-        return freeze_schedule(self._z.T, 1.0, self._order, residual, self._problem.attainable)
+        return freeze_schedule(
+            self._z.T, 1.0, self._order, residual, self._problem.attainable, self._problem.job
+        )
 
     def descend(self, frozen: Mask | None = None, tol: float = 0.0) -> None:
         """Go downhill by swaps that are as few, and as close in rank, as will do.
