@@ -20,6 +20,7 @@ SUITES = [
     "release",
     "running",
     "programs",
+    "other_tools",
     "sampling",
     "shapes",
     "threads",

@@ -51,6 +51,16 @@ def by_smt(smt, n, d):
     return lambda seed: smt.LHS(xlimits=cube, criterion="ese", seed=seed)(n)
 
 
+def by_pydoe(pydoe, n, d, **options):
+    return lambda seed: pydoe.maxpro_design(n, d, seed=seed, **options)
+
+
+def maxpro(design):
+    """Return the MaxPro criterion, by its definition."""
+    products = np.prod([pdist(column[:, None]) ** 2 for column in design.T], axis=0)
+    return np.mean(1 / products) ** (1 / design.shape[1])
+
+
 def compare(label, criterion, score, sign, n, d, peers):
     """Print the result at each effort, and then each peer's beside that at effort 1.
 
@@ -66,7 +76,7 @@ def compare(label, criterion, score, sign, n, d, peers):
 
 
 def beside_peers():
-    """Compare quality and time with SciPy, OpenTURNS and SMT."""
+    """Compare quality and time with SciPy, OpenTURNS, SMT and pyDOE."""
     heading("Squared centred discrepancy, medians over seeds")
     openturns = peer("openturns")
     for n, d in SIZES:
@@ -79,6 +89,14 @@ def beside_peers():
     for n, d in SIZES:
         peers = {"SMT ese": (by_smt(smt, n, d), 10)} if smt else {}
         compare(f"{n} x {d}", "maximin", least_distance, 1, n, d, peers)
+    heading("MaxPro criterion, medians over seeds")
+    pydoe = peer("pydoe")
+    for n, d in SIZES[:2]:
+        peers = {}
+        if pydoe:
+            peers["pyDOE"] = by_pydoe(pydoe, n, d), None
+            peers["pyDOE, 20,000 swaps"] = by_pydoe(pydoe, n, d, iterations=20_000), None
+        compare(f"{n} x {d}", "maxpro", maxpro, -1, n, d, peers)
 
 
 def beside_the_table():

@@ -16,6 +16,12 @@ NAMES = [f"x{i}" for i in range(10)]
 DECK = "".join(f"{name} = {{{name}}}\n" + "node 1.0 2.0 3.0 { fixed }\n" * 19 for name in NAMES)
 
 
+def write_study(folder):
+    (folder / "deck").write_text(DECK)
+    variables = (f'{name} = {{ distribution = "normal", mean = 0, sd = 1 }}' for name in NAMES)
+    (folder / "study.toml").write_text("\n".join(["[variables]", *variables]))
+
+
 def lhsx_run(folder, n, jobs, command):
     """Run the command line as a user would, with a new checkpoint."""
     for old in folder.glob("results.csv*"):
@@ -61,9 +67,7 @@ def large_output(megabytes=1000):
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "deck").write_text(DECK)
-        variables = (f'{name} = {{ distribution = "normal", mean = 0, sd = 1 }}' for name in NAMES)
-        (folder / "study.toml").write_text("\n".join(["[variables]", *variables]))
+        write_study(folder)
         if shutil.which("cat"):
             own_cost(folder)
         scaling(folder)
