@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Unpack
 
+import scipy
+
 from lhsx._api.sample import OptionsBesideCorr, read_sample_options
 from lhsx._design.dirichlet import draw_shares, read_alpha
 from lhsx._design.spec import DesignSpec
@@ -48,6 +50,9 @@ def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) 
     Each share is a beta fraction of what those before it leave, and these fractions are
     independent. They are what is stratified, so of the shares only the first is Latin.
 
+    With ``pairing="random"``, and no option that needs a search, the shares are stratified gamma
+    variables divided by their sum. That has the same distribution.
+
     Examples
     --------
     >>> import lhsx
@@ -59,8 +64,11 @@ def dirichlet(n: Count, alpha: TableLike, **options: Unpack[OptionsBesideCorr]) 
         if options.get(name) is not None:
             reason = "it already fixes how the shares depend on each other"
             raise checks.conflict(name, "alpha", reason)
-    marginals, names = read_alpha(alpha)
+    shapes, names = read_alpha(alpha)
+    marginals = {"shares": scipy.stats.dirichlet(shapes)}
     joint, design_options = read_sample_options(dirichlet, marginals, options)
     spec = DesignSpec.checked(checks.integer("n", n, high=MAX_ROWS), joint, design_options)
     with Job(options.get("workers", 1), options.get("progress", False)) as job:
-        return Sample._from_design(draw_shares(spec, names, draw_seed(options.get("rng")), job))
+        return Sample._from_design(
+            draw_shares(spec, shapes, names, draw_seed(options.get("rng")), job)
+        )

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import scipy
 
 from lhsx._design.draw import draw_design
@@ -10,16 +11,21 @@ from lhsx._design.pipeline import Design
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.constraints import on_other_variables
 from lhsx._joint.distribution import JointDistribution, Unrecorded
+from lhsx._joint.joint import read_joint
 from lhsx._table.names import default_names, require_distinct
 from lhsx._table.reading import as_vector, materialize
 from lhsx._utils import checks
 from lhsx._utils.exceptions import BiasWarning, warn
 from lhsx._utils.job import Job
-from lhsx._utils.types import Names
+from lhsx._utils.types import Floats, Names
+
+# A gamma variable of shape a is under 1e-308 with a chance of about 10**(-308 a). For a smaller
+# shape than this, its logarithm is drawn instead, so that nothing underflows.
+_MIN_SHAPE_WITHOUT_LOGS = 0.1
 
 
-def read_alpha(alpha: Any) -> tuple[dict[str, Any], Names | None]:
-    """Return the marginals of one Dirichlet vector, and any names of its shares."""
+def read_alpha(alpha: Any) -> tuple[Floats, Names | None]:
+    """Return the concentrations, and any names of the shares."""
     alpha = materialize(alpha)
     names = tuple(alpha.keys()) if hasattr(alpha, "keys") else None
     shapes = as_vector("alpha", alpha if names is None else [one for _, one in alpha.items()])
@@ -27,10 +33,12 @@ def read_alpha(alpha: Any) -> tuple[dict[str, Any], Names | None]:
         got = checks.short_repr(shapes.tolist())
         raise ValueError(f"alpha must be two or more positive numbers, got {got}")
     require_distinct("alpha", names or ())
-    return {"shares": scipy.stats.dirichlet(shapes)}, names
+    return shapes, names
 
 
-def draw_shares(spec: DesignSpec, own_names: Names | None, seed: int, job: Job) -> Design:
+def draw_shares(
+    spec: DesignSpec, shapes: Floats, own_names: Names | None, seed: int, job: Job
+) -> Design:
     """Return the design of a Dirichlet vector, as one of beta variables that sum to 1."""
     joint = spec.joint
     assert joint.variables
@@ -40,8 +48,13 @@ def draw_shares(spec: DesignSpec, own_names: Names | None, seed: int, job: Job) 
         for argument in ("where", "given")
         if (function := getattr(joint, argument))
     }
-    columns = draw_design(spec.with_joint(**constraints), seed, job).columns
-    notes = ["each share is stratified given those before it, and the shares sum to 1"]
+    options = spec.options
+    if options.pairing == "random" and not (constraints or options.optimize or options.moments > 2):
+        columns = _shares_of_gammas(spec, shapes, own_names, seed, job)
+        notes = ["the gamma variables behind these shares are stratified, and the shares sum to 1"]
+    else:
+        columns = draw_design(spec.with_joint(**constraints), seed, job).columns
+        notes = ["each share is stratified given those before it, and the shares sum to 1"]
     if joint.where is not None:
         notes.append(
             "with where, the shares have neither their beta marginals nor the Dirichlet "
@@ -57,3 +70,19 @@ def draw_shares(spec: DesignSpec, own_names: Names | None, seed: int, job: Job) 
         unrecorded=(Unrecorded.SUM_OF_ONE,),
     )
     return Design(columns, DesignSpec(spec.n, shares), None, notes)
+
+
+def _shares_of_gammas(
+    spec: DesignSpec, shapes: Floats, names: Names | None, seed: int, job: Job
+) -> Floats:
+    """Return a Latin hypercube of gamma variables, each row divided by its sum, as (d, n).
+
+    A design that involves no search must keep the values that its seed gave in earlier releases.
+    """
+    uses_logs = shapes.min() < _MIN_SHAPE_WITHOUT_LOGS
+    gammas = list(map(scipy.stats.loggamma if uses_logs else scipy.stats.gamma, shapes))
+    joint = read_joint(gammas if names is None else dict(zip(names, gammas, strict=True)), {})
+    columns = draw_design(DesignSpec.checked(spec.n, joint, spec.options), seed, job).columns
+    if uses_logs:
+        columns = np.exp(columns - columns.max(axis=0))
+    return np.asarray(columns / columns.sum(axis=0))
