@@ -282,3 +282,26 @@ def test_a_fit_that_finds_nothing_gives_no_indices(method):
         result = lhsx.sensitivity(s, np.arange(21) == 3, method=method)
         assert covers(result.interval, result.coefficients)
         assert result.interval[1].min() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("options", "is_table", "is_advised"),
+    [
+        ({}, False, True),
+        ({}, True, True),
+        ({"pairing": "lattice"}, False, False),
+        ({"pairing": "lattice"}, True, False),
+        ({"optimize": "maximin"}, False, False),
+        ({"corr": 0.3}, False, False),
+    ],
+)
+def test_a_note_advises_a_lattice_after_random_pairing(options, is_table, is_advised):
+    marginals = [(0, 1)] * 5
+    x = lhsx.sample(101, marginals, rng=1, **options)
+    y = np.abs(x[0] - x[1]) * np.exp(2 * x[2] * x[3]) + x[4]
+    summary = lhsx.summarize(x.values, y, marginals=marginals) if is_table else lhsx.summarize(x, y)
+    assert any('pairing="lattice"' in note for note in summary.notes) == is_advised
+
+
+def test_no_lattice_is_advised_if_the_fit_is_exact():
+    assert not any("lattice" in note for note in lhsx.summarize(S, S["a"] + S["b"]).notes)

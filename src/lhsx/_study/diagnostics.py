@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
+import scipy
 
 from lhsx._utils.checks import short_repr
 from lhsx._utils.types import Floats, Mask
@@ -26,6 +27,12 @@ _USUAL_FAILURE_CODE = re.compile(r"-1|-9+(\.9+)?|9{3,}(\.9+)?|-?1e\+\d\d+")
 _ISOLATING_GAP = 0.5
 # With fewer distinct values an output is discrete, and any of them may repeat.
 _MIN_DISTINCT_VALUES = 5
+
+# With random pairing, |correlation| sqrt(n) has the median 0.67 over the pairs of inputs. A median
+# under this limit shows that the correlations were controlled.
+_CONTROLLED_MEDIAN_Z = 0.15
+# With fewer inputs there are at most three pairs, too few for their median to tell.
+_MIN_INPUTS_FOR_MEDIAN = 4
 
 
 def is_constant(table: Floats) -> Mask:
@@ -94,3 +101,16 @@ def _is_failure_code(code: float, count: int, others: Floats) -> bool:
     if _USUAL_FAILURE_CODE.fullmatch(f"{code:.15g}"):
         return True
     return count > 1 and (others.shape[1] > 1 or bool(gaps[0] > _ISOLATING_GAP * (high - low)[0]))
+
+
+def has_controlled_correlations(x: Floats, of_ranks: bool) -> bool | None:
+    """Return whether the (n, d) inputs are far less correlated than random pairing leaves them.
+
+    The result is None if they are too few to tell.
+    """
+    n, d = x.shape
+    if d < _MIN_INPUTS_FOR_MEDIAN:
+        return None
+    normalised = normalise_columns(scipy.stats.rankdata(x, axis=0) if of_ranks else x)
+    z = np.abs(normalised.T @ normalised)[np.triu_indices(d, 1)] * n**0.5
+    return bool(np.median(z) < _CONTROLLED_MEDIAN_Z)

@@ -12,7 +12,7 @@ import numpy as np
 from lhsx._results.summary import Summary
 from lhsx._results.summary_plots import MAX_PANELS
 from lhsx._study.averaging import Averager
-from lhsx._study.diagnostics import list_outputs
+from lhsx._study.diagnostics import has_controlled_correlations, list_outputs
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
 from lhsx._study.intervals.classical import Interval, describe_constant
@@ -32,6 +32,11 @@ _MIN_RUNS_TO_FIT = 20
 # An event that happens in at most this fraction of the runs needs larger samples of the inputs, or
 # their own error would be most of its probability's.
 _RARE_EVENT = 0.03
+# Under this Q^2, a lattice of 100 rows had 0.4 to 0.7 of the corrected mean's error, and less error
+# on 35 of 39 test models. It gains above that too, but the error is then slight already.
+_MAX_Q_SQUARED_TO_ADVISE_LATTICE = 0.999
+# With fewer rows for each input, a lattice can have correlations as large as random pairing's.
+_ROWS_PER_INPUT_TO_TELL_PAIRING = 12
 # The curve that `plot` draws has at most this many quantiles.
 _PLOTTED_PROBABILITIES = np.linspace(0.01, 0.99, 33)
 # Beside a quantile or a threshold, it goes on this far into each tail that the runs reach.
@@ -107,6 +112,11 @@ def summarize_runs(
     notes.extend(_notes_on_outputs(results, runs))
     if all(one.is_constant for one in results):
         warn(notes[-1], UserWarning)
+    if fit and _would_gain_from_lattice(runs, fit, results):
+        notes.append(
+            'for the next design, pairing="lattice" (--pairing lattice) typically gives a mean '
+            "with half to two thirds of the error that random pairing leaves"
+        )
 
     def shaped(table: Any) -> Any:
         """Move the axis of the outputs, the first, to the end, or drop it for a vector."""
@@ -323,6 +333,26 @@ def _obstacle_to_fitting(
     if method == "auto" and data.outputs[0] in runs.gap_causes:
         return "a surrogate would extend an output to the inputs at which it has no value"
     return None
+
+
+def _would_gain_from_lattice(runs: FinishedRuns, fit: Fit, results: list[_Output]) -> bool:
+    """Return whether independent inputs were paired at random, and some mean has error to lose."""
+    options, x = runs.spec.options, runs.design[:, runs.input_varies]
+    has_error = any(
+        one.q_squared < _MAX_Q_SQUARED_TO_ADVISE_LATTICE and not (one.is_constant or one.is_noisy)
+        for one in results
+    )
+    if fit.distribution.obstacle or not (fit.is_independent and has_error):
+        return False
+    if len(x) < _MIN_RUNS_TO_FIT or not 1 < x.shape[1] <= MAX_FITTED_INPUTS:
+        return False
+    if runs.is_drawn:
+        has_purpose = options.optimize or options.slices > 1 or options.moments > 2
+        return options.pairing == "random" and runs.spec.joint.target is None and not has_purpose
+    # A table does not say how it was paired.
+    if runs.spec.joint.variables is None or len(x) < _ROWS_PER_INPUT_TO_TELL_PAIRING * x.shape[1]:
+        return False
+    return has_controlled_correlations(x, of_ranks=True) is False
 
 
 def _unresolved_notes(summary: Summary) -> Iterator[str]:

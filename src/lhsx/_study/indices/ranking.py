@@ -8,7 +8,7 @@ import scipy
 
 from lhsx._results.sensitivity import Sensitivity
 from lhsx._study.assumptions.independence import find_dependence
-from lhsx._study.diagnostics import list_names, normalise_columns
+from lhsx._study.diagnostics import has_controlled_correlations, list_names
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.indices.binned import MIN_ROWS
 from lhsx._study.indices.groups import Groups
@@ -24,11 +24,6 @@ from lhsx._utils.types import SensitivityMethod
 _VARIANCE_METHODS = ("variance", "total", "shapley")
 _RANK_METHODS = ("prcc", "srrc")
 _PARTIAL_CORRELATION_METHODS = ("prcc", "pcc")
-# With random pairing, |correlation| sqrt(n) has the median 0.67 over the pairs of inputs. A median
-# under this limit shows that the correlations were controlled.
-_CONTROLLED_MEDIAN_Z = 0.15
-# With fewer inputs there are at most three pairs, too few for their median to tell.
-_MIN_INPUTS_FOR_MEDIAN = 4
 
 
 def rank_inputs(
@@ -167,12 +162,7 @@ def _note_design(runs: FinishedRuns, groups: Groups, method: SensitivityMethod) 
     bench/ranking.py measures how far off the intervals are for each kind of design.
     """
     x = runs.design[:, runs.input_varies]
-    n, d = x.shape
-    normalised = normalise_columns(
-        scipy.stats.rankdata(x, axis=0) if method in _RANK_METHODS else x
-    )
-    z = np.abs(normalised.T @ normalised)[np.triu_indices(d, 1)] * n**0.5
-    is_controlled = d >= _MIN_INPUTS_FOR_MEDIAN and np.median(z) < _CONTROLLED_MEDIAN_Z
+    is_controlled = has_controlled_correlations(x, of_ranks=method in _RANK_METHODS)
     if runs.spec.options.pairing == "lattice":
         yield "the design is a lattice, which makes the intervals wider than they need to be"
     elif runs.spec.joint.target is not None or is_controlled:
