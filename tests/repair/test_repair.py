@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twins
-from helpers import banded
+from helpers import banded, run_python
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lhsx
@@ -231,3 +231,31 @@ def test_sample_uses_the_same_repair(options):
     assert_array_equal(
         sample.target, nearest_correlation(INVALID, method=method, weights=weights).matrix
     )
+
+
+# The capsule of one function is replaced by one with the signature of an ILP64 build.
+WITH_ILP64_BLAS = """
+import ctypes, scipy.linalg.cython_blas as blas
+new_capsule = ctypes.pythonapi.PyCapsule_New
+new_capsule.restype = ctypes.py_object
+new_capsule.argtypes = [ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p]
+signature = b"double (int64_t *, double *, int64_t *, double *, int64_t *)"
+import lhsx, scipy.optimize, scipy.stats
+blas.__pyx_capi__["ddot"] = new_capsule(1, signature, None)
+
+invalid = [[1, 0.9, 0], [0.9, 1, 0.9], [0, 0.9, 1]]
+repaired = lhsx.nearest_correlation(invalid)
+print(repaired.method, repaired.distance)
+try:
+    lhsx.nearest_correlation(invalid, method="projections")
+except ImportError as error:
+    print(error)
+"""
+
+
+def test_with_an_ilp64_scipy_repair_works_or_says_why_not():
+    repaired, error = run_python(WITH_ILP64_BLAS).splitlines()
+    method, distance = repaired.split()
+    assert method == "newton"
+    assert float(distance) == pytest.approx(nearest_correlation(INVALID).distance)
+    assert "ILP64" in error

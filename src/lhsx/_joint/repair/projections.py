@@ -4,6 +4,8 @@
 This module sets it up and decides when to stop.
 """
 
+import functools
+import importlib
 import math
 
 import numpy as np
@@ -21,8 +23,24 @@ _ORDER_OVERHEAD = 20
 _NO_FACE = np.empty((0, 0))
 
 
+@functools.cache
+def can_run_projections() -> bool:
+    """Return whether the kernel can call this SciPy's BLAS, whose integers must have 32 bits."""
+    try:
+        importlib.import_module("lhsx._kernels._dykstra")
+    except TypeError:  # Cython has found that a function of SciPy's has another signature.
+        return False
+    return True
+
+
 def projections(problem: Problem) -> Solution:
     """Solve the problem by alternating projections, which take either kind of weights."""
+    if not can_run_projections():
+        raise ImportError(
+            "the repair method 'projections', which weights on pairs also use, needs a SciPy whose "
+            "Cython BLAS has 32-bit integers, and this one's differs, as in an ILP64 build. "
+            "Install SciPy from PyPI, or repair by 'newton', without weights on pairs"
+        )
     # Imported on use, because it loads all of scipy.linalg.
     from lhsx._kernels import _dykstra
 

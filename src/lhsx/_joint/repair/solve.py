@@ -16,8 +16,9 @@ from lhsx._joint.repair.hypersphere import hypersphere
 from lhsx._joint.repair.linalg import EPS, is_semidefinite
 from lhsx._joint.repair.newton import newton
 from lhsx._joint.repair.problem import Problem, Solution
-from lhsx._joint.repair.projections import projections
+from lhsx._joint.repair.projections import can_run_projections, projections
 from lhsx._joint.repair.spectral import spectral
+from lhsx._kernels._rescaling import rescale_to_correlation
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.checks import conflict
 from lhsx._utils.exceptions import ConvergenceWarning, warn
@@ -91,7 +92,7 @@ class Repair:
             return self.method
         if self._has_entry_weights:
             return "projections"
-        if n <= _MAX_PROJECTIONS_ORDER and self.max_iter is None:
+        if n <= _MAX_PROJECTIONS_ORDER and self.max_iter is None and can_run_projections():
             return "projections"
         return "newton"
 
@@ -174,9 +175,6 @@ class Repair:
 
         If that would make the result invalid, they stay inexact and it counts as not converged.
         """
-        # Imported on use, because it loads all of scipy.linalg.
-        from lhsx._kernels._dykstra import rescale_to_correlation
-
         x, bound = solution.matrix, self.min_eigenvalue
         if self.fixed is None or margin is None:
             # A few ulps more, so that computed eigenvalues meet the bound too.
