@@ -12,6 +12,9 @@ from scipy import special, stats
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+# A row of a `TailProbability` for an input that is within a standard deviation of its median in
+# every region. Its figures and its place are mostly noise, which differs between processors.
+IDLE_INPUT = re.compile(r"^  [a-z_ ]+( +\S+ \([-+]0\.\d\))+\n", re.M)
 
 
 def run_study(name, folder):
@@ -22,7 +25,7 @@ def run_study(name, folder):
         names, printed = pages.run_page(page)
     pyplot.close("all")
     for block, output in zip(pages.blocks(page), printed, strict=True):
-        shown = block["shown"] or ""
+        output, shown = (IDLE_INPUT.sub("", text) for text in (output, block["shown"] or ""))
         assert NUMBER.sub("", output).split() == NUMBER.sub("", shown).split()
         if IS_REFERENCE_PLATFORM:
             numbers = [[float(x) for x in NUMBER.findall(text)] for text in (output, shown)]
