@@ -55,6 +55,9 @@ class BuildKernelsWithZig(build_ext):
         output.parent.mkdir(parents=True, exist_ok=True)
         # On Windows, setuptools gives its compiler the macro that marks a free-threaded build.
         macros = [*module.define_macros, *self.compiler.macros]
+        if "windows" in ZIG_TARGET:
+            # Python's headers define this only for MSVC. It makes sizes and pointers 64 bits wide.
+            macros.append(("MS_WIN64", ""))
         command = [
             *[sys.executable, "-m", "ziglang", "cc", "-target", ZIG_TARGET],
             *[*GNU_FLAGS, "-shared", "-fPIC", "-s", "-fwrapv", "-DNDEBUG"],

@@ -5,6 +5,7 @@ The tests are those of the sdist, and run outside the source, so only what was i
 
 import argparse
 import dataclasses
+import itertools
 import json
 import shutil
 import sys
@@ -27,7 +28,8 @@ from release_tools import (
 )
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-NEWER_PYTHONS = ["3.12", "3.13", "3.14"]
+NEWER_PYTHONS = ["3.12", "3.13", "3.14", "3.15"]
+FREE_THREADED_PYTHON = "3.14t"
 QUICK = ("-m", "not slow")
 KERNEL_TESTS = ("tests/kernels", "tests/test_streams.py")
 # For each platform of cibuildwheel's builds: its --platform and --archs, and uv's name for it.
@@ -42,6 +44,19 @@ BUILD_PLATFORMS = {
     "win_amd64": ("windows", "AMD64", "x86_64-pc-windows-msvc"),
 }
 MACOS_VERSION = "15.0"
+README_EXAMPLE = (
+    "import sys; sys.path.insert(0, 'tests'); import pages; "
+    "print(*pages.run_page(pages.ROOT / 'README.md')[1])"
+)
+# A template for `lhsx run`. The first time that it is given a footing on sand, it hangs.
+SOLVER = """
+import pathlib, sys, time  # {cohesion} {friction angle} {storeys} {gravity}
+marker = pathlib.Path(sys.argv[1])
+if "{soil}" == "sand" and not marker.exists():
+    marker.touch()
+    time.sleep(600)
+print("pressure", {load} / {width} ** 2)
+"""
 
 
 # What is run in an installation
@@ -58,7 +73,7 @@ def copy_suite(work: Path) -> Path:
 
 
 def use_as_a_new_user(python: Interpreter, suite: Path) -> None:
-    """Run the example, and the installed command from a study file to a larger design."""
+    """Run the examples, and the installed command from a study file to a program's results."""
     describe = (
         "import sys, sysconfig, numpy, scipy, lhsx; "
         "print('lhsx', lhsx.__version__, 'on', sysconfig.get_platform(), "
@@ -68,12 +83,32 @@ def use_as_a_new_user(python: Interpreter, suite: Path) -> None:
     print(python.run(python.python, "-c", describe, cwd=suite).splitlines()[-1])
     example = python.run(python.python, "examples/beam.py", cwd=suite)
     print("the example:", example.splitlines()[-1])
+    printed = python.run(python.python, "-c", README_EXAMPLE, cwd=suite)
+    print(f"the README's example: {len(printed.splitlines())} lines")
     study = "examples/footing.toml"
     python.run(python.lhsx, "sample", study, "-n", "50", "--seed", "1", "-o", "a.csv", cwd=suite)
     python.run(python.lhsx, "extend", study, "a.csv", "-n", "100", "-o", "b.csv", cwd=suite)
     if (suite / "b.csv").read_text(encoding="utf-8").count(",kept") != 50:
         raise CommandError("lhsx extend did not keep the 50 rows of lhsx sample")
     print("the command line: 50 rows were drawn, and kept in a design of 100")
+    run_a_program(python, suite, study)
+
+
+def run_a_program(python: Interpreter, suite: Path, study: str) -> None:
+    """Have `lhsx run` end a run that hangs, and then repeat that run alone from its checkpoint."""
+    # The emulated Python names its paths in its own way.
+    paths = "import os, sys; print(sys.executable); print(os.path.abspath('hung'))"
+    executable, marker = python.run(python.python, "-c", paths, cwd=suite).splitlines()[-2:]
+    (suite / "solver.txt").write_text(SOLVER, encoding="utf-8")
+    command = ["run", study, "-n", "20", "--seed", "1", "--jobs", "2", "--timeout", "20"]
+    command += ["--file", "solver.txt", "--result", r"pressure=pressure (\S+)", "-o", "c.csv"]
+    for flags in ([], ["--retry-failed"]):
+        python.run(python.lhsx, *command, *flags, "--", executable, "solver.txt", marker, cwd=suite)
+        n_failed = (suite / "c.csv").read_text(encoding="utf-8").count(",failed,")
+        if bool(n_failed) == bool(flags):
+            raise CommandError(f"lhsx run {' '.join(flags)} left {n_failed} failed runs")
+    python.run(python.lhsx, "summarize", "c.csv", "--study", study, cwd=suite)
+    print("lhsx run: a run that hung was ended, and done again")
 
 
 def compare_digests(python: Interpreter, suite: Path) -> None:
@@ -165,17 +200,25 @@ def qemu(work: Path) -> None:
 
 def free_threaded(work: Path) -> None:
     """Compile the sdist for free-threaded Python, and run the quick tests."""
-    python = install_sdist(interpreters.native(work / "python", f"{NEWER_PYTHONS[-1]}t"))
+    python = install_sdist(interpreters.native(work / "python", FREE_THREADED_PYTHON))
     python.run(python.python, "-c", "import sys, lhsx; assert not sys._is_gil_enabled()", cwd=work)
     check_installation(python, work, *QUICK)
 
 
-def git_url(work: Path) -> None:
-    """Install the last commit from a git URL, without extras, and run the example."""
-    run(sys.executable, "-m", "venv", work / "venv")
-    python = Interpreter(work / "venv/bin/python", work / "venv/bin/lhsx")
-    python.pip_install(f"git+{ROOT.as_uri()}")
-    use_as_a_new_user(python, copy_suite(work))
+def installs(work: Path) -> None:
+    """Install the wheel, the sdist and the last commit's git URL, without extras and with all."""
+    sources = {
+        "wheel": find_in_dist("lhsx-*-manylinux_2_17_x86_64.whl").as_uri(),
+        "sdist": find_in_dist("lhsx-*.tar.gz").as_uri(),
+        "git URL": f"git+{ROOT.as_uri()}",
+    }
+    for (kind, url), name in itertools.product(sources.items(), ["lhsx", "lhsx[all]"]):
+        print(f"{name} from the {kind}")
+        folder = Path(tempfile.mkdtemp(dir=work))
+        run(sys.executable, "-m", "venv", folder)
+        python = Interpreter(folder / "bin/python", folder / "bin/lhsx")
+        python.pip_install(f"{name} @ {url}")
+        use_as_a_new_user(python, copy_suite(work))
 
 
 def plain_c(work: Path) -> None:
@@ -211,7 +254,7 @@ STEPS: dict[str, tuple[Callable[[Path], None], list[str]]] = {
     "wine": (wine, ["micromamba", "wine"]),
     "qemu": (qemu, ["micromamba", "qemu-aarch64"]),
     "free-threaded": (free_threaded, ["micromamba", "gcc"]),
-    "git-url": (git_url, ["git", "gcc"]),
+    "installs": (installs, ["git", "gcc"]),
     "plain-c": (plain_c, ["micromamba", "gcc"]),
     "sanitizers": (sanitizers, ["micromamba", "gcc"]),
 }

@@ -16,7 +16,7 @@ jobs:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.14"
+          python-version: "3.15"
       - run: python -m pip install --upgrade pip
       - run: python -m pip install . --group wheel-test
       # Only this index is used, so the step fails rather than fall back on a release.
