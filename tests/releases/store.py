@@ -1,4 +1,4 @@
-"""Store what a release wrote and declared: `python tests/releases/store.py tests/releases/v0_3`.
+"""Store what a release wrote and declared: `python tests/releases/store.py tests/releases/v0_4`.
 
 Run it with that release installed. The folder must already hold the study files and their inputs.
 It pins behaviour and data. The wording of messages and reports is free to change.
@@ -41,7 +41,11 @@ COMMANDS = {
     "extend.parquet": "extend plain.toml results.csv -n 40 --seed 2",
     "summarize.csv": "summarize results.csv --study plain.toml --method plain --thresholds 1",
     "given.csv": "sample given.toml -n 20 --seed 1",
+    "vectors.csv": "sample vectors.toml -n 20 --seed 1",
 }
+# What follows `lhsx run plain.toml` and its size.
+PROGRAM = r"--file solver.txt --result stress==\s(\S+) -o run.csv -- python solver.txt"
+CONSTRUCTED_BY_USERS = ("LazySample", "LatinHypercube", "Joint", "Program")
 THREE = {"load": stats.gamma(9), "span": (4, 6), "wind": stats.norm()}
 
 
@@ -137,6 +141,11 @@ def analyses():
         "variance shares": lhsx.sensitivity(x, y, method="variance", rng=1),
         "total indices": lhsx.sensitivity(x, y, method="total", rng=1),
         "summary": lhsx.summarize(x, y, quantiles=[0.9], thresholds=[2]),
+        "shapley effects": lhsx.sensitivity(x, y, method="shapley", rng=1),
+        "indices of groups": lhsx.sensitivity(x, y, method="total", groups={"ab": ["a", "b"]}),
+        "summary of events": lhsx.summarize(
+            x, {"y": y}, shortfalls=[0.9], events={"high": lambda y: y["y"] > 2}
+        ),
         "summary of two": lhsx.summarize(x, with_failure, method="plain"),
         "estimate quantiles": lhsx.estimate(
             lambda x: x.sum(axis=1), 20, [stats.expon(), (0, 4)], quantiles=[0.1, 0.9], rng=1
@@ -162,11 +171,44 @@ def run_study(model, max_runs=100, checkpoint="run_until.sqlite"):
         return lhsx.run_until(model, THREE, rtol=1e-9, max_runs=max_runs, **options)
 
 
+def run_tail(model, max_runs=64, checkpoint="tail.sqlite"):
+    with warnings.catch_warnings(action="ignore"):
+        options = {"above": 100, "output": "moment", "rtol": 1e-3, "checkpoint": checkpoint}
+        return lhsx.tail_probability(model, THREE, max_runs=max_runs, rng=1, **options)
+
+
+def record(x):
+    return {"level": x["load"] * np.arange(2) + x.rng.normal(), "state": "ok", "peak": None}
+
+
 def finished_runs(**options):
-    """These also write the two checkpoints, unless `checkpoint` is None."""
+    """These also write the checkpoints, unless `checkpoint` is None."""
     soil = distributions.categorical(["clay", "sand"])
     inputs = lhsx.sample(40, THREE | {"soil": soil, "piles": distributions.integer(2, 5)}, rng=1)
-    return {"runs": run_design(pier, inputs, **options), "runs until": run_study(pier, **options)}
+    return {
+        "runs": run_design(pier, inputs, **options),
+        "runs until": run_study(pier, **options),
+        "runs of records": run_design(record, inputs, **{"checkpoint": "records.sqlite"} | options),
+        "tail": run_tail(pier, **options),
+    }
+
+
+def joints():
+    """A `Joint` for each kind of dependence, and a sample of the one with vector variables."""
+    vectors = {
+        "height": stats.weibull_min(1.5),
+        "clay": distributions.field(stats.lognorm(0.5), [[1, 0.6], [0.6, 1]]),
+        "shares": stats.dirichlet([6, 3, 1]),
+        "pair": stats.multivariate_normal([2, 3], [[4, 1], [1, 1]]),
+    }
+    return {
+        "joint": lhsx.Joint(THREE, corr=0.4, measure="spearman", copula_df=4),
+        "joint of a study": lhsx.Joint.from_file("study.toml"),
+        "joint given": lhsx.Joint.from_file("given.toml"),
+        "joint of vectors": lhsx.Joint(vectors),
+        "joint of a study of vectors": lhsx.Joint.from_file("vectors.toml"),
+        "sample of vectors": lhsx.sample(12, lhsx.Joint.from_file("vectors.toml"), rng=1),
+    }
 
 
 def objects(**run_options):
@@ -236,6 +278,8 @@ def members(value):
         frame = value.to_pandas()
         table = {"table": frame.to_numpy().tolist(), "kinds": [one.kind for one in frame.dtypes]}
         return public_attributes(value) | table | {"is_latin": value.report().is_latin}
+    if isinstance(value, lhsx.Joint):
+        return members({name: getattr(value, name) for name in ("names", "measure", "target")})
     if dataclasses.is_dataclass(value):
         return public_attributes(value)
     if isinstance(value, np.ndarray | np.generic):
@@ -258,7 +302,7 @@ def signatures():
     for module in (lhsx, distributions):
         for name in module.__all__:
             value = getattr(module, name)
-            if inspect.isfunction(value) or name in ("LazySample", "LatinHypercube"):
+            if inspect.isfunction(value) or name in CONSTRUCTED_BY_USERS:
                 found[name] = parameters(value)
             for member in dir(value) if inspect.isclass(value) else ():
                 if member[0] != "_" and not issubclass(value, Exception):
@@ -292,7 +336,8 @@ def flags():
 def main(folder):
     os.chdir(folder)
     Path("pickles").mkdir(exist_ok=True)
-    made = {name.replace(" ", "_"): value for name, value in objects().items()}
+    made = {name.replace(" ", "_"): value for name, value in (objects() | joints()).items()}
+    made["program"] = lhsx.Program(["python", "-c", "print({a})"], outputs={"y": r"(\S+)"})
     for name, value in made.items():
         Path(f"pickles/{name}.pickle").write_bytes(pickle.dumps(value, 4))
     opened = {name: pickle.loads(pickle.dumps(value)) for name, value in made.items()}
@@ -311,6 +356,8 @@ def main(folder):
         if table == "plain.csv":
             runs = pd.read_csv(table, dtype=str)
             runs.assign(result=np.arange(len(runs)) / 8).to_csv("results.csv", index=False)
+    command = ["run", "plain.toml", "-n", "20", *PROGRAM.split()]
+    subprocess.run([sys.executable, "-m", "lhsx", *command], check=True)
 
 
 def is_result(value):

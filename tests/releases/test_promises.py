@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import scipy
 from helpers import correlation, is_latin, shortfall_allowed
@@ -16,8 +17,10 @@ from releases import store
 import lhsx
 
 HERE = Path(__file__).parent
-RELEASES = ["v0_1", "v0_2", "v0_3"]
+RELEASES = ["v0_1", "v0_2", "v0_3", "v0_4"]
 each_release = pytest.mark.parametrize("release", RELEASES)
+since_0_3 = pytest.mark.parametrize("release", RELEASES[2:])
+since_0_4 = pytest.mark.parametrize("release", RELEASES[3:])
 
 
 def each_entry(kind):
@@ -232,7 +235,7 @@ def test_old_forms_of_correlation(folder, study, measure, pairs):
         assert correlation(rows, measure)[pair] == pytest.approx(target, abs=1e-3)
 
 
-@pytest.mark.parametrize("release", ["v0_3"])
+@since_0_3
 def test_an_old_conditioned_study_keeps_its_runs(folder):
     old = cells("given.csv")
     new = np.array(folder.run("extend given.toml given.csv -n 40 --seed 1"))
@@ -244,7 +247,7 @@ def must_not_run(x):
     raise AssertionError("a stored run was repeated")
 
 
-@pytest.mark.parametrize("release", ["v0_3"])
+@since_0_3
 def test_an_old_checkpoint_of_run_gives_every_result(folder, release):
     old = opened(release, "runs")
     resumed = store.run_design(must_not_run, old.inputs)
@@ -253,7 +256,7 @@ def test_an_old_checkpoint_of_run_gives_every_result(folder, release):
     assert len(old.failed) == 2
 
 
-@pytest.mark.parametrize("release", ["v0_3"])
+@since_0_3
 def test_an_old_checkpoint_of_run_until_is_resumed_and_continued(folder, release):
     old = opened(release, "runs_until")
     resumed = store.run_study(must_not_run)
@@ -263,6 +266,73 @@ def test_an_old_checkpoint_of_run_until_is_resumed_and_continued(folder, release
     longer = store.run_study(lambda x: new_rows.append(x) or store.pier(x), max_runs=200)
     assert_array_equal(longer.outputs[:100], old.outputs)
     assert (len(new_rows), longer.inputs.report().is_latin) == (100, True)
+
+
+@since_0_4
+def test_an_old_checkpoint_of_records_keeps_its_series_gaps_and_text(folder, release):
+    old = opened(release, "runs_of_records")
+    resumed = store.run_design(must_not_run, old.inputs, "records.sqlite")
+    assert_array_equal(resumed.outputs, old.outputs)
+    assert resumed.output_names == old.output_names
+    assert set(resumed.text["state"]) == {"ok"}
+
+
+@since_0_4
+def test_an_old_checkpoint_of_tail_probability_is_resumed_and_continued(folder, release):
+    old = opened(release, "tail")
+    resumed = store.run_tail(must_not_run)
+    assert_array_equal(resumed.runs.outputs, old.runs.outputs)
+    new_rows = []
+    longer = store.run_tail(lambda x: new_rows.append(x) or store.pier(x), max_runs=96)
+    assert_array_equal(longer.runs.outputs[:64], old.runs.outputs)
+    assert len(new_rows) == len(longer.runs) - 64 > 0
+
+
+@since_0_4
+def test_an_old_joint_is_the_same_distribution(folder, release):
+    for name, new in store.joints().items():
+        old = opened(release, name.replace(" ", "_"))
+        with shortfall_allowed():
+            drawn = [lhsx.sample(60, getattr(one, "joint", one), rng=1) for one in (old, new)]
+        assert_allclose(drawn[0].values, drawn[1].values, rtol=1e-9)
+
+
+@since_0_4
+def test_an_old_table_of_vectors_keeps_its_runs(folder):
+    old = cells("vectors.csv")
+    new = np.array(folder.run("extend vectors.toml vectors.csv -n 40 --seed 1"))
+    assert_array_equal(new[:21, : old.shape[1]], old)
+
+
+needs_python = pytest.mark.skipif(not shutil.which("python"), reason="the stored command is python")
+
+
+@since_0_4
+@needs_python
+def test_an_old_program_runs(release):
+    runs = lhsx.run(opened(release, "program"), lhsx.sample(3, {"a": (0, 1)}, rng=1))
+    assert_array_equal(runs.outputs.ravel(), runs.inputs["a"])
+
+
+@since_0_4
+def test_the_table_and_the_checkpoint_of_an_old_lhsx_run_are_read_alike(folder):
+    from_table, from_checkpoint = (
+        folder.run(f"summarize {file} --method plain") for file in ("run.csv", "run.csv.db")
+    )
+    assert from_table == from_checkpoint
+    stress = pd.read_csv("run.csv")["stress"]
+    assert float(from_table[1][2]) == pytest.approx(stress.mean())
+
+
+@since_0_4
+@needs_python
+def test_an_old_lhsx_run_is_resumed_and_continued(folder, temporary):
+    old = pd.read_csv("run.csv")
+    folder.run(f"run plain.toml -n 40 {store.PROGRAM}")
+    new = pd.read_csv("run.csv")
+    # A failed run's message names its folder, so it would change if the run were repeated.
+    pd.testing.assert_frame_equal(new[:20], old)
+    assert new["status"].value_counts().to_dict() == {"ok": 30, "failed": 10}
 
 
 @pytest.mark.parametrize("release", ["v0_2"])
@@ -303,3 +373,16 @@ def test_old_tables_are_kept_whole(folder, table):
     new = cells(f"new_{table}")
     variables = new[0].tolist().index("status")
     assert_array_equal(new[1 : len(old) + 1, :variables], old[:, :variables])
+
+
+@pytest.mark.parametrize(
+    ("alpha", "options", "first_shares"),
+    [
+        ([6, 3, 1], {}, [0.6860248851, 0.6980530148, 0.4403154097]),
+        ([6, 3, 1], {"slices": 2}, [0.674676034, 0.4333537154, 0.7574605248]),
+        ({"a": 0.02, "b": 2}, {"points": "median"}, [1.648e-07, 0.0, 0.0027462833]),
+    ],
+)
+def test_plain_shares_are_those_that_0_3_drew(alpha, options, first_shares):
+    shares = lhsx.dirichlet(6, alpha, pairing="random", rng=1, **options)
+    assert shares.values[:3, 0] == pytest.approx(first_shares, abs=1e-9)

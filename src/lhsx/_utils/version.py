@@ -1,3 +1,3 @@
 """The package's version, which pyproject.toml also reads from here."""
 
-VERSION = "0.4.0.dev0"
+VERSION = "0.4.0"
