@@ -218,9 +218,9 @@ class TestCasesThatCouldMislead:
         table = result.to_pandas()
         assert not result.converged
         assert "runs that failed" in result.notes[0]
-        assert table.loc["without failed runs", "estimate"] == result.interval[0] == 0
-        assert covers(table.loc["with failed runs", ["low", "high"]].array, tail(3.5))
-        assert result.probability == table.loc["with failed runs", "estimate"]
+        assert table.loc["if failed runs are outside", "estimate"] == result.interval[0] == 0
+        assert covers(table.loc["if failed runs are inside", ["low", "high"]].array, tail(3.5))
+        assert result.probability == table.loc["if failed runs are inside", "estimate"]
 
     def test_runs_that_crash_too_far_out_to_matter_do_not_hold_it_back(self):
         result = study(lambda x: np.nan if x["a"] < -5 else total(x), above=3)
@@ -388,3 +388,12 @@ class TestTheGaussianProcess:
         system = np.block([[kernel[1:, 1:], np.ones((29, 1))], [np.ones(29), 0]])
         weights = np.linalg.solve(system, np.r_[kernel[0, 1:], 1])[:-1]
         assert fit.left_out()[0][0] == pytest.approx(weights @ fit.y[1:], abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_runs_that_are_retried_keep_the_weights_with_which_they_were_drawn(seed, tmp_path):
+    options = {"above": 3.5, "max_runs": 96, "checkpoint": tmp_path / "tail.db", "rng": seed}
+    study(lambda x: np.nan if x["b"] > 3.3 else x["a"], **options)
+    result = study(lambda x: 3.6 if x["b"] > 3.3 else x["a"], retry_failed=True, **options)
+    # With the weights of a refitted proposal, it was often a hundred times as large.
+    assert 0.2 < result.probability / (1 - (1 - tail(3.5)) * (1 - tail(3.3))) < 5

@@ -67,7 +67,7 @@ def tail_probability(
     confidence : float, default 0.95
         The confidence level of the interval.
     executor
-        As in `run`. A batch has at least 16 runs. A larger pool gets more, up to an eighth of
+        As in `run`. Most batches have 16 runs. A larger pool gets more, up to an eighth of
         `max_runs`.
     checkpoint : path, optional
         As in `run_until`: the same call resumes, and one with a smaller `rtol` or a larger

@@ -145,7 +145,7 @@ class TailProbability(AnalysisResult):
         """Each statistic with its interval, by its name in a DataFrame or a file."""
         own = (self.probability, *self.interval)
         index, high, low = (-scipy.special.ndtri(np.array(own)) + 0.0).tolist()
-        titles = ["without failed runs", "with failed runs"]
+        titles = ["if failed runs are outside", "if failed runs are inside"]
         either_way = dict(zip(titles, self._either_way, strict=False))
         return {"probability": own, "reliability index": (index, low, high), **either_way}
 

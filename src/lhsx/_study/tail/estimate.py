@@ -39,6 +39,9 @@ _BIAS_SHARE = 0.2
 _RUNS_OF_FULL_BIAS = 300
 # A run is a surprise if it is so many sds from its prediction. `otbenchmark`'s RP77 chose that.
 _SURPRISE = 3.5
+# The correction can make the estimate negative. It is kept above this share of the plain importance
+# sampling estimate.
+_FLOOR_SHARE = 0.25
 
 
 class Drawn(NamedTuple):
@@ -93,16 +96,18 @@ class Estimator:
         masses = np.array(kinds) @ weights
         probes = [systematic_sample(weights * one, _PROBES, rng) for one in kinds]
         points = population.points[np.concatenate(probes)]
-        steps = self._weights_at(points, LimitState.predict).reshape(len(kinds), -1)
-        self._doubts = list(zip(masses[:2], steps[:2], strict=True))
+        probe_weights = self._weights_at(points, LimitState.predict).reshape(len(kinds), -1)
+        self._doubts = list(zip(masses[:2], probe_weights[:2], strict=True))
         # What one misjudged run would change, in the event and where runs fail.
-        self._event_step, failure_step = np.minimum(np.median(steps[2:], axis=1), masses[2:])
-        self._event_step *= math.sqrt(1 + self._count_surprises())
+        self._event_weight, failure_weight = np.minimum(
+            np.median(probe_weights[2:], axis=1), masses[2:]
+        )
+        self._event_weight *= math.sqrt(1 + self._count_surprises())
         # The further errors of the least and the most, since failures are placed only roughly.
         unclear = _BIAS_SHARE * weights * np.abs(prediction.fails - prediction.may_fail)
         self._failure_errors = (
             float(unclear @ happens),
-            math.hypot(unclear @ ~happens, failure_step),
+            math.hypot(unclear @ ~happens, failure_weight),
         )
 
     def estimates(self, population: Population) -> Estimates:
@@ -143,8 +148,8 @@ class Estimator:
         own, own_error = population.total(predicted)
         changes = self._weights * (actual * 1.0 - left_out)
         # The runs that are in the event show that it has some probability.
-        value = min(max(own + changes.sum(), float(self._weights @ actual) / 4), 1.0)
-        common = own_error**2 + self._event_step**2 + further_error**2
+        value = min(max(own + changes.sum(), _FLOOR_SHARE * float(self._weights @ actual)), 1.0)
+        common = own_error**2 + self._event_weight**2 + further_error**2
         doubt = sum(mass for mass, _ in self._doubts)
         common += (_BIAS_SHARE * min(doubt, value)) ** 2 * min(_RUNS_OF_FULL_BIAS / len(actual), 1)
         common += (value * self._state.space.given_error) ** 2
@@ -154,13 +159,19 @@ class Estimator:
         return Probability(float(value), *errors)
 
     def _variance(self, side: int, observed: float) -> float:
-        """Return parts 1 and 3 for the lower side (0) or the upper one (1)."""
-        limits = np.r_[0.0, np.sort(np.concatenate([steps for _, steps in self._doubts]))][:, None]
+        """Return the correction's variance plus the squared error where no run reaches.
+
+        `side` is 0 for the lower end of the interval, and 1 for the upper.
+        """
+        limits = np.r_[
+            0.0, np.sort(np.concatenate([probe_weights for _, probe_weights in self._doubts]))
+        ][:, None]
         expected = sum(
-            mass * np.mean(steps * (steps <= limits), axis=1) for mass, steps in self._doubts
+            mass * np.mean(probe_weights * (probe_weights <= limits), axis=1)
+            for mass, probe_weights in self._doubts
         )
-        mass, steps = self._doubts[side]
-        unreached = _UNREACHED_FACTOR * mass * np.mean(steps > limits, axis=1)
+        mass, probe_weights = self._doubts[side]
+        unreached = _UNREACHED_FACTOR * mass * np.mean(probe_weights > limits, axis=1)
         return float(np.min(np.maximum(expected, observed) + unreached**2))
 
     def _count_surprises(self) -> float:

@@ -66,8 +66,8 @@ class Exploration:
         nearest = distance * directions
         is_open = ~state.predict(nearest, with_sd=False).happens & state.space.is_allowed(nearest)
         self._directions = directions[is_open]
-        self._reach = self._directions @ state.points[~state.happened].T
-        self._is_unexplored = ~(self._reach > distance).any(axis=1)
+        self._projections = self._directions @ state.points[~state.happened].T
+        self._is_unexplored = ~(self._projections > distance).any(axis=1)
 
     @property
     def unexplored(self) -> float:
@@ -76,9 +76,9 @@ class Exploration:
 
     def distance_ruled_out(self, share: float) -> float:
         """Return the distance out to which half-spaces are ruled out in so many directions."""
-        if not self._reach.size:
+        if not self._projections.size:
             return 0.0
-        return float(np.quantile(self._reach.max(axis=1), 1 - share))
+        return float(np.quantile(self._projections.max(axis=1), 1 - share))
 
     def draw(self, count: int) -> Floats:
         """Return up to `count` points outside the predicted event."""

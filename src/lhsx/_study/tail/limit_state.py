@@ -20,7 +20,7 @@ _MIN_FITTED_RUNS = 4
 # Beside a kink, a process is too sure of itself. So this share of its errors have so many sds.
 _WIDE_SHARE = 0.1
 WIDE_SD = 1.7
-# The width of the edge of a region in which runs fail, in the clearance.
+# The chance that a run fails changes over this distance, at the edge of a region where runs do.
 FAILURE_EDGE = 0.3
 # This only bounds the memory of the distances to all runs.
 _PAIRS_AT_ONCE = 2**20
@@ -47,7 +47,7 @@ class Prediction(NamedTuple):
 
     @property
     def doubt(self) -> Floats:
-        """The chance that `happens` is wrong."""
+        """The probability of misclassification: that `happens` is wrong."""
         z = -np.abs(self.mean) / np.maximum(self.sd, 1e-100)
         ndtr = scipy.special.ndtr
         return np.asarray((1 - _WIDE_SHARE) * ndtr(z) + _WIDE_SHARE * ndtr(z / WIDE_SD))

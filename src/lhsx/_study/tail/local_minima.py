@@ -18,7 +18,7 @@ _NEIGHBOURS = 2
 _SETTLED_RISE = 0.5
 _NOISE_SDS = 5
 # A region may begin this much nearer to the origin than the run that shows it.
-_REACH = 1.5
+_RADIUS_SLACK = 1.5
 # Each new run is the lowest of so many candidates, by the fit.
 _CANDIDATES = 6
 
@@ -37,7 +37,7 @@ class LocalMinima:
         y = state.fit.y
         highest = y[neighbours].max(axis=1)
         is_open = (y > 0) & (y < y[neighbours].min(axis=1))
-        is_open &= np.linalg.norm(points, axis=1) < distance + _REACH
+        is_open &= np.linalg.norm(points, axis=1) < distance + _RADIUS_SLACK
         # The hyperbolic sine undoes the compression of the margins.
         is_open &= np.sinh(highest) > (1 + _SETTLED_RISE) * np.sinh(y)
         is_open &= highest - y > _NOISE_SDS * state.fit.noise

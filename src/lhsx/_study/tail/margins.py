@@ -26,8 +26,8 @@ class Event(NamedTuple):
 class Margins:
     """The margins of n runs, on a family of scales that all keep their signs.
 
-    The output is first given the Box-Cox `power`, if it is positive. Its distance from the
-    threshold is then compressed by the inverse hyperbolic sine, beyond some `width`.
+    Outputs that all have the threshold's sign first get the Box-Cox `power`. Their distances from
+    the threshold are then compressed by the inverse hyperbolic sine, beyond some `width`.
     """
 
     # (n,): the logarithms of the outputs over the threshold if `_has_power`, and else the margins.

@@ -18,14 +18,19 @@ from lhsx._joint.marginals.atoms import to_scores
 from lhsx._study.tail.limit_state import FAILURE_EDGE, WIDE_SD, LimitState, Prediction
 from lhsx._utils.types import Floats, Integers, Mask
 
-# So many chains each take so many steps. Some start where they were for the last batch.
+# So many chains each take so many steps.
 _CHAINS = 256
 _STEPS = 20
+# These shares of them start where they were for the last batch, and at a run in the event.
+_SHARE_CONTINUED = 0.4
+_SHARE_FROM_RUNS = 0.3
+# A chain is stuck if its log density is this far under the best, beyond the spread of a normal's.
+_STUCK_LOG_DENSITY = 12
 # Widely spread points have up to this sd. There are so many for each chain that is to start anew.
 _WIDEST = 4.5
 _TRIES_PER_CHAIN = 8
 # The chains take the fit's sd times each of these: to cover its event, and what may belong to that.
-_CAUTION = np.array([0.5, WIDE_SD])
+_SD_FACTORS = np.array([0.5, WIDE_SD])
 # A chain's step grows by this factor after it is accepted, and shrinks by that after it is not.
 _GROWTH, _SHRINKAGE = 1.3, 0.75
 # The mixture has whichever of these numbers of centres is best by Akaike's criterion.
@@ -66,7 +71,7 @@ class Mixture:
     shares: Floats
     # Where the chains ended.
     chains: Floats
-    # By the number of a thin component, its (any, dimension) thin axes and its sds along them.
+    # By the number of a thin component, its (n_thin, dimension) thin axes and its sds along them.
     thin: dict[int, tuple[Floats, Floats]]
 
     @classmethod
@@ -91,12 +96,14 @@ class Mixture:
     ) -> Population:
         """Return 2 to this power of points, as randomly shifted copies of some Sobol' points."""
         d, m = self.centres.shape[1], 2**log2_m
-        unit = scipy.stats.qmc.Sobol(d + 1, seed=rng).random(m // _SETS)
-        unit = ((unit + rng.random((_SETS, 1, d + 1))) % 1).reshape(m, -1)
+        # The first coordinate chooses the component, and a last one its thin half.
+        width = d + 1 + bool(self.thin)
+        unit = scipy.stats.qmc.Sobol(width, seed=rng).random(m // _SETS)
+        unit = ((unit + rng.random((_SETS, 1, width))) % 1).reshape(m, -1)
         centre = self.shares.cumsum()[:-1].searchsorted(unit[:, 0])
-        points = self.centres[centre] + to_scores(unit[:, 1:])
+        points = self.centres[centre] + to_scores(unit[:, 1 : d + 1])
         for k, (axes, sds) in self.thin.items():
-            half = (centre == k) & (np.arange(m) % 2 == 0)
+            half = (centre == k) & (unit[:, -1] < 0.5)
             points[half] += (points[half] - self.centres[k]) @ axes.T * (sds - 1) @ axes
         # The logarithms of each component's density over the standard normal one.
         ratios = (
@@ -125,7 +132,7 @@ def nearest_centre(points: Floats, centres: Floats) -> Integers:
 
 
 def _thin_axes(chains: Floats, centres: Floats) -> dict[int, tuple[Floats, Floats]]:
-    """Return the `thin` of a mixture."""
+    """Return, for each thin cluster, its thin principal axes and the sds along them."""
     nearest, thin = nearest_centre(chains, centres), {}
     for k, centre in enumerate(centres):
         deviations = np.unique(chains[nearest == k], axis=0) - centre
@@ -137,18 +144,18 @@ def _thin_axes(chains: Floats, centres: Floats) -> dict[int, tuple[Floats, Float
 
 
 def _log_chance(
-    state: LimitState, points: Floats, caution: Floats, seeks_failures: Floats
+    state: LimitState, points: Floats, sd_factor: Floats, seeks_failures: Floats
 ) -> Floats:
-    """Return the logarithm of what each chain's density has beside the normal one."""
+    """Return the log ratio of each chain's target density to the standard normal density."""
     mean, sd, clearance = state.predict(points)
-    distance = mean / np.maximum(caution * sd, 1e-9) if state.fit else np.zeros(len(points))
+    distance = mean / np.maximum(sd_factor * sd, 1e-9) if state.fit else np.zeros(len(points))
     distance = np.where(seeks_failures, clearance / FAILURE_EDGE, distance)
     return np.where(state.space.is_allowed(points), scipy.special.log_ndtr(-distance), -np.inf)
 
 
 def _roles(state: LimitState, count: int) -> tuple[Floats, Floats]:
-    """Return each chain's caution, and whether it seeks failed runs in place of the event."""
-    return np.resize(_CAUTION, count), (np.arange(count) % 5 == 4) * float(state.failed.any())
+    """Return each chain's factor on the fit's sd, and whether it seeks failed runs instead."""
+    return np.resize(_SD_FACTORS, count), (np.arange(count) % 5 == 4) * float(state.failed.any())
 
 
 def _starts(state: LimitState, earlier: Mixture | None, rng: np.random.Generator) -> Floats:
@@ -156,14 +163,14 @@ def _starts(state: LimitState, earlier: Mixture | None, rng: np.random.Generator
     d = state.space.dimension
     tries = rng.standard_normal((_TRIES_PER_CHAIN, _CHAINS, d))
     tries *= rng.uniform(1, _WIDEST, (_CHAINS, 1))
-    caution, seeks_failures = _roles(state, _CHAINS)
-    chances = [_log_chance(state, one, caution, seeks_failures) for one in tries]
+    sd_factor, seeks_failures = _roles(state, _CHAINS)
+    chances = [_log_chance(state, one, sd_factor, seeks_failures) for one in tries]
     starts = tries[np.argmax(chances, axis=0), np.arange(_CHAINS)]
     kind = rng.random(_CHAINS)
     if earlier:
-        starts[kind < 0.4] = earlier.chains[kind < 0.4]
+        starts[kind < _SHARE_CONTINUED] = earlier.chains[kind < _SHARE_CONTINUED]
     for runs, chains in ((state.happened, seeks_failures == 0), (state.failed, seeks_failures > 0)):
-        own = chains & (kind > 0.7)
+        own = chains & (kind > 1 - _SHARE_FROM_RUNS)
         if runs.any():
             # A run that lies apart from the others may be all that shows its region.
             points = state.points[runs]
@@ -186,7 +193,7 @@ def _settle(state: LimitState, chains: Floats, rng: np.random.Generator) -> Floa
     # Those that are stuck where the density is far lower would only waste centres.
     density = current - np.square(chains).sum(axis=1) / 2
     d = chains.shape[1]
-    allowed = 12 + d / 2 + 3 * math.sqrt(d)
+    allowed = _STUCK_LOG_DENSITY + d / 2 + 3 * math.sqrt(d)
     is_stuck = np.zeros(len(chains), dtype=bool)
     for role in np.unique(np.c_[roles], axis=0):
         own = (np.c_[roles] == role).all(axis=1)

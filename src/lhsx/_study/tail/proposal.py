@@ -24,6 +24,8 @@ _WIDENING = 2.0
 # share once its probability is this fraction of the event's.
 _SHARES = np.array([0.7, 0.3])
 _HALF_AT = 0.02
+# The second part, which is defensive, has at least this share before the three are normalised.
+_MIN_SECOND_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ class Proposal:
         shares = _SHARES * others / np.maximum(others + _HALF_AT * probability, TINY)
         # A fit that doubts far more than the event is rough, and its doubt is no guide.
         shares[0] /= 1 + (masses[0] > probability > 0)
-        shares = np.insert(shares, 1, (1 - shares.sum()).clip(0.15) * (probability > 0))
+        shares = np.insert(
+            shares, 1, (1 - shares.sum()).clip(_MIN_SECOND_SHARE) * (probability > 0)
+        )
         shares /= shares.sum() or 1.0
         return cls(state, edge, shares / np.where(masses > 0, masses, 1.0))
 

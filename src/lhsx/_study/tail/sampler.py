@@ -20,15 +20,16 @@ from lhsx._study.tail.space import StandardSpace
 from lhsx._utils.streams import Stream, derive_seed
 from lhsx._utils.types import Floats
 
-# A batch is drawn from a population of 2 to the first power of points. The fit's probability is
-# summed over the second, wherever that could end the study.
+# The base-2 logarithms of the sizes of two populations. Batches are drawn from the smaller. The
+# larger is used when its precision could end the study.
 _LOG2_POPULATION = 13
 _LOG2_PRECISE = 16
 # The runs have explored enough once they leave this share of the directions. Where the event
 # surrounds the origin no run can lie far enough out for that, and this many runs must do.
 _MAX_UNEXPLORED = 0.05
 _ENOUGH_EXPLORING = 64
-# Of a batch, these shares explore: after that, before it, and while no run is in the event.
+# The share of a batch that explores: once `is_explored`, until then, and while no run is in the
+# event.
 _EXPLORING_SHARES = (1 / 8, 3 / 8, 5 / 8)
 # Of those that no level needs, this share goes to any local minima.
 _MINIMA_SHARE = 1 / 2

@@ -1,7 +1,9 @@
 """The loop of `tail_probability`: run a batch, judge all runs, and stop or aim the next batch.
 
 A checkpoint stores each batch's rows and their points, since a seed gives the same ones only on one
-platform. A resumed call fits them again, one batch after another, and runs none twice.
+platform. A resumed call fits them again, one batch after another, and runs none twice. Each fit
+must be the one that drew the next batch, since it gives those runs their importance weights. So a
+batch also stores which earlier runs had failed, and the fit before it ignores their later results.
 """
 
 import math
@@ -29,10 +31,10 @@ from lhsx._table.names import NameIndex
 from lhsx._utils.blas_threads import one_blas_thread
 from lhsx._utils.checks import short_repr, suggestion
 from lhsx._utils.exceptions import ConvergenceWarning, warn
-from lhsx._utils.types import Floats
+from lhsx._utils.types import Floats, Mask
 
 MIN_RUNS = 30
-# A batch is a multiple of this, which the usual pools of workers divide.
+# Unless max_runs or the pool decides, a batch is a multiple of this, which usual pool sizes divide.
 _UNIT = 16
 # The first has about two runs for each coordinate, up to this share of all. A later one has up to
 # that share of the runs so far, which bounds the number of fits.
@@ -40,7 +42,8 @@ _FIRST_SHARE = 1 / 3
 _GROWTH = 1 / 8
 # A larger pool of workers gets larger batches, as long as the study can have this many.
 _MIN_BATCHES = 8
-# A larger population narrows the interval at most this much, so it is tried only within that.
+# The larger population narrows the interval by at most this factor, so it is drawn only once the
+# interval is within this factor of rtol.
 _MAX_GAIN_OF_PRECISION = 1.3
 
 
@@ -83,8 +86,9 @@ class TailSearch:
         while batch:
             runs = runner.run(self._design(self._rows), progress)
             name, y = self._read_output(runs)
+            retried = self._retried_since_next_batch(y)
             with one_blas_thread():
-                self._sampler.update(batch, y)
+                self._sampler.update(batch, np.where(retried, np.nan, y))
                 verdict = self._judge(is_last=False)
             history.append((len(y), verdict.probability, *verdict.interval))
             if runner.last_batch_failed:
@@ -92,9 +96,8 @@ class TailSearch:
                 break
             # A batch that an earlier call has finished costs nothing, and so is always used.
             stored = self._stored[: len(self._rows) + 1]
-            if verdict.is_final and not (
-                len(stored) > len(self._rows) and runner.has_stored(self._design(stored))
-            ):
+            is_free = len(stored) > len(self._rows) and runner.has_stored(self._design(stored))
+            if verdict.is_final and not (is_free or retried.any()):
                 break
             if not (batch := self._next_batch(name)) and not verdict.is_final:
                 verdict = self._judge(is_last=True)
@@ -123,6 +126,15 @@ class TailSearch:
             return None
         self._rows.append(rows)
         return batch
+
+    def _retried_since_next_batch(self, y: Floats) -> Mask:
+        """Return which runs have got their output only since a stored next batch was drawn."""
+        number, had_failed = len(self._rows), np.zeros(len(y), dtype=bool)
+        room = self._question.max_runs - len(y)
+        if self._checkpoint and number < len(self._stored) and len(self._stored[number]) <= room:
+            rows = self._checkpoint.setting(f"points {number}", lambda one: list(map(int, one[3])))
+            had_failed = np.isin(np.arange(len(y)), rows or [])
+        return had_failed & ~np.isnan(y)
 
     def _batch_size(self) -> int:
         done, max_runs = sum(map(len, self._rows)), self._question.max_runs
@@ -155,7 +167,8 @@ class TailSearch:
             )
         # The first batch does not depend on the event, so it can serve for another.
         settings = {"event": self._event_setting(output)} if number else {}
-        settings[f"points {number}"] = [batch.points.tolist(), *batch[1:]]
+        failed = np.flatnonzero(self._sampler.state.failed).tolist() if number else []
+        settings[f"points {number}"] = [batch.points.tolist(), *batch[1:], failed]
         checkpoint.add_settings(**settings)
         checkpoint.add_batch(rows, is_first=not number)
 

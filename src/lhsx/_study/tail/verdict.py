@@ -20,6 +20,9 @@ _LEAST_PROBABILITY = 300 * float(scipy.special.ndtr(-MAX_SCORE))
 _RUNS_TO_GIVE_UP = 150
 # Noise gets a note if the fit takes it to decide whether this share of the event happens.
 _NOISY_SHARE = 0.1
+# If failed runs could make the probability this many times as large, more runs seldom settle it.
+# With that, the crashes far from the event in `bench/tail_problems.py` still converge.
+_FAILURES_FACTOR = 5.0
 
 
 class Verdict(NamedTuple):
@@ -45,13 +48,13 @@ class Verdict(NamedTuple):
         has_event = bool(state.happened.any())
         if not has_event:
             least = 0.0, 0.0, least[2]
-        most = most[0], max(most[1], least[1]), most[2]
+        most = max(most[0], least[0]), max(most[1], least[1]), most[2]
         either_way = (least, most) if state.failed.any() else ()
         # Runs that fail in a region of their own may be the event itself, as in a divergence.
         fails_in_places = bool(either_way and FailureTest(state.points, 1).find_cause(state.failed))
         counts_failures = fails_in_places or not has_event
         chosen = estimates.most if counts_failures else estimates.fitted
-        probability = chosen.value if has_event or either_way else 0.0
+        probability = (most if counts_failures else fitted)[0] if has_event or either_way else 0.0
         low, high = min(fitted[1], least[1]), max(fitted[2], most[2], _LEAST_PROBABILITY)
 
         obstacle = _lack_of_evidence(sampler, probability)
@@ -61,16 +64,23 @@ class Verdict(NamedTuple):
             and not (has_event or either_way)
             and estimates.fitted.value + estimates.fitted.above < _LEAST_PROBABILITY
         )
-        if not obstacle and (reach := _reach(probability, low, high)) > rtol:
-            obstacle = f"an end of the interval is {reach:.1%} from the estimate, for rtol={rtol:g}"
-        if obstacle and either_way and (most[1] > least[2] or most[0] > 2 * least[2]):
+        if not obstacle and (half_width := _relative_half_width(probability, low, high)) > rtol:
+            obstacle = (
+                f"an end of the interval is {half_width:.1%} from the estimate, for rtol={rtol:g}"
+            )
+        # The upper end is judged, since the estimate of failures' probability can be mostly noise.
+        may_be_far_more = most[2] > _FAILURES_FACTOR * least[2]
+        if obstacle and either_way and (most[1] > least[2] or may_be_far_more):
             obstacle = "the answer depends on whether the runs that failed are in the event"
-            is_final = sampler.is_explored and _reach(*most if counts_failures else fitted) <= rtol
+            is_final = (
+                sampler.is_explored
+                and _relative_half_width(*most if counts_failures else fitted) <= rtol
+            )
         error = math.hypot(chosen.below, chosen.above) / math.sqrt(2)
         return cls(probability, error, (low, high), either_way, obstacle, is_final or not obstacle)
 
 
-def _reach(value: float, low: float, high: float) -> float:
+def _relative_half_width(value: float, low: float, high: float) -> float:
     """Return how far an interval reaches from its estimate, as a fraction of that."""
     return max(value - low, high - value) / value if value else math.inf
 
