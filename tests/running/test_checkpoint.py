@@ -141,7 +141,7 @@ def test_an_output_that_only_the_later_rows_have():
 
 
 def test_a_file_in_the_documented_format():
-    page = (Path(__file__).parents[2] / "docs/running.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
     execute(
         re.search(r"```sql\n(.*?)```", page, re.S)[1]
         + """INSERT INTO study VALUES ('variables', '["soil", "a"]');

@@ -234,6 +234,9 @@ def test_numbers_as_fortran_writes_them(text, value):
         (b"y = NaN", r"y = (\S+)", "returned NaN"),
         (b"y = 1.5D+03", r"y = ([\d.]+)", "is 1.5D\\+03, but its pattern takes only 1.5"),
         (b"y = 1.5-103", r"y = ([\d.]+)", "takes only 1.5"),
+        (b"y = 12.75", r"y = (\d+)", "is 12.75, but its pattern takes only 12;"),
+        (b"y = -12.75", r"y.*?([\d.]+)", "is -12.75, but"),
+        (b"y = 12.75", r"y.*(\d+\.\d+)", "is 12.75, but its pattern takes only 2.75"),
         (b"y =", r"y =(\d)?", "no number"),
         (b"z = 1", r"y = (\S+)", 'y was not found in the standard output.* ended: "z = 1"'),
         (b"", r"y = (\S+)", "not found"),
@@ -476,3 +479,20 @@ def test_a_checkpoint_warns_of_a_changed_script():
     Path("go").write_text("#!/bin/sh\necho y = ${1}0\n")
     with pytest.warns(UserWarning, match="program's own file has changed"):
         lhsx.run(program, {"x": [1, 2]}, checkpoint="study.db")
+
+
+@pytest.mark.parametrize(
+    ("output", "pattern", "value"),
+    [
+        (b"It took 12.", r"took (\d+)", 12),
+        (b"from 10-12.5", r"-(\S+)", 12.5),
+        (b"node7 3.5", r"node7(.*)", 3.5),
+        (b"  123456.5", r"^.{5}(.{5})", 456.5),
+    ],
+)
+def test_a_number_may_touch_other_text(output, pattern, value):
+    assert read(output, pattern) == value
+
+
+def test_a_bare_precision_fits_an_integer():
+    assert lhsx.Program(python("print('y =', '{x:.2}')"), outputs=Y)({"x": 123}) == {"y": 120}

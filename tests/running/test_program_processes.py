@@ -95,3 +95,15 @@ def test_a_program_that_asks_for_input_gets_none():
     program = lhsx.Program([*PYTHON, "-c", "input()"], outputs=Y)
     with pytest.raises(lhsx.ModelError, match="EOFError"):
         program({})
+
+
+@posix_only
+def test_a_solver_behind_a_script_has_time_to_clean_up(tmp_path):
+    solver = (
+        "import signal, sys, time; signal.signal(signal.SIGTERM, lambda *_: "
+        "(time.sleep(0.3), open(sys.argv[1], 'w').close(), sys.exit())); time.sleep(60)"
+    )
+    command = ["sh", "-c", '"$@"; true', "sh", *python(solver, tmp_path / "returned-{x}")]
+    with pytest.raises(lhsx.ModelError, match="timeout"):
+        lhsx.Program(command, outputs=Y, timeout=3)({"x": 1})
+    assert (tmp_path / "returned-1").exists()

@@ -23,7 +23,9 @@ _NUMBER = re.compile(
     r"|(?P<word>[-+]?(nan|inf(inity)?))",
     re.ASCII | re.IGNORECASE,
 )
-_EXPONENT = re.compile(r"[edq][-+]?\d+|[-+]\d{3}(?![\d.])", re.IGNORECASE)
+# What can belong to a number that a pattern takes only in part: before its group, and after it.
+_HEAD = re.compile(r"(?<![^\s=:(])(?:[-+]?[\d.]+|-)\Z")
+_TAIL = re.compile(r"\.\d+|[edq][-+]?\d+|[-+]\d{3}(?![\d.])", re.IGNORECASE)
 # What a byte that is not UTF-8 means in Latin-1.
 _AS_LATIN_1 = {0xDC00 + code: code for code in range(128, 256)}
 
@@ -103,14 +105,26 @@ def _decode(data: bytes, encoding: str | None) -> str:
 
 def _read_number(match: re.Match[str], subject: str) -> float:
     text = (match[1] or "").strip()
-    exponent = _EXPONENT.match(match.string, match.end(1))
-    if exponent and _NUMBER.fullmatch(text + exponent[0]):
+    if text and (whole := _whole_number(match, text)) != text:
         raise ModelError(
-            f"{subject} is {text}{exponent[0]}, but its pattern takes only {text}; let the "
-            "group be (\\S+)"
+            f"{subject} is {whole}, but its pattern takes only {text}; let the group be (\\S+), "
+            "with a space before it"
         )
     if number := _NUMBER.fullmatch(text):
         power = number["exponent"] or number["bare"] or 0
         return float(number["word"] or f"{number['mantissa'] or number['short']}e{power}")
     reason = "too wide for its Fortran field" if set(text) == {"*"} else "no number"
     raise ModelError(f"{subject} is {text[:_MAX_QUOTED]!r}, which is {reason}")
+
+
+def _whole_number(match: re.Match[str], text: str) -> str:
+    """Return the number in the output of which the group's `text` is a part, or else that text."""
+    start, end = match.span(1)
+    tail = _TAIL.match(match.string, end)
+    if tail and _NUMBER.fullmatch(text + tail[0]):
+        text += tail[0]
+    head = _HEAD.search(match.string, max(start - _MAX_QUOTED, 0), start)
+    # A pattern that counts characters reads fixed columns, in which two numbers may touch.
+    if head and "{" not in match.re.pattern and _NUMBER.fullmatch(head[0] + match[1].rstrip()):
+        text = head[0] + text
+    return text

@@ -14,6 +14,8 @@ from lhsx._utils.types import Names
 BRACES = re.compile(r"\{([^{}\r\n]{1,200})\}")
 # Python's format specification, with a width and a precision of up to three digits.
 _FORMAT = re.compile(r"(.?[<>=^])?[-+ ]?z?#?0?\d{0,3}[,_]?(\.\d{1,3})?[bdeEfFgGnosxX%]?")
+# A format such as ".4", which Python refuses for an integer.
+_BARE_PRECISION = re.compile(r"\.\d+$")
 _INTEGER_FORMATS = tuple("bdoxX")
 # By difflib's ratio, this is what a name of four letters keeps if one is wrong, or two are swapped.
 _MIN_SIMILARITY = 0.75
@@ -38,6 +40,8 @@ class Placeholder(NamedTuple):
     def _formatted(self, column: Hashable, value: Any) -> str:
         if isinstance(value, float) and self.format.endswith(_INTEGER_FORMATS) and value % 1 == 0:
             value = int(value)
+        elif type(value) is int and _BARE_PRECISION.search(self.format):
+            value = float(value)
         try:
             return format(value, self.format)
         except (ValueError, TypeError):

@@ -20,7 +20,8 @@ from typing import Any
 _os: Any = os
 _signal: Any = signal
 
-# A program has this long, in seconds, between SIGTERM and SIGKILL, as to return a licence.
+# A program and its children have this many seconds between SIGTERM and SIGKILL, in which they may
+# return a licence, for example.
 _GRACE_SECONDS = 2.0
 # A file cannot be run while it is open for writing, as it is for a moment in any process that
 # another thread is starting.
@@ -55,16 +56,24 @@ class Session:
 def _end(sessions: set[int], wait: Callable[[float], object]) -> None:
     groups = _process_groups(sessions)
     _send(groups, signal.SIGTERM)
+    deadline = time.monotonic() + _GRACE_SECONDS
     try:
         wait(_GRACE_SECONDS)
+        # A script dies at once, and the solver that it started needs the time.
+        while _send(groups, 0) and time.monotonic() < deadline:
+            time.sleep(_SECONDS_BETWEEN_TRIES)
     finally:
         _send(groups | _process_groups(sessions), _signal.SIGKILL)
 
 
-def _send(groups: set[int], number: int) -> None:
+def _send(groups: set[int], number: int) -> bool:
+    """Send a signal to the groups, and return whether any of them still exists."""
+    exists = False
     for group in groups:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             _os.killpg(group, number)
+            exists = True
+    return exists
 
 
 def _process_groups(sessions: set[int]) -> set[int]:

@@ -24,7 +24,8 @@ def require_same_program(program: PreparedProgram, checkpoint: Checkpoint) -> No
                 raise ValueError(
                     f"{subject} has changed since the runs in the checkpoint {checkpoint.path!r} "
                     "were made. Undo that to resume. Or choose another path, and run there either "
-                    "all the rows, or a table of them in which some have their results already"
+                    "all the rows, or a table of them in which some have their results already. A "
+                    "small probability needs all its runs again"
                 )
         # It may only have been installed again, or mended for the runs that failed.
         if len({executable, checkpoint.setting("executable", str)} - {"", None}) > 1:

@@ -1,6 +1,6 @@
 """The tables of a checkpoint, and their conversion to and from outcomes and designs.
 
-docs/running.md documents them. Users store these files, so any change needs a new `_VERSION`, and a
+docs/architecture.md documents them. Users store these files, so a change needs a new `_VERSION` and a
 migration from the old one.
 """
 

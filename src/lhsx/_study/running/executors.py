@@ -81,7 +81,8 @@ def run_tasks(
 
     `record` is called in this thread, and an argument is taken only when the executor has room for
     it. If `record` raises, or on Ctrl-C or a broken executor, the tasks that have not started are
-    cancelled. Those that are running are told so, which ends a `Program`, and are not waited for.
+    cancelled. Running tasks are not waited for. In a thread or on Dask they are told to stop, which
+    ends a `Program`; in a process pool only Ctrl-C ends them.
     """
     if executor is None:
         for number, argument in arguments:

@@ -44,7 +44,7 @@ def match_rounded_rows(new: Sequence[Key], stored: Sequence[Key]) -> tuple[dict[
     same = pair(tolerance)
     sides = values[: len(new)], old
     steps = np.max([[rounding_error(one) for one in side.T] for side in sides], axis=0)
-    # A column that has the same few values on both sides, such as a count, was not rounded.
+    # A column of whole numbers on both sides, such as a count, is taken not to have been rounded.
     steps[is_exact] = 0.0
     ranges = np.ptp(values, axis=0)
     chance = len(stored) * np.prod(

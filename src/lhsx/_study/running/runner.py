@@ -71,7 +71,7 @@ class Runner:
         self._stored_shapes = {one.shape: one for one in stored if isinstance(one, Success)}
         self._has_worked = bool(self._stored_shapes or self._earlier)
         # Results that are not known to be this model's, and so are kept out of the checkpoint.
-        self._given: Mapping[int, Success] = {}
+        self._table_results: Mapping[int, Success] = {}
         # The first rows that no earlier call has run.
         self._first_new_rows: list[int] = []
         # If all these rows fail, the model is taken to have a bug. There are none if it has worked.
@@ -81,7 +81,7 @@ class Runner:
 
     def accept(self, results: Mapping[int, Success], are_failures_expected: bool) -> None:
         """Take the results that the user's table has for some rows, in place of any stored ones."""
-        self._given = results
+        self._table_results = results
         self._has_worked |= are_failures_expected
 
     def run(self, design: Sample, progress: RunProgress, numbers: Sequence[int] = ()) -> Runs:
@@ -202,7 +202,7 @@ class Runner:
         runs = {
             self._keys[row]: one
             for row, one in outcomes.items()
-            if isinstance(one, Success) and row not in self._given
+            if isinstance(one, Success) and row not in self._table_results
         }
         look_up = self.checkpoint.look_up
         if lacked := {key: runs[key] for key in runs if not isinstance(look_up(key), Success)}:
@@ -216,7 +216,7 @@ class Runner:
             stored |= {
                 row: one for row in rows if (one := self.checkpoint.look_up(self._keys[row]))
             }
-        stored |= self._given
+        stored |= self._table_results
         for (row, outcome), fits in zip(
             stored.items(), find_fitting([*stored.values()]), strict=True
         ):
@@ -321,7 +321,7 @@ def _trial_rows(n: int) -> list[int]:
 
 
 def _fields(result: Success) -> frozenset[Hashable]:
-    """Return the names in a record. A series counts as one, since its length may vary."""
+    """Return the names in a record, if it is one. A series has one, since its length may vary."""
     if isinstance(result.shape, int):
         return frozenset()
     return frozenset(_PLACE_IN_SERIES.sub("", str(name)) for name in result.columns)
