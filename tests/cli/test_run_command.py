@@ -1,6 +1,7 @@
 """`lhsx run`, and the commands that read what it writes."""
 
 import csv
+import itertools
 import os
 import re
 import shutil
@@ -275,7 +276,7 @@ def test_a_size_gives_the_design_of_sample_and_can_grow(shell):
     assert (n_runs(), table()[:20]) == (40, before)
     assert sorted(np.floor(40 * numbers("b"))) == list(range(40))
     shell.run(line("study.toml -n 40 --pairing lattice -o out.csv"))
-    assert "drawn with other flags" in shell.log
+    assert "though --pairing has changed" in shell.log
     assert "cannot shrink" in shell.error(line("study.toml -n 20 -o out.csv"))
     shell.write("study.toml", STUDY.replace("mean = 5", "mean = 6"))
     assert "marginal of 'a'" in shell.error(line("study.toml -n 40 -o out.csv"))
@@ -391,3 +392,36 @@ def test_a_commit_that_is_half_done_is_not_read():
     connection.close()
     with pytest.raises(ValueError, match="damaged"):
         read_copy("alone.db")
+
+
+def test_the_first_batch_for_an_event_is_no_fair_sample_either(shell):
+    count = itertools.count()
+
+    def stopping(x):
+        if next(count) == 30:
+            raise KeyboardInterrupt
+        return x[0]
+
+    with pytest.raises(KeyboardInterrupt):
+        lhsx.tail_probability(
+            stopping, [stats.norm()] * 2, above=4, max_runs=300, checkpoint="a.db"
+        )
+    assert "aimed at a rare event" in shell.error("summarize a.db")
+
+
+def test_a_result_cannot_have_the_name_of_a_placeholders_column(shell):
+    shell.write("design.csv", "x,y\n1,2\n3,4\n")
+    command = ["run", "design.csv", "--result", r"y=(\S+)", "--", *python("print({x} + {y})")]
+    assert "'y' has a placeholder" in shell.error(command)
+
+
+def test_an_empty_threshold_is_an_error(shell):
+    command = line("study.toml -o out.csv")
+    assert "--above" in shell.error([command[0], "--above", "", *command[1:]])
+
+
+def test_a_larger_design_inherits_the_flags_of_the_checkpoint(shell):
+    shell.run(line("study.toml -n 5 --points median -o out.csv"))
+    shell.run(line("study.toml -n 15 -o out.csv"))
+    assert "warning" not in shell.log
+    assert np.sort(numbers("b")) == pytest.approx((np.arange(15) + 0.5) / 15)

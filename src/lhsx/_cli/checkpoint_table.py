@@ -22,6 +22,9 @@ def read_checkpoint_runs(file: InputFile, variables: VariableLabels) -> RunsFile
     results = tabulate(list(stored.outcomes.values()))
     cells = zip(*(row for row, _ in stored.outcomes), strict=False)
     event = stored.settings.get("event")
+    if event is None and "points 0" in stored.settings:
+        # The first batch of `tail_probability` names no event, but it is spread out for one.
+        event = ["a rare event"]
     design = DesignColumns(
         list(zip(stored.variables, cells, strict=False)),
         range(1, len(stored.outcomes) + 1),

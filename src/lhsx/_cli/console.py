@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,11 @@ Item = TypeVar("Item")
 _PROGRESS_DELAY = 0.5
 # Seconds between updates.
 _PROGRESS_INTERVAL = 0.1
+# An argument as the library's messages give it, of those that have a flag of the same name.
+_ARGUMENT = re.compile(
+    r"""\b(method|pairing|measure|keep|optimize)=["']([a-z-]+)["']"""
+    r"|\b(max_runs)=(\d+)|\b(retry_failed)=True"
+)
 
 
 def prepare_standard_error() -> None:
@@ -34,9 +40,14 @@ def prepare_standard_error() -> None:
 def print_message(message: object, end: str = "\n") -> None:
     """Print to standard error, and carry on if that is closed or full, for the table's sake."""
     try:
-        print(message, end=end, file=sys.stderr, flush=True)
+        print(_ARGUMENT.sub(_as_flag, str(message)), end=end, file=sys.stderr, flush=True)
     except OSError:
         redirect_to_devnull(sys.stderr)
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    name, *value = filter(None, argument.groups())
+    return " ".join([f"--{name.replace('_', '-')}", *value])
 
 
 def is_closed_pipe(error: OSError) -> bool:

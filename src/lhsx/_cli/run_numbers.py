@@ -1,4 +1,4 @@
-"""This function gives new runs identifiers that continue those of the old ones."""
+"""Identifiers for new runs, which continue those of the old ones."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""What `lhsx run` leaves, however it ends: the table, and a line that counts the runs."""
+"""The table and the count of runs that `lhsx run` writes, also after an error or Ctrl-C."""
 
 import contextlib
 from argparse import Namespace

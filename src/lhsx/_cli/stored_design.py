@@ -14,6 +14,9 @@ from lhsx._study.growing_design import with_first_rows
 from lhsx._study.running.checkpoint import Checkpoint
 from lhsx._study.stored_study import require_same_study, seed_of_study, store_study
 
+# A design cannot grow with these options.
+_FIXED_SIZE = {"slices", "moments", "per_stratum"}
+
 
 def design_of_size(
     n: int, joint: Joint, seed: int | None, options: dict[str, Any], checkpoint: Checkpoint | None
@@ -32,12 +35,19 @@ def design_of_size(
     distribution, values = read_joint(joint, {}), np.asfortranarray(np.vstack(batches))
     spec = DesignSpec(len(values), distribution)
     require_same_study(spec, batches[0], checkpoint)
-    if checkpoint.setting("flags", dict) not in (None, flags):
-        print_message("warning: the checkpoint's rows were drawn with other flags, and are kept")
+    stored = checkpoint.setting("flags", dict)
+    if changed := [
+        name for name in flags if stored is not None and stored.get(name) != flags[name]
+    ]:
+        names = ", ".join(f"--{name.replace('_', '-')}" for name in changed)
+        print_message(f"warning: the checkpoint's rows are kept, though {names} has changed")
+    else:
+        inherited = {name: one for name, one in (stored or {}).items() if name not in _FIXED_SIZE}
+        options = inherited | options
     design = Sample(values, distribution.column_names, distribution.measure, spec)
     if n == len(design):
         return design
-    if n < len(design) or options.keys() & {"slices", "moments", "per_stratum"}:
+    if n < len(design) or options.keys() & _FIXED_SIZE:
         change = "shrink" if n < len(design) else "grow with these flags"
         raise ValueError(
             f"the design in the checkpoint {checkpoint.path!r} has {len(design):,} rows, and "

@@ -25,7 +25,7 @@ from lhsx._cli.console import print_message
 from lhsx._cli.design_table import placeholder_names, read_design_table
 from lhsx._cli.output import check_destination, check_figure_destination, is_same_file
 from lhsx._cli.parser import DEFAULT_MAX_RUNS
-from lhsx._cli.results_table import find_aim
+from lhsx._cli.results_table import find_aim, find_own_columns
 from lhsx._cli.roles import RoleFlags
 from lhsx._cli.run_flags import (
     Mode,
@@ -81,6 +81,11 @@ def _run_table(args: Namespace, program: Program, record: RunRecord) -> None:
     prepared = PreparedProgram(program._settings, placeholder_names(runs, record.result_names))
     flags = RoleFlags(None, (), args.exclude, args.missing)
     table = read_design_table(runs, flags, record.result_names, prepared.usage.used)
+    # Only a table of `lhsx run` says which of its columns are results.
+    in_doubt = [one.name for one in runs.columns if one.name in record.result_names]
+    if in_doubt and not find_own_columns(runs):
+        for name in PreparedProgram(program._settings, tuple(in_doubt)).usage.used:
+            raise ValueError(f"{name!r} has a placeholder, so give the result another name")
     if not _check_set_up(args, prepared, table.design.names, lambda: table.design):
         return
     record.table = table
@@ -172,8 +177,8 @@ def _adaptive_call(
         }
         return lambda program, **options: run_until(program, joint, **goal, **options)
 
-    side = "above" if args.above else "below"
-    limit = read_named_numbers(f"--{side}", [args.above or args.below])
+    side = "below" if args.above is None else "above"
+    limit = read_named_numbers(f"--{side}", [getattr(args, side)])
     ((output, threshold),) = limit.items() if isinstance(limit, Mapping) else [(names[0], limit)]
     if output not in names or (len(names) > 1 and not isinstance(limit, Mapping)):
         raise ValueError(
@@ -211,4 +216,5 @@ def _run_design(
 def _suggest_summary(args: Namespace, study: str | None) -> None:
     if args.output and not args.quiet:
         words = ["lhsx", "summarize", args.output, *(["--study", study] if study else [])]
-        print_message(f"For the statistics: {shlex.join(words)}")
+        advice = "" if study else ". Add --study FILE, if there is one, for far narrower intervals"
+        print_message(f"For the statistics: {shlex.join(words)}{advice}")
