@@ -132,3 +132,10 @@ def test_a_bad_function_is_refused_by_its_name(function, message):
 def test_the_argument_must_be_a_function():
     with pytest.raises(TypeError, match="function"):
         conditional(stats.norm(0, 1).mean())
+
+
+def test_a_summary_notes_a_conditional_variable_that_has_not_varied():
+    shock = lhsx.distributions.conditional(lambda x: stats.bernoulli(x["a"] * 1e-3))
+    x = lhsx.sample(40, {"a": (0, 1), "shock": shock}, rng=1)
+    notes = lhsx.summarize(x, x["a"] + 1000 * x["shock"]).notes
+    assert any("shock has one value in all finished runs" in note for note in notes)

@@ -1,5 +1,6 @@
 """Fields and SciPy's vectors, against their definitions."""
 
+import datetime
 import math
 import pickle
 
@@ -193,3 +194,32 @@ def test_a_gstools_model_keeps_its_anisotropy():
         4000, [field(stats.norm(), model.correlation, at=[[0, 0], [1, 0], [0, 1]])], rng=1
     )
     assert_allclose(s.corr[0, 1:], np.exp([-0.1, -1]), atol=0.02)
+
+
+NEW_YEAR = datetime.datetime(2021, 1, 1)
+GAPS = [datetime.timedelta(days) for days in (0, 31, 59)]
+
+
+@pytest.mark.parametrize(
+    "at",
+    [
+        GAPS,
+        [NEW_YEAR + gap for gap in GAPS],
+        [(NEW_YEAR + gap).date() for gap in GAPS],
+        [(NEW_YEAR + gap).replace(tzinfo=datetime.UTC) for gap in GAPS],
+        list(pd.date_range(NEW_YEAR, periods=3, freq="MS")),
+        np.arange("2021-01", "2021-04", dtype="datetime64[M]"),
+    ],
+)
+def test_every_kind_of_time_counts_in_days(at):
+    fields = [
+        lhsx.distributions.field(stats.norm(), lambda h: np.exp(-h / 40), at=points)
+        for points in (at, [0, 31, 59])
+    ]
+    assert np.allclose(*(lhsx.sample(5, {"f": one}, rng=1).values for one in fields))
+
+
+def test_a_regression_says_that_it_sees_only_part_of_a_vector():
+    x = lhsx.sample(60, {"a": (0, 1), "w": stats.multivariate_normal(np.zeros(12))}, rng=1)
+    notes = lhsx.sensitivity(x, x["w"][:, -1] + x["a"], method="src").notes
+    assert any("only the leading modes of w" in note for note in notes)

@@ -258,3 +258,9 @@ def test_an_unknown_label_is_named():
     table = {"soil": ["sand", "rock", "rok"], "a": [0.1, 0.5, 0.9]}
     with pytest.raises(ValueError, match=r"'rok' in row 2, .* 'soil'; did you mean 'rock'"):
         lhsx.summarize(table, [1, 2, 3], joint)
+
+
+def test_a_copy_of_a_joint_does_not_take_its_place_in_results():
+    joint = lhsx.Joint([(0, 1)] * 2)
+    drawn, copy = lhsx.sample(5, joint), lhsx.Joint(joint)
+    assert drawn.joint is joint is not copy

@@ -1,5 +1,7 @@
 """Plain Monte Carlo rows of a `Joint`, against SciPy and closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -75,3 +77,11 @@ def test_a_target_beyond_the_marginals_gets_a_warning():
 def test_errors(options, n, message):
     with pytest.raises(ValueError, match=message):
         lhsx.Joint([(0, 1)] * 20, **options).rvs(n)
+
+
+@pytest.mark.parametrize("df", [0.002, 0.02])
+def test_a_t_copula_keeps_its_marginals_however_small_df_is(df):
+    joint = lhsx.Joint([(0, 1)] * 2, corr=0.5, measure="spearman", copula_df=df)
+    with warnings.catch_warnings(action="ignore"):
+        rows = joint.rvs(20_000, rng=1)
+    assert all(stats.kstest(column, "uniform").pvalue > 1e-3 for column in rows.T)

@@ -65,8 +65,8 @@ class RowConstraint:
     def _refuse_padding(self, variable: Variable, count: int) -> Floats:
         raise ConstraintOnFieldError(
             f"in a design, {self.argument} cannot depend on {variable.name!r}, which is a field of "
-            f"more than {MAX_MODES_WITHOUT_PADDING} points; draw the rows by Joint.rvs, with the "
-            "constraint as given"
+            f"more than {MAX_MODES_WITHOUT_PADDING} points; pass the constraint to Joint as "
+            "given=, and draw the rows by Joint.rvs"
         )
 
 

@@ -211,7 +211,7 @@ class Joint(VersionedPickle):
         ------
         ValueError
             With `where`, which says how to order a sample, and defines no distribution. Also if
-            `given` passes too few rows.
+            `given` passes too few rows, or a conditional variable has invalid parameters in a row.
 
         Warns
         -----
@@ -259,7 +259,7 @@ class Joint(VersionedPickle):
 
     def _wrap(self, distribution: JointDistribution) -> Self:
         vars(self)["_distribution"] = distribution
-        _in_use[id(distribution)] = self
+        _in_use.setdefault(id(distribution), self)
         return self
 
     def _state(self) -> State:

@@ -128,8 +128,14 @@ def _elliptical_copula(factor: Floats, df: float | None, rng: np.random.Generato
         scores = factor @ rng.standard_normal((len(factor), m))
         if df is None:
             return np.asarray(scipy.special.ndtr(scores))
-        radii = np.sqrt(rng.chisquare(df, m) / df).clip(1 / MAX_T_SCORE)
-        return np.asarray(scipy.special.stdtr(df, scores / radii))
+        radii = np.sqrt(rng.chisquare(df, m) / df)
+        coordinates = np.asarray(scipy.special.stdtr(df, scores / radii.clip(1 / MAX_T_SCORE)))
+        # With a tiny df, many radii are clipped. So far out, a tail probability is in proportion to
+        # radius**df, which is uniform there.
+        is_clipped = radii < 1 / MAX_T_SCORE
+        ends, factors = scores[:, is_clipped] > 0, rng.random(is_clipped.sum())
+        coordinates[:, is_clipped] = ends + (coordinates[:, is_clipped] - ends) * factors
+        return coordinates
 
     return draw
 

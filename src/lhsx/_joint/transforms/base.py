@@ -33,7 +33,7 @@ class Scores(NamedTuple):
 
     @classmethod
     def near(cls, typical: Floats, is_exact: bool, in_support: Mask) -> Self:
-        """Return these very scores or, unless that `is_exact`, any of which these are typical."""
+        """Return these scores, with ranges of no width if `is_exact`, and else unbounded ones."""
         if not is_exact:
             return cls(typical, np.zeros_like(typical), np.ones_like(typical), in_support)
         probabilities = to_probabilities(typical)
@@ -45,7 +45,10 @@ class Scores(NamedTuple):
         return cls.between(np.zeros((k, m)), np.ones((k, m)), np.ones(m, dtype=bool))
 
     def widened(self, moved: Floats) -> Self:
-        """Return them with ranges for rounding, whose largest errors gave these typical scores."""
+        """Return the scores with ranges that allow for the rounding of the values.
+
+        `moved` has the scores after each value is shifted by its largest rounding error.
+        """
         changes = np.abs(moved - self.typical)
         # A row's change can be small by chance, so each also gets one that is typical of all.
         errors = 2 * np.maximum(changes, np.quantile(changes, 0.9, axis=1, keepdims=True))
@@ -84,9 +87,9 @@ class VariableMap(ABC):
         return np.arange(1, self.n_scores + 1) / self.n_scores
 
     @property
+    @abstractmethod
     def description(self) -> str:
         """What it is, in a few words."""
-        return self.kind
 
     def score_label(self, number: int) -> str:
         """Return what messages call a score."""

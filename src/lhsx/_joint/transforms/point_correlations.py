@@ -74,8 +74,14 @@ def _read_points(at: Any) -> Floats:
     at = materialize(at)
     has_zone = getattr(getattr(at, "dtype", None), "tz", None) is not None
     times = np.asarray(at, "datetime64[us]" if has_zone else None)
-    if times.dtype == object and times.size and type(times.flat[0]) is datetime.date:
-        times = times.astype("datetime64[D]")
+    if times.dtype == object and times.size:
+        if isinstance(times.flat[0], datetime.date):
+            times = np.reshape([_without_zone(one) for one in times.flat], times.shape)
+        elif isinstance(times.flat[0], datetime.timedelta):
+            times = times.astype("timedelta64[us]")
+    if times.dtype.kind == "M":
+        # Months and years are no fixed number of days.
+        times = times.astype(np.promote_types(times.dtype, "datetime64[D]"))
     if times.dtype.kind in "mM" and times.size:
         at = (times - times.flat[0]) / np.timedelta64(1, "D")
     points = as_floats("at", at)
@@ -93,6 +99,13 @@ def _read_points(at: Any) -> Floats:
     if not np.isfinite(points).all():
         raise MarginalError(f"must have finite points, got {points[~np.isfinite(points)][0]} in at")
     return points.reshape(len(points), -1)
+
+
+def _without_zone(time: Any) -> np.datetime64:
+    """Return a date or a time as NumPy holds it, which is in UTC if it has a time zone."""
+    if getattr(time, "tzinfo", None):
+        time = time.astimezone(datetime.UTC).replace(tzinfo=None)
+    return np.datetime64(time, "us")
 
 
 def read_places(at: Any, p: int) -> Floats:

@@ -69,7 +69,7 @@ def field(
 
     Parameters
     ----------
-    marginal : distribution, or sequence of p distributions
+    marginal : distribution, or list, tuple or array of p distributions
         The distribution of the value at every point, or at each. A frozen SciPy distribution may
         also have arrays of p parameters.
     corr : array_like of shape (p, p), or callable
