@@ -305,3 +305,18 @@ def test_a_note_advises_a_lattice_after_random_pairing(options, is_table, is_adv
 
 def test_no_lattice_is_advised_if_the_fit_is_exact():
     assert not any("lattice" in note for note in lhsx.summarize(S, S["a"] + S["b"]).notes)
+
+
+def test_outputs_of_one_name_keep_their_own_thresholds():
+    y = pd.DataFrame(np.c_[S["a"], S["b"] + 5], columns=["y", "y"])
+    summary = lhsx.summarize(S, y, thresholds={0: 0.5, 1: 5.5})
+    assert_allclose(np.nanmax(summary.probabilities, axis=0), 0.5, atol=0.01)
+
+
+def test_more_runs_of_a_smooth_model_narrow_a_quantiles_interval():
+    def width(n):
+        x = lhsx.sample(n, [stats.norm()] * 7, pairing="lattice", rng=1)
+        y = np.exp(0.2 * x.values.sum(axis=1))
+        return np.ptp(lhsx.summarize(x, y, quantiles=[0.95]).quantile_interval)
+
+    assert width(401) < 0.7 * width(201)

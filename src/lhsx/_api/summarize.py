@@ -111,7 +111,7 @@ def summarize(
 
     The plain method uses Student's interval, order statistics and Clopper and Pearson's interval.
     Those assume independent runs, and so are wider than a Latin hypercube needs. On a single
-    lattice of 400 rows or more, its cosets can narrow them.
+    lattice of 400 rows or more, they can be narrower.
 
     Where the runs cannot tell a probability from 0 or 1, a note says so, and only its interval
     means anything.

@@ -106,7 +106,8 @@ def _is_failure_code(code: float, count: int, others: Floats) -> bool:
 def has_controlled_correlations(x: Floats, of_ranks: bool) -> bool | None:
     """Return whether the (n, d) inputs are far less correlated than random pairing leaves them.
 
-    The result is None if they are too few to tell.
+    The result is None if they are too few to tell. This asks for more than a significant
+    difference, which space filling alone can give.
     """
     n, d = x.shape
     if d < _MIN_INPUTS_FOR_MEDIAN:

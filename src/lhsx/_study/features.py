@@ -21,7 +21,8 @@ from lhsx._utils.caching import cached
 from lhsx._utils.job import Job
 from lhsx._utils.types import Floats, Integers, Mask
 
-# The vectors share one input for every so many runs, up to a limit. `bench/fields.py` judges both.
+# The vectors share one input for every so many runs, which `bench/fields.py` judges. The limit
+# bounds the time of the fit.
 _RUNS_PER_SCORE = 6
 _MAX_SCORES = 32
 # Each has at least this many, and no more beyond this share of its variance. Finer modes would

@@ -35,7 +35,7 @@ from lhsx._utils.types import Floats, Integers, Mask, Names
 class FinishedRuns:
     """The n runs of a design, some of which may have failed."""
 
-    # (n, d), with labels as their codes. With `features`, these are those.
+    # (n, d), with labels as their codes. With `features`, it holds their values.
     inputs: Floats
     names: Names
     # By position, the labels of each input that has any.
@@ -160,12 +160,16 @@ class FinishedRuns:
             )
         return notes
 
-    def with_enough_runs(self, is_enough: Callable[[Observations], bool]) -> "FinishedRuns":
-        """Return the runs without the outputs that have too few, unless that is all of them."""
+    def outputs_to_keep(self, is_enough: Callable[[Observations], bool]) -> Mask:
+        """Return which outputs have enough runs, or all outputs if none has."""
         is_kept = np.zeros(len(self.output_names), dtype=bool)
         for one in self.observations:
             is_kept[one.outputs] = is_enough(one)
-        if is_kept.all() or not is_kept.any():
+        return is_kept if is_kept.any() else ~is_kept
+
+    def with_outputs(self, is_kept: Mask) -> "FinishedRuns":
+        """Return the runs with those of `outputs_to_keep`, and warn of the others."""
+        if is_kept.all():
             return self
         note = (
             f"{list_outputs(self.output_names, ~is_kept)} was left out, because too few runs have "

@@ -104,6 +104,12 @@ def find_input_distribution(runs: FinishedRuns) -> InputDistribution:
         f"{remark}; the statistics cannot allow for its effect"
         for remark in describe_unseen_values(runs.inputs[runs.finished][:, own], joint)
     ]
+    if runs.features:
+        notes += [
+            f"{runs.names[i]} has one value in all finished runs; if it can have others, the "
+            "statistics cannot allow for their effect"
+            for i in np.flatnonzero(~runs.features.is_exact & ~runs.input_varies)
+        ]
     if spec.joint.given is not None:
         declared = InputDistribution(
             spec, runs.features or _columns_in(spec, runs), None, False, notes

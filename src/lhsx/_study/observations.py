@@ -12,7 +12,7 @@ from lhsx._utils.types import Floats, Integers, Mask
 # Larger outputs than 2 to this power are scaled down, so that no sum or product overflows.
 _MAX_EXPONENT = 400
 # `replicates` is at most this many times as large as the runs, however unequal their counts are.
-_MAX_PADDING = 4
+_MAX_REPLICATES_PER_RUN = 4
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Observations:
         # From the first replicate, so that equal ones give exactly their value.
         differences = y - y[starts].repeat(counts, axis=0)
         means = y[starts] + np.add.reduceat(differences, starts) / counts[:, None]
-        size = min(counts.max(), int(_MAX_PADDING * counts.mean()))
+        size = min(counts.max(), int(_MAX_REPLICATES_PER_RUN * counts.mean()))
         replicates = y[starts[:, None] + np.arange(size) % counts[:, None]]
         reach = np.maximum(np.ptp(y, axis=0), TINY)
         within = (

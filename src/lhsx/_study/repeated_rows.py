@@ -11,7 +11,7 @@ import numpy as np
 
 from lhsx._joint.distribution import JointDistribution
 from lhsx._study.assumptions.marginals import find_departure
-from lhsx._study.assumptions.scores import normal_limit, rank_scores
+from lhsx._study.assumptions.scores import normal_limit, rank_polynomials
 from lhsx._utils.types import Floats, Integers, Names
 
 # Equal rows are beyond chance if there are this many times as many pairs of them as independent
@@ -81,8 +81,11 @@ def _are_weights(
         own = joint.select([joint.names.index(name) for name in names])
         if find_departure(distinct, own) is None:
             return False
-    scores = rank_scores(distinct, 2).reshape(len(distinct), -1)
-    z = np.abs(rank_scores(counts[:, None].astype(float), 1).ravel() @ scores) / len(counts) ** 0.5
+    scores = rank_polynomials(distinct, 2).reshape(len(distinct), -1)
+    z = (
+        np.abs(rank_polynomials(counts[:, None].astype(float), 1).ravel() @ scores)
+        / len(counts) ** 0.5
+    )
     return bool(z.max() > normal_limit(_LEVEL, z.size))
 
 

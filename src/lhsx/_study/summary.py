@@ -32,12 +32,15 @@ _MIN_RUNS_TO_FIT = 20
 # An event that happens in at most this fraction of the runs needs larger samples of the inputs, or
 # their own error would be most of its probability's.
 _RARE_EVENT = 0.03
+# From this many runs on, the same holds for any quantile or probability of a smooth model. Without
+# larger samples, a P95's interval was wider with 400 or 800 runs than with 200.
+_MIN_RUNS_FOR_LARGER_SAMPLES = 300
 # Under this Q^2, a lattice of 100 rows had 0.4 to 0.7 of the corrected mean's error, and less error
 # on 35 of 39 test models. It gains above that too, but the error is then slight already.
 _MAX_Q_SQUARED_TO_ADVISE_LATTICE = 0.999
 # With fewer rows for each input, a lattice can have correlations as large as random pairing's.
 _ROWS_PER_INPUT_TO_TELL_PAIRING = 12
-# The curve that `plot` draws has at most this many quantiles.
+# The curve that `plot` draws has the quantiles at these probabilities.
 _PLOTTED_PROBABILITIES = np.linspace(0.01, 0.99, 33)
 # Beside a quantile or a threshold, it goes on this far into each tail that the runs reach.
 _PLOTTED_TAIL = 10 ** -np.arange(2.5, 5.5, 0.5)
@@ -61,11 +64,10 @@ def summarize_runs(
     """
     all_runs, thresholds = runs, statistics.thresholds_by_output(runs.output_names)
     events = statistics.output_events(runs.output_names, runs.outputs)
-    runs = runs.with_enough_runs(
+    is_kept = runs.outputs_to_keep(
         lambda one: len(one.y) >= 2 and one.n_runs >= statistics.fewest_runs
     )
-    # The position of each remaining output among all.
-    kept = [all_runs.output_names.index(name) for name in runs.output_names]
+    runs, kept = runs.with_outputs(is_kept), np.flatnonzero(is_kept).tolist()
     thresholds = thresholds[:, kept]
     notes = runs.notes()
     for remark in runs.bias_remarks():
@@ -77,7 +79,7 @@ def summarize_runs(
     fit = Fit(runs, seed) if runs.names else None
     notes += fit.distribution.notes if fit else []
     averager = Averager(fit) if fit else None
-    is_precise = is_precise or _has_rare_event(all_runs, runs, thresholds, events)
+    is_precise = is_precise or _needs_larger_samples(all_runs, runs, request, events)
     may_change_sign = _may_change_sign(all_runs, kept, thresholds, events)
     in_events = {output for event in events.values() for output in event.outputs}
     job.stage(1.0, steps=0)
@@ -114,8 +116,8 @@ def summarize_runs(
         warn(notes[-1], UserWarning)
     if fit and _would_gain_from_lattice(runs, fit, results):
         notes.append(
-            'for the next design, pairing="lattice" (--pairing lattice) typically gives a mean '
-            "with half to two thirds of the error that random pairing leaves"
+            'for the next design, pairing="lattice" typically gives a mean with half to two thirds '
+            "of the error that random pairing leaves"
         )
 
     def shaped(table: Any) -> Any:
@@ -195,7 +197,7 @@ class _Output(NamedTuple):
     probabilities: Floats
     plotted: Floats
     q_squared: float
-    # Whether the fit has changed an estimate, and whether it has changed that or an interval.
+    # Whether the fit may change estimates; and whether it may, or has narrowed an interval.
     is_corrected: bool
     uses_fit: bool
     has_poor_fit: bool
@@ -278,13 +280,26 @@ def _event_probability(
     return float(found.estimate), float(found.low), float(found.high)
 
 
+def _needs_larger_samples(
+    all_runs: FinishedRuns,
+    runs: FinishedRuns,
+    request: _Request,
+    events: dict[Hashable, OutputEvent],
+) -> bool:
+    """Return whether the usual large samples would cause most of some statistic's error."""
+    asked = request.statistics.quantiles, request.statistics.shortfalls, request.thresholds, events
+    if runs.finished.sum() >= _MIN_RUNS_FOR_LARGER_SAMPLES and any(len(one) for one in asked):
+        return True
+    return _has_rare_event(all_runs, runs, request.thresholds, events)
+
+
 def _has_rare_event(
     all_runs: FinishedRuns,
     runs: FinishedRuns,
     thresholds: Floats,
     events: dict[Hashable, OutputEvent],
 ) -> bool:
-    """Return whether a threshold is passed, or an event happens, in nearly all runs or none."""
+    """Return whether a threshold is passed, or an event happens, in very few runs or nearly all."""
     exceeding = (runs.outputs[:, None] > thresholds).sum(axis=0) / runs.n_finished
     fractions = exceeding[~np.isnan(thresholds)].tolist()
     y = all_runs.outputs[all_runs.finished]

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from lhsx._study.assumptions.scores import normal_limit, rank_scores, some_rows
+from lhsx._study.assumptions.scores import normal_limit, rank_polynomials, some_rows
 from lhsx._study.diagnostics import TINY
 from lhsx._utils.types import Floats, Mask
 
@@ -64,7 +64,7 @@ class FailureTest:
 def _functions(x: Floats) -> Iterator[tuple[list[int], Floats]]:
     """Yield one or two inputs, and their standardised functions as columns."""
     n, d = x.shape
-    scores = rank_scores(x, _DEGREE)
+    scores = rank_polynomials(x, _DEGREE)
     fractions = (scipy.stats.rankdata(x, axis=0) - 0.5) / n
     tails = _TAILS[_TAILS * n >= 1]
     for i, u in enumerate(fractions.T[:, :, None]):
@@ -76,15 +76,15 @@ def _functions(x: Floats) -> Iterator[tuple[list[int], Floats]]:
             for count in _BANDS:
                 centres = np.arange(2, 2 * count - 1) / (2 * count)
                 indicators.append(np.abs(u - centres) < 0.5 / count)
-        yield [i], _standardised(np.hstack([scores[:, i], *indicators]))
+        yield [i], _z_scores(np.hstack([scores[:, i], *indicators]))
     for i, j in itertools.combinations(range(d if d <= _MAX_INPUTS_FOR_PAIRS else 0), 2):
         products = (scores[:, i, :2, None] * scores[:, j, None, :2]).reshape(n, -1)
         # These are small along the two diagonals, and large in the corners.
         diagonals = [np.abs(scores[:, i, 0] + sign * scores[:, j, 0]) ** 0.5 for sign in (-1, 1)]
-        yield [i, j], _standardised(np.column_stack([products, *diagonals]))
+        yield [i, j], _z_scores(np.column_stack([products, *diagonals]))
 
 
-def _standardised(values: Floats) -> Floats:
+def _z_scores(values: Floats) -> Floats:
     values = values[:, np.ptp(values, axis=0) > 0]
     return np.asarray((values - values.mean(axis=0)) / np.maximum(values.std(axis=0), TINY))
 

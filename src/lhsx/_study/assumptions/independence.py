@@ -14,7 +14,7 @@ import itertools
 import numpy as np
 import scipy
 
-from lhsx._study.assumptions.scores import normal_limit, rank_scores, some_rows
+from lhsx._study.assumptions.scores import normal_limit, rank_polynomials, some_rows
 from lhsx._study.diagnostics import TINY
 from lhsx._utils.types import Floats, Mask
 
@@ -51,7 +51,7 @@ def find_dependence(x: Floats, may_depend: Mask | None, only_correlations: bool)
         return []
     degree = 1 if only_correlations or d > _MAX_INPUTS else _DEGREE
     x = x[some_rows(n, min(_MAX_PRODUCTS // (d * degree) ** 2 + 1000, _MAX_ROWS))]
-    scores = rank_scores(x, degree)
+    scores = rank_polynomials(x, degree)
     found = _dependent_pair(scores[:, :, :1], is_tested)
     if found or degree == 1:
         return found

@@ -9,7 +9,7 @@ from lhsx._utils.types import Floats, Integers
 _MIN_NORM = 1e-8
 
 
-def rank_scores(x: Floats, degree: int) -> Floats:
+def rank_polynomials(x: Floats, degree: int) -> Floats:
     """Return the (n, d, degree) polynomials of each column's midranks, with mean 0 and variance 1.
 
     A column with k distinct values has only k - 1, and then zeros.

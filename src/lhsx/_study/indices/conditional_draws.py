@@ -24,13 +24,14 @@ _RIDGE = 1e-9
 # than the gap between two atoms, and far larger than that between two samples' scores of one.
 _TIE = 0.02
 # Rows that resample a reference come in clusters, and a donor must be from another. So the search
-# is among this many rows for each of the reference's, and passes over half as many again.
+# is among this many rows for each of the reference's, and skips the rows of so many clusters.
 _ROWS_PER_CLUSTER = 6
+_CLUSTERS_SKIPPED = 1.5
 # This only bounds the time of a search in many dimensions: the candidates times those dimensions.
 _MAX_SEARCH_VALUES = 2**14
 
 
-class Dependence(NamedTuple):
+class DependenceStructure(NamedTuple):
     """How d inputs depend on each other."""
 
     # (d,): inputs with different numbers are independent.
@@ -46,7 +47,7 @@ class _Scores(NamedTuple):
 
     # (d, size): each input's rows, from its smallest value to its largest.
     orders: Integers
-    # (size, d). Equal values have scores of their own, so that those are normal, and a common one.
+    # (size, d). `own` breaks ties at random, so that each column is normal. `common` keeps them.
     own: Floats
     common: Floats
 
@@ -78,7 +79,7 @@ class ConditionalDraws:
         self,
         sample: Sequence[InputValues],
         donors: Sequence[InputValues],
-        dependence: Dependence,
+        dependence: DependenceStructure,
         log2_m: int,
         seed: int,
     ) -> None:
@@ -152,7 +153,7 @@ class _NeighbourSearch:
         if (key := inputs.tobytes()) not in self._trees:
             points = self._scores.common[np.ix_(rows, inputs)]
             self._trees[key] = scipy.spatial.KDTree(self._untied(points))
-        rank = min(1 + math.ceil(1.5 * len(rows) / self._reference_rows), len(rows))
+        rank = min(1 + math.ceil(_CLUSTERS_SKIPPED * len(rows) / self._reference_rows), len(rows))
         found = rows[self._trees[key].query(self._untied(common[:, inputs]), [rank])[1][:, 0]]
         return self._scores.own[found], self._scores.common[found]
 

@@ -35,9 +35,10 @@ def rank_inputs(
     job: Job,
 ) -> Sensitivity:
     """Return the effect of each input, or group of them, on each output."""
-    runs = runs.with_enough_runs(
+    is_kept = runs.outputs_to_keep(
         lambda data: bool(data.input_varies.any()) and len(data.x) >= _rows_needed(data, method)
     )
+    runs = runs.with_outputs(is_kept)
     _check_design(runs, method)
     notes, d, k = runs.notes(), len(groups.names), len(runs.output_names)
     unexplained, is_independent = np.empty(0), True
@@ -53,6 +54,12 @@ def rank_inputs(
             notes.append(
                 "a group or a vector counts as the combination of its inputs that fits best, so "
                 "its coefficient has no sign"
+            )
+        if runs.features and runs.features.left_out:
+            notes.append(
+                "the regression has only the leading modes of "
+                f"{list_names(list(runs.features.left_out))}, and misses any effect of the others, "
+                "which a low R^2 would show"
             )
         notes.extend(_note_design(runs, groups, method))
 
@@ -128,9 +135,8 @@ def _check_design(runs: FinishedRuns, method: SensitivityMethod) -> None:
             f"method={method!r} needs at least {needed} {kind} here, got {len(data.x)}"
         )
     if not varies.any():
-        raise ValueError(
-            f"inputs must have a column that varies, got {'only constants' if runs.names else None}"
-        )
+        got = "only constants" if runs.names else "inputs=None"
+        raise ValueError(f"inputs must have a column that varies, got {got}")
     for column, categories in runs.categories.items():
         if (
             method not in _VARIANCE_METHODS

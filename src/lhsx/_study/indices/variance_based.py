@@ -11,7 +11,7 @@ from lhsx._study.features import Features
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._study.fit import MAX_FITTED_INPUTS, Fit
 from lhsx._study.indices.binned import binned_first_order
-from lhsx._study.indices.conditional_draws import ConditionalDraws, Dependence
+from lhsx._study.indices.conditional_draws import ConditionalDraws, DependenceStructure
 from lhsx._study.indices.groups import Groups
 from lhsx._study.indices.shapley import group_indices
 from lhsx._study.indices.sobol import dependent_first_order, independent_indices
@@ -42,8 +42,8 @@ _GROUP_WORK = 8e7
 _LOG2_GROUP_ROWS = (10, 13)
 # Those rows take their marginals from a sample of this size.
 _MARGINAL_ROWS = 2**13 + 1
-# A fit that leaves more than this unexplained gets a note.
-_POOR_FIT = 0.1
+# A fit gets a note if more than this share of the variance is unexplained, or is extrapolated.
+_MAX_SHARE_WITHOUT_NOTE = 0.1
 # Beyond this, the residual may hold a first-order effect that bins are too wide to show.
 _FAILED_FIT = 0.8
 # Less than this is not worth a note on a field's finer modes.
@@ -55,7 +55,7 @@ _AS_IF_INDEPENDENT = (
 )
 _OVERLAP = (
     "the inputs are dependent, so an index includes the effects of the inputs that go with it, and "
-    'the indices can add up to more than 1; those of method="shapley" add up to 1'
+    "the indices can add up to more than 1"
 )
 
 
@@ -66,7 +66,7 @@ class SobolEffects(NamedTuple):
     effects: list[Effects]
     # For each output, the fraction of its variance that the fit leaves; empty if there is no fit.
     unexplained: Floats
-    # Whether the groups are independent of each other.
+    # Whether the groups are independent of each other; always true if there is no fit.
     is_independent: bool
     # How far to trust them.
     notes: list[str]
@@ -103,7 +103,8 @@ def sobol_effects(
     if runs.features and runs.features.left_out and misfit.max() > _MIN_PART_TO_NOTE:
         notes.append(_note_finer_modes(runs.features, misfit.max(), of_finer_modes.max()))
     if not indices.is_independent and method != "shapley":
-        notes.append(_AS_IF_INDEPENDENT if method == "total" else _OVERLAP)
+        overlap = f'{_OVERLAP}; those of method="shapley" add up to 1'
+        notes.append(_AS_IF_INDEPENDENT if method == "total" else overlap)
     if method == "total" and not indices.is_independent and runs.features and runs.features.derived:
         notes.append(
             f"{list_names(runs.features.derived)} follows from other inputs, so the runs cannot "
@@ -231,7 +232,7 @@ class _SurrogateIndices:
         points, varies = [self._fit.select(one, data) for one in draw], data.input_varies
         if self._is_general:
             like = self._fit.distribution.spec.declared.like
-            dependence = Dependence(
+            dependence = DependenceStructure(
                 self._component[varies],
                 self._is_gaussian[varies],
                 None if like is None else len(like),
@@ -290,7 +291,7 @@ def _note_finer_modes(features: Features, misfit: float, counted: float) -> str:
     outcome = "may come from the other modes, or from noise"
     if counted:
         outcome = (
-            "is taken to come from the other modes, and is added to a field that has an effect. "
+            "is taken to come from the other modes, and is added to a vector that has an effect. "
             "That overstates it if the model is noisy"
         )
     return (
@@ -305,14 +306,14 @@ def _notes(
     notes = list(fit.distribution.notes)
     if fit.distribution.is_contradicted:
         notes.append(f"{fit.distribution.obstacle}. The indices are for the rows' own distribution")
-    is_poor = misfit > _POOR_FIT
+    is_poor = misfit > _MAX_SHARE_WITHOUT_NOTE
     if is_poor.any():
         notes.append(
             f"the fit is poor for {list_outputs(output_names, is_poor)}: it leaves up to "
             f"{min(misfit.max(), 1):.0%} of the variance unexplained, as noise, jumps or "
             "too few runs would. Trust the intervals, and not the indices"
         )
-    if (is_uncertain := (extrapolated > _POOR_FIT) & ~is_poor).any():
+    if (is_uncertain := (extrapolated > _MAX_SHARE_WITHOUT_NOTE) & ~is_poor).any():
         notes.append(
             f"the fit for {list_outputs(output_names, is_uncertain)} is good at the runs, but "
             "uncertain beyond them, as in a tail. The indices may be far out"

@@ -33,6 +33,7 @@ from lhsx._utils.types import Floats, Integers
 # estimate. Up to the second, it still bounds the plain mean's error better than Student does.
 _POOR_FIT = 0.25
 _USELESS_FIT = 0.5
+# This gives a standard error to within 7%.
 _BOOTSTRAP_RESAMPLES = 100
 
 
@@ -216,7 +217,7 @@ class CorrectedStatistics:
         return plain if self.is_poor else plain + float(shrunk(corrected.estimate - plain, error))
 
     def _moved_to(self, estimate: float, corrected: Interval, error: float) -> Interval:
-        """Return an interval for another estimate, which holds the corrected one's whole."""
+        """Return an interval that holds `corrected`, and t standard errors about `estimate`."""
         margin = self._t * error
         return Interval(
             estimate, min(corrected.low, estimate - margin), max(corrected.high, estimate + margin)

@@ -112,7 +112,8 @@ def index_intervals(
         np.vstack([one.predictions[:, :k] for one in samples]), runs.y, u
     )
     extreme = growth * np.mean([one.largest_share[:k] for one in samples], axis=0)
-    # These shift variance between an input and the others, so they vanish at 0 and at 1.
+    # These shift variance between an input and the others, so they vanish at 0 and at 1. Four
+    # times the balance is at most 1.
     balance = fitted * (1 - fitted)
     both = np.hypot(
         sampling_margin(by_fit[:, :, 0], confidence) + t * samples[0].null_error,
