@@ -58,8 +58,8 @@ def digest(call):
 
 
 @functools.cache
-def digests(calls=PORTABLE | ON_LINUX | LOCAL):
-    return {name: digest(call) for name, call in calls.items()}
+def digests():
+    return {name: digest(call) for name, call in (PORTABLE | ON_LINUX | LOCAL).items()}
 
 
 @pytest.mark.parametrize("name", PORTABLE | ON_LINUX)
@@ -97,4 +97,5 @@ def test_a_seed_is_the_same_as_its_generator(seed):
 
 if __name__ == "__main__":
     # For a new minor version: python tests/test_streams.py > tests/digests.json
-    sys.stdout.write(json.dumps(digests(PORTABLE | ON_LINUX), indent=2) + "\n")
+    to_store = {name: digest(call) for name, call in (PORTABLE | ON_LINUX).items()}
+    sys.stdout.write(json.dumps(to_store, indent=2) + "\n")
