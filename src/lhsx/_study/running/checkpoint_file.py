@@ -1,7 +1,7 @@
 """The tables of a checkpoint, and their conversion to and from outcomes and designs.
 
-docs/architecture.md documents them. Users store these files, so a change needs a new `_VERSION` and a
-migration from the old one.
+docs/architecture.md documents them. Users store these files, so a change needs a new `_VERSION`
+and a migration from the old one.
 """
 
 import json
