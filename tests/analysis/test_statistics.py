@@ -116,6 +116,7 @@ def test_thresholds_by_output():
     assert (len(frame), frame.isna().any(axis=None)) == (5, False)
     assert "nan" not in str(result)
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    pytest.importorskip("matplotlib")
     assert result.plot().axes
 
 

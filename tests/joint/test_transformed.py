@@ -3,7 +3,6 @@
 import pickle
 import sys
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import covers, is_latin
@@ -184,6 +183,7 @@ def test_a_report_has_one_row_for_each_variable(runs, joint):
 
 
 def test_a_series_is_drawn_with_a_band_and_a_plane_as_maps(runs):
+    plt = pytest.importorskip("matplotlib.pyplot")
     (panel,) = runs.inputs.plot("soil").axes
     assert_array_equal(panel.lines[0].get_xydata(), np.c_[DEPTHS, runs.inputs["soil"][0]])
     assert len(runs.inputs.plot().subfigs) == 4

@@ -113,7 +113,7 @@ def test_a_sample_pickles_even_if_its_marginal_does_not():
 
 
 def test_import_leaves_heavy_modules_alone():
-    code = "import sys, lhsx; print([m for m in ('scipy.stats', 'pandas') if m in sys.modules])"
+    code = "import sys, lhsx; print([m for m in ('scipy.special', 'pandas') if m in sys.modules])"
     assert run_python(code) == "[]"
 
 

@@ -304,6 +304,7 @@ def test_an_output_without_a_tolerance_does_not_hold_the_study_back():
     assert runs.converged
     assert len(runs) <= 200
     assert abs(runs.summary.mean[0] - 0.25) <= 0.005
+    pytest.importorskip("matplotlib")
     assert pickle.loads(pickle.dumps(runs)).plot().axes
 
 
@@ -319,6 +320,7 @@ def test_each_output_and_event_meets_its_own_tolerance():
     for (output, _), (estimate, low, high) in runs.summary.to_pandas().iterrows():
         assert max(estimate - low, high - estimate) <= atol.get(output or "small", np.inf)
     assert abs(runs.summary.events["small"][0] - 0.1 * (1 - np.log(0.1))) <= 0.008
+    pytest.importorskip("matplotlib")
     assert runs.plot().axes
 
 

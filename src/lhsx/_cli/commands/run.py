@@ -216,5 +216,5 @@ def _run_design(
 def _suggest_summary(args: Namespace, study: str | None) -> None:
     if args.output and not args.quiet:
         words = ["lhsx", "summarize", args.output, *(["--study", study] if study else [])]
-        advice = "" if study else ". Add --study FILE, if there is one, for far narrower intervals"
+        advice = "" if study else "\nAdd --study FILE, if there is one, for far narrower intervals."
         print_message(f"For the statistics: {shlex.join(words)}{advice}")

@@ -61,7 +61,9 @@ class Modes:
             if p > _MAX_POINTS_FOR_ALL_MODES:
                 loadings, weights = _leading_modes(matrix.T)
                 return cls(loadings, weights, _cholesky(matrix.T))
-            values, vectors = scipy.linalg.eigh(matrix.T, overwrite_a=True, driver="evd")
+            # SciPy 1.13 gives the fastest driver too little workspace for a single point.
+            driver: Any = "evd" if len(matrix) > 1 else None
+            values, vectors = scipy.linalg.eigh(matrix.T, overwrite_a=True, driver=driver)
         if values[0] < -_JITTERS[-1]:
             raise _indefinite(f"its smallest eigenvalue is {values[0]:.3g}")
         values, vectors = _descending(values, vectors, _ZERO_EIGENVALUE)

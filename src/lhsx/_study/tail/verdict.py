@@ -15,7 +15,7 @@ from lhsx._study.tail.space import MAX_SCORE
 # A probability rests on no fewer runs in the event than this.
 _MIN_EVENTS = 10
 # Under this, inputs that stop at `MAX_SCORE` would leave out a part of the event that matters.
-_LEAST_PROBABILITY = 300 * float(scipy.special.ndtr(-MAX_SCORE))
+_LEAST_PROBABILITY = 300 * math.erfc(MAX_SCORE / math.sqrt(2)) / 2
 # A search that has found nothing ends after this many runs, if the fit gives the event no chance.
 _RUNS_TO_GIVE_UP = 150
 # Noise gets a note if the fit takes it to decide whether this share of the event happens.

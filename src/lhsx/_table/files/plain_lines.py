@@ -162,17 +162,23 @@ def _split_by_arrow(
     ], is_whole
 
 
+def _view(array: Any, dtype: type[np.number[Any]]) -> NDArray[Any]:
+    """Return an Arrow array that has no nulls as a NumPy array, without a copy."""
+    # pyarrow's own conversions import pandas, which takes half as long as a million rows.
+    data = np.frombuffer(array.buffers()[1] or b"", dtype, array.offset + len(array))
+    return data[array.offset :]
+
+
 def _numbers_by_arrow(arrow: Any, cells: Any) -> Floats:
-    # pyarrow's own conversions to NumPy import pandas, which takes half as long as a million rows.
     with contextlib.suppress(arrow.ArrowInvalid):
-        numbers: Floats = np.asarray(np.from_dlpack(cells.cast(arrow.float64())), np.float64)
+        numbers = _view(cells.cast(arrow.float64()), np.float64)
         # pyarrow knows more spellings of NaN than the general reader does.
         if not np.isnan(numbers).any():
             return numbers
     trimmed = arrow.compute.ascii_trim(cells, " ")
     is_number = arrow.compute.match_substring_regex(trimmed, f"^{_PLAIN_NUMBER}$")
     others = cells.filter(arrow.compute.invert(is_number)).to_pylist()
-    mask, numbers = np.from_dlpack(is_number.cast(arrow.uint8())) > 0, np.empty(len(cells))
-    numbers[mask] = np.from_dlpack(trimmed.filter(is_number).cast(arrow.float64()))
+    mask, numbers = _view(is_number.cast(arrow.uint8()), np.uint8) > 0, np.empty(len(cells))
+    numbers[mask] = _view(trimmed.filter(is_number).cast(arrow.float64()), np.float64)
     numbers[~mask] = list(map(functools.cache(_plain_number), others))
     return numbers
