@@ -14,6 +14,8 @@ from release_tools import OLDEST_PYTHON, ROOT, Argument, conda_prefix, run
 WINE_ADDRESS_SPACE_KB = 8_000_000
 # The oldest glibc for which NumPy, SciPy and pyarrow all have wheels.
 QEMU_GLIBC = "2.28"
+# Plain ARMv8. On the default processor OpenBLAS uses SVE, which doubles an emulated fit's time.
+QEMU_CPU = "cortex-a57"
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def under_qemu(folder: Path) -> Interpreter:
     # nothing need be registered with the kernel.
     wrapper = prefix / "bin/emulated-python"
     sysroot = prefix / "aarch64-conda-linux-gnu/sysroot"
-    emulator = ["qemu-aarch64", "-L", sysroot, "-0", wrapper, prefix / f"bin/python{OLDEST_PYTHON}"]
+    emulator = ["qemu-aarch64", "-cpu", QEMU_CPU, "-L", sysroot, "-0", wrapper]
+    emulator.append(prefix / f"bin/python{OLDEST_PYTHON}")
     wrapper.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, emulator))} "$@"\n')
     wrapper.chmod(0o755)
     return Interpreter(wrapper, prefix / "bin/lhsx")
