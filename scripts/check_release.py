@@ -210,7 +210,8 @@ def installs(work: Path) -> None:
     sources = {
         "wheel": find_in_dist("lhsx-*-manylinux_2_17_x86_64.whl").as_uri(),
         "sdist": find_in_dist("lhsx-*.tar.gz").as_uri(),
-        "git URL": f"git+{ROOT.as_uri()}",
+        # Older versions of pip refuse a URL without a host after a name.
+        "git URL": f"git+{ROOT.as_uri()}".replace(":///", "://localhost/", 1),
     }
     for (kind, url), name in itertools.product(sources.items(), ["lhsx", "lhsx[all]"]):
         print(f"{name} from the {kind}")
