@@ -197,3 +197,11 @@ def test_a_bad_entry_is_refused_by_its_name(shell, entry, message):
 def test_a_correlation_cannot_name_a_field(shell):
     shell.write("study.toml", STUDY.replace("all = 0.5", 'pairs = [["load", "soil", 0.5]]'))
     assert "cannot apply to 'soil'" in shell.error("sample study.toml -n 10")
+
+
+@pytest.mark.parametrize("points", ["t\n2020-01-01\n2020-01-02\n", "x,y\n"])
+def test_a_file_of_points_needs_numbers(shell, points):
+    shell.write("points.csv", points)
+    field = 'field = { kernel = "exponential", length = 4, points = "points.csv" }'
+    shell.write("s.toml", f'[variables.k]\ndistribution = "normal"\nmean = 0\nsd = 1\n{field}')
+    assert "points.csv: has no numbers" in shell.error("sample s.toml -n 3")

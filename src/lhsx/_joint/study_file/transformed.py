@@ -157,8 +157,8 @@ def _read_points(table: Entry, file: InputFile | None) -> Floats | None:
             raise file.error(f"{column.name} lacks a number for some points")
         else:
             axes.append(column.values)
-    if not axes:
-        raise file.error("has no column of numbers for a coordinate; give dates as counts of days")
+    if not np.size(axes):
+        raise file.error("has no numbers to take as coordinates; give any dates as counts of days")
     return read_places(np.transpose(axes), 0)
 
 
