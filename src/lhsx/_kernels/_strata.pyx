@@ -9,7 +9,6 @@ column that is made in chunks is the same as one that is made at once.
 """
 from libc.math cimport log
 from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memcpy
 
 from lhsx._kernels._common cimport (
     bits_at, choose_instructions, prefetch, scale_bits, splitmix64, use_avx2,
