@@ -96,8 +96,8 @@ class TailSearch:
                 break
             # A batch that an earlier call has finished costs nothing, and so is always used.
             stored = self._stored[: len(self._rows) + 1]
-            is_free = len(stored) > len(self._rows) and runner.has_stored(self._design(stored))
-            if verdict.is_final and not (is_free or retried.any()):
+            is_finished = len(stored) > len(self._rows) and runner.has_stored(self._design(stored))
+            if verdict.is_final and not (is_finished or retried.any()):
                 break
             if not (batch := self._next_batch(name)) and not verdict.is_final:
                 verdict = self._judge(is_last=True)
