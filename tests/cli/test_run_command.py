@@ -415,6 +415,19 @@ def test_a_result_cannot_have_the_name_of_a_placeholders_column(shell):
     assert "'y' has a placeholder" in shell.error(command)
 
 
+def test_advice_names_flags_and_not_python_arguments(shell):
+    shell.run(line("study.toml --rtol 1e-9 --max-runs 20 --seed 1 -o out.csv"))
+    assert "with --max-runs 20" in shell.log
+
+
+def test_the_words_of_a_program_are_quoted_as_they_are(shell):
+    shell.write("design.csv", "x\n1\n")
+    failing = python("import sys; sys.exit('x = {x} needs max_runs=9')")
+    for flags in ([], ["--try-one"]):
+        shell.run(["run", "design.csv", *flags, "--result", r"y=(\S+)", "--", *failing], status=1)
+        assert "x = 1 needs max_runs=9" in shell.log
+
+
 def test_an_empty_threshold_is_an_error(shell):
     command = line("study.toml -o out.csv")
     assert "--above" in shell.error([command[0], "--above", "", *command[1:]])

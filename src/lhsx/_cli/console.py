@@ -19,8 +19,7 @@ _PROGRESS_DELAY = 0.5
 _PROGRESS_INTERVAL = 0.1
 # An argument as the library's messages give it, of those that have a flag of the same name.
 _ARGUMENT = re.compile(
-    r"""\b(method|pairing|measure|keep|optimize)=["']([a-z-]+)["']"""
-    r"|\b(max_runs)=(\d+)|\b(retry_failed)=True"
+    r"""\b(method|pairing|keep)=["']([a-z-]+)["']|\b(max_runs)=(\d+)|\b(retry_failed)=True"""
 )
 
 
@@ -40,14 +39,24 @@ def prepare_standard_error() -> None:
 def print_message(message: object, end: str = "\n") -> None:
     """Print to standard error, and carry on if that is closed or full, for the table's sake."""
     try:
-        print(_ARGUMENT.sub(_as_flag, str(message)), end=end, file=sys.stderr, flush=True)
+        print(message, end=end, file=sys.stderr, flush=True)
     except OSError:
         redirect_to_devnull(sys.stderr)
 
 
-def _as_flag(argument: re.Match[str]) -> str:
-    name, *value = filter(None, argument.groups())
-    return " ".join([f"--{name.replace('_', '-')}", *value])
+def flag_for(name: str) -> str:
+    """Return the flag for the argument of this name."""
+    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+
+
+def with_flags(message: object) -> str:
+    """Return a message of the library with flags in place of the Python arguments that it names."""
+
+    def replacement(argument: re.Match[str]) -> str:
+        name, *value = filter(None, argument.groups())
+        return " ".join([flag_for(name), *value])
+
+    return _ARGUMENT.sub(replacement, str(message))
 
 
 def is_closed_pipe(error: OSError) -> bool:

@@ -50,9 +50,10 @@ class DesignTable(NamedTuple):
 def placeholder_names(runs: RunsFile, result_names: Sequence[str]) -> Names:
     """Return the columns that may have a placeholder, which are the same after a run as before."""
     own = find_own_columns(runs)
-    added = [own.number.name, own.status.name, own.message.name] if own else []
+    # Only a table of `lhsx run` says which of its columns are results.
+    added = [own.number.name, own.status.name, own.message.name, *result_names] if own else []
     added += [column.name for column in runs.columns if is_status_of_extend(column)]
-    return tuple(name for name in _names(runs).values() if name not in (*added, *result_names))
+    return tuple(name for name in _names(runs).values() if name not in added)
 
 
 def read_design_table(
@@ -63,6 +64,8 @@ def read_design_table(
     require_distinct(runs.grid.file.name, names.values())
     by_name = {name: runs.columns[position] for position, name in names.items()}
     given = _find_results(runs, by_name, result_names, {*used, *flags.exclude})
+    for name in filter(used.__contains__, given):
+        raise runs.grid.file.error(f"{name!r} has a placeholder, so give the result another name")
     run = (
         own.number
         if own

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, get_args
 
+from lhsx._cli.console import flag_for
 from lhsx._table.files.cells import is_numeric
 from lhsx._utils.types import (
     Criterion,
@@ -275,8 +276,7 @@ def _add_statistic_flags(parser: argparse._ActionsContainer) -> None:
 def _add_library_options(parser: argparse._ActionsContainer, names: str) -> None:
     """Add a flag for each of `names`, which are keys of `LIBRARY_OPTIONS` between spaces."""
     for name in names.split():
-        flag = f"--{name.replace('_', '-')}"
-        parser.add_argument(flag, default=argparse.SUPPRESS, **LIBRARY_OPTIONS[name])
+        parser.add_argument(flag_for(name), default=argparse.SUPPRESS, **LIBRARY_OPTIONS[name])
 
 
 def _add_design_flags(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from lhsx._cli.console import flag_for
 from lhsx._cli.output import is_special_file
 from lhsx._cli.parser import DESIGN_OPTIONS
 from lhsx._study.program.program import Program
@@ -52,8 +53,7 @@ def choose_mode(args: Namespace) -> Mode:
             )
     subject, allowed = mode.value
     for flag in sorted(given - set(allowed.split()))[:1]:
-        name = "-n" if flag == "n" else f"--{flag.replace('_', '-')}"
-        raise ValueError(f"{name} does not go with {subject}; see lhsx run --help")
+        raise ValueError(f"{flag_for(flag)} does not go with {subject}; see lhsx run --help")
     return mode
 
 

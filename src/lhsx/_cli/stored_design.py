@@ -6,7 +6,7 @@ import numpy as np
 
 from lhsx._api.extend import extend
 from lhsx._api.sample import sample
-from lhsx._cli.console import print_message
+from lhsx._cli.console import flag_for, print_message
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.joint import Joint, read_joint
 from lhsx._results.sample import Sample
@@ -39,7 +39,7 @@ def design_of_size(
     if changed := [
         name for name in flags if stored is not None and stored.get(name) != flags[name]
     ]:
-        names = ", ".join(f"--{name.replace('_', '-')}" for name in changed)
+        names = ", ".join(map(flag_for, changed))
         print_message(f"warning: the checkpoint's rows are kept, though {names} has changed")
     else:
         inherited = {name: one for name, one in (stored or {}).items() if name not in _FIXED_SIZE}

@@ -16,7 +16,7 @@ from lhsx._cli.commands.common import (
     read_some_runs,
     role_flags,
 )
-from lhsx._cli.console import print_message
+from lhsx._cli.console import print_message, with_flags
 from lhsx._cli.output import (
     check_destination,
     check_figure_destination,
@@ -50,7 +50,7 @@ def run_sensitivity(args: Namespace, options: dict[str, Any]) -> None:
     options["groups"] = _read_groups(args.group)
     result = sensitivity(inputs, outputs, **study_arguments, **options)
 
-    print_message(result)
+    print_message(with_flags(result))
     for name, values, *_ in outputs.columns:
         if name not in result.output_names:
             continue
@@ -84,7 +84,7 @@ def run_summarize(args: Namespace, options: dict[str, Any]) -> None:
     options["events"] = read_events(args.event)
     result = summarize(inputs if roles.inputs else None, outputs, **study_arguments, **options)
 
-    print_message(result)
+    print_message(with_flags(result))
     if args.plot:
         result.plot().savefig(args.plot)
     if needs_table(args):

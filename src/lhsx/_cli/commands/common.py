@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from lhsx._cli.checkpoint_table import read_checkpoint_runs
-from lhsx._cli.console import ConsoleListener, print_message
+from lhsx._cli.console import ConsoleListener, print_message, with_flags
 from lhsx._cli.output import check_destination
 from lhsx._cli.roles import RoleFlags, Roles
 from lhsx._joint.dependence import Dependence
@@ -88,7 +88,7 @@ def choose_seed(args: Namespace) -> int:
 
 def print_report(result: Sample, seed: int, quiet: bool) -> None:
     if not quiet:
-        print_message(f"{result.report()}\n")
+        print_message(f"{with_flags(result.report())}\n")
     print_message(f"seed: {seed}")
 
 

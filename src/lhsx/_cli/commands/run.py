@@ -21,11 +21,11 @@ from lhsx._cli.commands.common import (
     read_optional_study,
     read_some_runs,
 )
-from lhsx._cli.console import print_message
+from lhsx._cli.console import print_message, with_flags
 from lhsx._cli.design_table import placeholder_names, read_design_table
 from lhsx._cli.output import check_destination, check_figure_destination, is_same_file
 from lhsx._cli.parser import DEFAULT_MAX_RUNS
-from lhsx._cli.results_table import find_aim, find_own_columns
+from lhsx._cli.results_table import find_aim
 from lhsx._cli.roles import RoleFlags
 from lhsx._cli.run_flags import (
     Mode,
@@ -81,11 +81,6 @@ def _run_table(args: Namespace, program: Program, record: RunRecord) -> None:
     prepared = PreparedProgram(program._settings, placeholder_names(runs, record.result_names))
     flags = RoleFlags(None, (), args.exclude, args.missing)
     table = read_design_table(runs, flags, record.result_names, prepared.usage.used)
-    # Only a table of `lhsx run` says which of its columns are results.
-    in_doubt = [one.name for one in runs.columns if one.name in record.result_names]
-    if in_doubt and not find_own_columns(runs):
-        for name in PreparedProgram(program._settings, tuple(in_doubt)).usage.used:
-            raise ValueError(f"{name!r} has a placeholder, so give the result another name")
     if not _check_set_up(args, prepared, table.design.names, lambda: table.design):
         return
     record.table = table
@@ -137,7 +132,7 @@ def _run_adaptively(args: Namespace, call: Callable[..., Any], record: RunRecord
     runs, report = (result, result.summary) if isinstance(result, Runs) else (result.runs, result)
     record.write(runs)
     if report is not None:
-        print_message(report)
+        print_message(with_flags(report))
         if args.plot:
             result.plot().savefig(args.plot)
 
