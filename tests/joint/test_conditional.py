@@ -134,8 +134,24 @@ def test_the_argument_must_be_a_function():
         conditional(stats.norm(0, 1).mean())
 
 
+RARE_SHOCK = {"a": (0, 1), "shock": conditional(lambda x: stats.bernoulli(x["a"] * 2e-3))}
+
+
 def test_a_summary_notes_a_conditional_variable_that_has_not_varied():
-    shock = lhsx.distributions.conditional(lambda x: stats.bernoulli(x["a"] * 1e-3))
-    x = lhsx.sample(40, {"a": (0, 1), "shock": shock}, rng=1)
+    x = lhsx.sample(40, RARE_SHOCK, rng=1)
     notes = lhsx.summarize(x, x["a"] + 1000 * x["shock"]).notes
-    assert any("shock has one value in all finished runs" in note for note in notes)
+    assert any("shock other than 0, of probability about 0.001" in note for note in notes)
+
+
+def test_a_study_waits_for_a_conditional_variable_to_vary():
+    options = {"rtol": 0.2, "max_runs": 64, "rng": 1}
+    with pytest.warns(lhsx.ConvergenceWarning, match="no finished run has shock other than 0"):
+        runs = lhsx.run_until(lambda x: x["a"] + 1000 * x["shock"], RARE_SHOCK, **options)
+    assert not runs.converged
+
+
+def test_a_study_does_not_wait_for_a_conditional_variable_that_cannot_vary():
+    variables = {"a": (0, 1), "one": conditional(lambda x: (x["a"] + 1) - x["a"])}
+    runs = lhsx.run_until(lambda x: x["a"] + x["one"], variables, rtol=0.2, max_runs=64, rng=1)
+    assert runs.converged
+    assert not any("other than" in note for note in runs.summary.notes)

@@ -1,6 +1,7 @@
 """The loop of `run_until`: run a batch, summarise all runs, and stop or grow the design."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ from lhsx._study.diagnostics import is_constant
 from lhsx._study.finished_runs import FinishedRuns, read_finished_runs
 from lhsx._study.goal import Goal
 from lhsx._study.growing_design import GrowingDesign
+from lhsx._study.input_distribution import describe_unvaried_conditionals
 from lhsx._study.running.progress import RunProgress
 from lhsx._study.running.runner import Runner
 from lhsx._study.stopping import lacks_evidence, runs_needed
@@ -98,7 +100,11 @@ def _with_summary(
         _history=(*history, (len(runs), summary._table)),
         _tolerance=(tolerance.rtol, tolerance.atol),
     )
-    obstacle = obstacle or _explain_lack_of_evidence(runs, is_judged) or _explain_width(runs)
+    obstacle = obstacle or (
+        _explain_lack_of_evidence(runs, is_judged)
+        or _explain_unseen_values(runs, finished)
+        or _explain_width(runs)
+    )
     return dataclasses.replace(runs, converged=obstacle is None), obstacle
 
 
@@ -141,9 +147,17 @@ def _explain_lack_of_evidence(runs: Runs, is_judged: Mask) -> str | None:
             f"{subject} was the same in all but a few runs, which say little of how large it can "
             f"be. It would take at least {len(runs):,} more runs, and perhaps many times that"
         )
+    return None
+
+
+def _explain_unseen_values(runs: Runs, finished: FinishedRuns) -> str | None:
+    """Return which value of an input must still be run; else None."""
     joint, values = runs.inputs._spec.joint, runs.inputs.values
     ordinary = values[:, joint.transform.ordinary_columns] if joint.transform else values
-    for remark in describe_unseen_values(ordinary, joint.ordinary):
+    for remark in itertools.chain(
+        describe_unseen_values(ordinary, joint.ordinary),
+        describe_unvaried_conditionals(finished, finished.spec),
+    ):
         return f"{remark}, and the model may differ there; run more rows, or study that case alone"
     return None
 

@@ -1,10 +1,12 @@
 """The distribution that an analysis takes the inputs to have: as declared, or the rows' own."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from lhsx._design.conditioning.distribution import condition_for_analysis
+from lhsx._design.draw import draw_large_samples
 from lhsx._design.spec import DesignSpec
 from lhsx._joint.constraints import ConstraintOnFieldError
 from lhsx._joint.distribution import JointDistribution
@@ -18,10 +20,13 @@ from lhsx._study.diagnostics import list_names
 from lhsx._study.features import Features
 from lhsx._study.finished_runs import FinishedRuns
 from lhsx._utils.exceptions import BiasWarning, warn
+from lhsx._utils.streams import draw_seed
 from lhsx._utils.types import Floats, Integers, Mask
 
 # Rounding can take a few rows over the boundary of `given`, but not this fraction of them.
 _MAX_OUTSIDE = 0.05
+# A value of probability 1e-5 is in a sample of this many rows nine times in ten.
+_ROWS_TO_FIND_OTHER_VALUES = 2**18
 
 
 class InputDistribution(NamedTuple):
@@ -100,16 +105,11 @@ def find_input_distribution(runs: FinishedRuns) -> InputDistribution:
         runs.features.ordinary if runs.features else dict(enumerate(_columns_in(spec, runs)))
     )
     own, joint = list(positions), spec.joint.select(list(positions.values()))
-    notes = [
-        f"{remark}; the statistics cannot allow for its effect"
-        for remark in describe_unseen_values(runs.inputs[runs.finished][:, own], joint)
+    unseen = [
+        *describe_unseen_values(runs.inputs[runs.finished][:, own], joint),
+        *describe_unvaried_conditionals(runs, spec),
     ]
-    if runs.features:
-        notes += [
-            f"{runs.names[i]} has one value in all finished runs; if it can have others, the "
-            "statistics cannot allow for their effect"
-            for i in np.flatnonzero(~runs.features.is_exact & ~runs.input_varies)
-        ]
+    notes = [f"{remark}; the statistics cannot allow for its effect" for remark in unseen]
     if spec.joint.given is not None:
         declared = InputDistribution(
             spec, runs.features or _columns_in(spec, runs), None, False, notes
@@ -140,6 +140,22 @@ def find_input_distribution(runs: FinishedRuns) -> InputDistribution:
         warn(missed, BiasWarning)
         notes.insert(0, missed)
     return declared
+
+
+def describe_unvaried_conditionals(runs: FinishedRuns, spec: DesignSpec) -> Iterator[str]:
+    """Yield a remark for each conditional variable that can vary, but has one value in the runs.
+
+    Its marginal has no formula, so a large sample shows whether it can.
+    """
+    if not runs.features or (is_known := runs.features.is_exact | runs.input_varies).all():
+        return
+    seed = draw_seed(0)
+    (base,) = draw_large_samples(spec, 1, _ROWS_TO_FIND_OTHER_VALUES, seed, "random")
+    drawn, seen = runs.features.of_base(base, seed), runs.inputs[runs.finished][0]
+    for i in np.flatnonzero(~is_known):
+        if mass := np.mean(~np.isclose(drawn[i], seen[i], atol=0)):
+            other = f"{runs.names[i]} other than {seen[i]:g}"
+            yield f"no finished run has {other}, of probability about {mass:.1g}"
 
 
 def _of_the_rows(runs: FinishedRuns, obstacle: str, is_fault: bool) -> InputDistribution:
