@@ -204,3 +204,21 @@ def test_a_smooth_series_whose_covariance_is_singular_to_within_rounding(length)
     # So smooth a series has steps that are smaller than the strata allow.
     has_warned = any("times their variance" in str(one.message) for one in caught)
     assert has_warned == (abs(step_ratios(s.values, cov).mean() - 1) > 0.1) == (length == 100)
+
+
+@pytest.mark.parametrize("steps_per_unit", [500, 512, 2048])
+def test_a_covariance_of_exact_fractions_keeps_its_rank(steps_per_unit):
+    times = np.arange(1, 21) / steps_per_unit
+    paths = lhsx.multivariate_normal(1000, np.zeros(20), np.minimum.outer(times, times), rng=1)
+    assert_allclose(np.diff(paths.values).var(axis=0) * steps_per_unit, 1, atol=0.05)
+
+
+def test_a_covariance_in_half_precision_keeps_its_rank():
+    cov = np.array([[1, 0, 0.7], [0, 1, 0.6], [0.7, 0.6, 1]], dtype=np.float16)
+    drawn = lhsx.multivariate_normal(1000, np.zeros(3), cov, rng=1)
+    assert np.linalg.det(correlation(drawn.values)) == pytest.approx(0.15, abs=0.01)
+
+
+def test_a_sample_with_exact_relations_has_no_joint_that_would_lose_them():
+    drawn = lhsx.multivariate_normal(20, np.zeros(3), [[1, 0, 1], [0, 1, 1], [1, 1, 2]], rng=1)
+    assert drawn.joint is None

@@ -26,6 +26,9 @@ from lhsx._utils.types import Floats, Names
 # A variable is a combination of the earlier ones if they leave it a variance under this many times
 # the entries' rounding error, which elimination magnifies.
 _ROUNDING_GROWTH = 100
+# That limit is at most the one for float32. Exact binary fractions can pass for float16, whose
+# limit would discard a fifth of a variance.
+_MAX_IGNORED_VARIANCE = 1e-4
 # A smaller coefficient in such a combination is a rounding error.
 _MIN_COEFFICIENT = 1e-7
 # A combination magnifies the drawn variables' residuals by about its sum of squared coefficients.
@@ -59,8 +62,8 @@ def read_normals(mean: Any, cov: Any) -> tuple[Variables, Floats, Relations | No
     sd, corr = _split_covariance(matrix, labels, eps)
     marginals = [Marginal(NORMAL, m, s) for m, s in zip(means.tolist(), sd.tolist(), strict=True)]
     variables = Variables(names, tuple(marginals), named=bool(labels))
-
-    return variables, corr, _find_relations(corr, _ROUNDING_GROWTH * eps)
+    tol = min(_ROUNDING_GROWTH * eps, _MAX_IGNORED_VARIANCE)
+    return variables, corr, _find_relations(corr, tol)
 
 
 def _find_relations(corr: Floats, tol: float) -> Relations | None:
@@ -102,7 +105,8 @@ def draw_with_relations(
     scores = (drawn.columns.T - means[basis]) / np.where(sd[basis] > 0, sd[basis], 1.0)
     values = np.asfortranarray(means + scores @ coefficients.T * sd)
     values[:, basis] = drawn.columns.T
-    spec = spec.with_joint(unrecorded=(Unrecorded.LINEAR_RELATIONS,))
+    # The relations are part of what the user declared, so no `original` without them is kept.
+    spec = replace(spec, joint=replace(joint, unrecorded=(Unrecorded.LINEAR_RELATIONS,)))
     return Design(values.T, spec, None, drawn.notes)
 
 
