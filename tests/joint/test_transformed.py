@@ -182,6 +182,13 @@ def test_a_report_has_one_row_for_each_variable(runs, joint):
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
 
 
+def test_a_report_has_the_correlations_of_a_conditional_variable_and_none_of_a_vector(runs):
+    design, report = runs.inputs, runs.inputs.report()
+    assert report.corr[0, 1] == pytest.approx(np.corrcoef(design["height"], design["period"])[0, 1])
+    assert np.isnan(report.corr[0, [2, 4]]).all()
+    assert report.error == pytest.approx(design.error)
+
+
 def test_a_series_is_drawn_with_a_band_and_a_plane_as_maps(runs):
     plt = pytest.importorskip("matplotlib.pyplot")
     (panel,) = runs.inputs.plot("soil").axes

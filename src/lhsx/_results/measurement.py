@@ -98,7 +98,11 @@ def _report_by_variable(values: Floats, spec: DesignSpec, notes: Sequence[str], 
         whole[np.ix_(ordinary, ordinary)] = matrix[: len(ordinary), : len(ordinary)]
         return whole
 
-    corr = correlation_matrix(scalars, joint.measure, job) if ordinary else np.eye(0)
+    # A vector has no single correlation with another variable.
+    corr = np.where(np.eye(len(declared)), 1.0, np.nan)
+    if measured := [i for i, one in enumerate(declared) if not one.is_vector]:
+        own = values[:, [declared[i].columns[0] for i in measured]]
+        corr[np.ix_(measured, measured)] = correlation_matrix(own, joint.measure, job)
     target = joint.target
     return Report(
         n=len(values),
@@ -110,7 +114,7 @@ def _report_by_variable(values: Floats, spec: DesignSpec, notes: Sequence[str], 
         requested_mean=by_variable[2],
         requested_sd=by_variable[3],
         shares=_category_frequencies(scalars, joint.variables.ordinary),
-        corr=among_ordinary(corr, 1.0),
+        corr=corr,
         target=among_ordinary(target.matrix, 1.0) if target else None,
         requested=among_ordinary(target.requested, 1.0) if target else None,
         _distribution=spec.declared,
@@ -118,7 +122,7 @@ def _report_by_variable(values: Floats, spec: DesignSpec, notes: Sequence[str], 
         _unit_cube_assumed=False,
         _unit=_unit_cube_points(values, joint),
         _notes=tuple(notes),
-        _counted=among_ordinary(target.weights if target else np.ones_like(corr), 0.0) > 0,
+        _counted=among_ordinary(target.weights if target else np.ones(corr.shape), 0.0) > 0,
         _kinds={one.name: one.map.description for one in declared if one.map},
     )
 

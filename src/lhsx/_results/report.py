@@ -44,7 +44,7 @@ class Report(AnalysisResult):
     names : tuple
         The names of the d variables. A vector is one, with the mean of its points' means and of
         their variances. It is Latin if its leading principal components are, and a conditional
-        variable if its conditional probabilities are. Neither has correlations here.
+        variable if its conditional probabilities are.
     measure : {"pearson", "spearman"}
         The kind of correlation in `corr`, `target` and `requested`.
     is_latin : bool or None
@@ -60,11 +60,12 @@ class Report(AnalysisResult):
         For each variable with text categories, a mapping from each label to its achieved and its
         requested fraction of the rows.
     corr : ndarray, shape (d, d)
-        The achieved correlations.
+        The achieved correlations. Those of a vector are NaN.
     target, requested : ndarray, shape (d, d), or None
         The target correlations after and before any repair. None if there was no target.
     error : float
-        The largest absolute difference between `corr` and `target`.
+        The largest absolute difference between `corr` and `target`. Vector and conditional
+        variables take no target, and do not count.
     worst_pair : tuple or None
         The names of the two variables that have that difference.
     min_distance, discrepancy, maxpro : float or None
@@ -213,7 +214,7 @@ class Report(AnalysisResult):
     def _residuals(self) -> Floats:
         """The achieved correlations minus the target, with 0 for free pairs."""
         residuals = self.corr - self._target_or_identity
-        return residuals if self._counted is None else residuals * self._counted
+        return residuals if self._counted is None else np.where(self._counted, residuals, 0.0)
 
     @cached
     def _criteria(self) -> SpaceFillingCriteria | None:
