@@ -6,6 +6,8 @@ import re
 import openpyxl
 import pytest
 
+from lhsx._table.files.workbook import write_sheet
+
 STUDY = """
 [variables]
 "dead load" = { distribution = "uniform", low = 0, high = 4000 }
@@ -177,6 +179,7 @@ def test_the_clean_result_is_right(shell):
         ("   a b\nb .5\nc .25 0", "abc"),
         ("100,50,25\n50,100,0\n25,0,100", ""),
         (",a,b,c\na\nb,50\nc,25,0", "abc"),
+        (",rho,P,N\nrho,1,.5,.25\nP,.5,1,0\nN,.25,0,1", ["rho", "P", "N"]),
         (RCORR, "abc"),
         (SPSS, "abc"),
         (STATA, "abc"),
@@ -202,6 +205,8 @@ def test_layouts_of_a_matrix(shell, content, labels):
     [
         ("1,10\n2,20\n", {"x0": 1.5, "x1": 15}),
         ("0,1\n1.5,10\n2.5,20\n", {"0": 2, "1": 15}),
+        ("a,10,20\n1,5,7\n2,6,9\n", {"a": 1.5, "10": 5.5, "20": 8}),
+        (",a,10,20,30\n0,1,5,7,1\n1,3,7,9,5\n", {"a": 2, "10": 6, "20": 8, "30": 3}),
         (",a,b\n0,1,10\n1,2,20\n", {"a": 1.5, "b": 15}),
         ('"a" "b"\n"1" 1 10\n"2" 2 20\n', {"a": 1.5, "b": 15}),
         ("# a b\n1e0 1D1\n2e0 2D1\n", {"a": 1.5, "b": 15}),
@@ -288,3 +293,8 @@ def test_rare_layouts_at_any_size(shell, start, delimiter, end, n):
     shell.write("t.csv", f"{start}dead load{delimiter}b\n" + f"0.5{delimiter}0.25\n" * n + end)
     rows = shell.run("inspect t.csv")[1:]
     assert [row[:2] for row in rows] == [["dead load", "0.5"], ["b", "0.25"]]
+
+
+def test_a_workbook_holds_infinity_as_text():
+    write_sheet(stream := io.BytesIO(), [[1.5, -float("inf"), float("nan")]])
+    assert list(openpyxl.load_workbook(stream).active.values) == [(1.5, "-inf", "nan")]

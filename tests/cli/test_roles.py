@@ -160,6 +160,15 @@ def test_runs_that_only_resemble_a_summary_stay(shell, names):
     assert "from 50 rows" in shell.log
 
 
+@pytest.mark.parametrize("unit", [1e-4, 0.1, 1000])
+def test_a_run_at_the_centre_is_no_row_of_means_in_any_units(shell, unit):
+    table = lhsx.sample(10, {"a": (1, 5), "b": (2, 12)}, points="median", rng=1).to_pandas()
+    table.loc[10] = 3, 7
+    shell.write("t.csv", (table * unit).to_csv(index=False))
+    shell.run("inspect t.csv")
+    assert "left out" not in shell.log
+
+
 def test_a_total_among_the_runs_is_not_passed_over(shell):
     total = RUNS[:45].sum().to_frame().T
     shell.write("t.csv", pd.concat([RUNS[:45], total, RUNS[45:]]).to_csv(index=False))

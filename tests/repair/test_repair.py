@@ -259,3 +259,9 @@ def test_with_an_ilp64_scipy_repair_works_or_says_why_not():
     assert method == "newton"
     assert float(distance) == pytest.approx(nearest_correlation(INVALID).distance)
     assert "ILP64" in error
+
+
+def test_rows_in_another_order_than_numbered_columns_keep_their_labels():
+    frame = pd.DataFrame([[1, 0.1, 0.2], [0.1, 1, 0.7], [0.2, 0.7, 1]])
+    repaired = nearest_correlation(frame.loc[[2, 0, 1]]).matrix
+    assert_array_equal(repaired.sort_index(), frame)

@@ -282,5 +282,5 @@ def labelled_like(source: Any, matrix: Floats, labels: Names | None) -> Any:
     if not (hasattr(source, "iloc") and hasattr(source, "index")):
         return matrix
     # Reading puts labelled rows in the order of the columns.
-    index_matches = labels is None or tuple(source.index) == labels
+    index_matches = tuple(source.index) == (labels or tuple(source.columns))
     return type(source)(matrix, source.index if index_matches else source.columns, source.columns)

@@ -110,6 +110,10 @@ class Table:
         ]
         shapes = {column.shape for column in columns}
         if len(shapes) > 1:
+            for column, cells in zip(self.columns, columns, strict=True):
+                if cells.ndim > 1:
+                    name = f"{self.argument}[{column.name!r}]"
+                    raise ValueError(f"{name} must be one-dimensional, got shape {cells.shape}")
             raise ValueError(
                 f"{self.argument} must have columns of equal length, got {sorted(shapes)}"
             )

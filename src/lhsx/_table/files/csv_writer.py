@@ -5,7 +5,6 @@ several times as fast, so it writes a large table if it is installed. The bytes 
 """
 
 import functools
-import importlib
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO
@@ -13,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from lhsx._table.files.arrow import try_import_arrow
 from lhsx._table.files.cells import NumberCell, NumericText, escape_formula
 
 OutputColumn = Sequence[Any] | NDArray[Any]
@@ -28,7 +28,7 @@ _MAX_PLAIN_SIZE = 1e10
 def write_csv(blocks: Iterable[list[OutputColumn]], stream: BinaryIO) -> None:
     """Write each block, which is a list of equally long columns, as lines."""
     for block in blocks:
-        if len(block) * len(block[0]) >= _MIN_VALUES_FOR_ARROW and (arrow := _try_import_arrow()):
+        if len(block) * len(block[0]) >= _MIN_VALUES_FOR_ARROW and (arrow := try_import_arrow()):
             stream.write(_lines_by_arrow(arrow, block))
         else:
             lines = map(",".join, zip(*map(_fields, block), strict=True))
@@ -48,14 +48,6 @@ def _escape_and_quote(text: str) -> str:
     if not isinstance(text, NumberCell | NumericText):
         text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
-
-
-def _try_import_arrow() -> Any:
-    try:
-        importlib.import_module("pyarrow.compute")
-    except ImportError:
-        return None
-    return importlib.import_module("pyarrow")
 
 
 def _lines_by_arrow(arrow: Any, block: list[OutputColumn]) -> memoryview:

@@ -41,7 +41,7 @@ def is_text(cell: str) -> bool:
 
 
 def remove_annotations(grid: CellGrid) -> CellGrid:
-    """Return the table without its annotations, and print a note for each kind that it had."""
+    """Return the grid without its annotations, and note each kind that it had."""
     rows = grid.rows
     for remove, description in (
         (_remove_significance_marks, "the marks of significance"),
@@ -61,6 +61,12 @@ def _has_entry(row: Row) -> bool:
     return any(map(is_entry, row.cells))
 
 
+def _headings(rows: list[Row]) -> set[str]:
+    """Return the cells of the leading rows that could be the header."""
+    headers = [row for row in rows[:_MAX_HEADER_ROWS] if not _has_entry(row) and row.length > 1]
+    return {cell for row in headers for cell in row.cells}
+
+
 def _remove_significance_marks(rows: list[Row]) -> list[Row]:
     def unmarked(cell: str) -> str:
         return _MARKS_AFTER_NUMBER.sub("", cell) if cell.endswith(_SIGNIFICANCE_MARKS) else cell
@@ -70,12 +76,7 @@ def _remove_significance_marks(rows: list[Row]) -> list[Row]:
 
 def _remove_footnotes(rows: list[Row]) -> list[Row]:
     """Cut the rows at the first one, below some entries, that starts like a footnote."""
-    headings = {
-        cell
-        for row in rows[:_MAX_HEADER_ROWS]
-        if not _has_entry(row) and row.length > 1
-        for cell in row.cells
-    }
+    headings = _headings(rows)
     for i, row in enumerate(rows[2:], 2):
         first_cell, *other_cells = row.cells[row.indent :]
         if not (_FOOTNOTE.match(first_cell) or set(first_cell) == {"*"}):
@@ -116,9 +117,9 @@ def _names_statistics(rows: list[Row], column: int) -> bool:
     others = [name for name in names if not _CORRELATION_NAME.fullmatch(name)]
     if not 0 < len(others) < len(names) or not all(map(_OTHER_STATISTIC_NAME.fullmatch, others)):
         return False
-    # If r, p and n come once each, they are the labels of variables.
-    are_labels = max(map(len, names)) == 1 and len(set(names)) == len(names)
-    return not are_labels
+    # Names that come once each are those of variables if they are single letters, or head columns.
+    may_be_labels = max(map(len, names)) == 1 or _headings(rows).issuperset(names)
+    return not (may_be_labels and len(set(names)) == len(names))
 
 
 def _remove_later_blocks(rows: list[Row]) -> list[Row]:

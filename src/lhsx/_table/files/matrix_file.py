@@ -77,7 +77,7 @@ def read_matrix(
     entries = _parse_entries(layout)
     if is_correlation and _is_in_percent(entries):
         file.note("the entries were read as percent")
-        entries = np.round(entries / 100, 15)
+        entries = np.vectorize(_from_percent)(entries)
     matrix = MatrixFile(fill_from_transpose(entries.copy(), diagonal=1.0), layout)
     _check_complete(matrix, allow_unknown=is_correlation)
     _check_symmetric(matrix)
@@ -109,9 +109,13 @@ def _parse_entries(layout: MatrixLayout) -> Floats:
     for index, position in positions.items():
         entries[index] = layout.grid.parse_number(position, decimal_mark)
     for index in percentages:
-        # Rounded to the 15 digits that a double holds, so that 0.7% is 0.007 and not its neighbour.
-        entries[index] = float(f"{entries[index] / 100:.15g}")
+        entries[index] = _from_percent(entries[index])
     return entries
+
+
+def _from_percent(entry: float) -> float:
+    # Rounded to the 15 digits that a double holds, so that 0.7% is 0.007 and not its neighbour.
+    return float(f"{entry / 100:.15g}")
 
 
 def _is_in_percent(entries: Floats) -> bool:

@@ -24,7 +24,7 @@ class MatrixLayout:
 
     Attributes
     ----------
-    table
+    grid
         The table that holds the matrix.
     labels
         The label of each row of the matrix, or None.

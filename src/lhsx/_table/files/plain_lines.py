@@ -6,7 +6,6 @@ Any other line is rejected, and left to the general reader. Numbers are correctl
 
 import contextlib
 import functools
-import importlib
 import itertools
 import re
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lhsx._table.files.arrow import try_import_arrow
 from lhsx._table.files.cells import clean_cell, is_missing_text
 from lhsx._utils.types import Floats, Mask
 
@@ -46,7 +46,7 @@ def convert_lines(text: bytes, n_lines: int, form: LineFormat) -> tuple[list[NDA
         text, delimiter = text.translate(_SWAP_MARKS), delimiter.translate(_SWAP_MARKS)
     if delimiter == b" ":
         text = _with_single_spaces(text)
-    arrow = _try_import_arrow()
+    arrow = try_import_arrow()
     split = functools.partial(_split_by_arrow, arrow) if arrow else _split_by_python
     parts, is_whole = split(text, n_lines, delimiter.decode(), form)
 
@@ -117,15 +117,6 @@ def _plain_number(cell: str) -> float:
     # A lone "." is a missing value, but here it may stand for a comma.
     is_missing = match and is_missing_text(match[2].strip()) and "." not in cell
     return np.nan if is_missing else _REJECTED
-
-
-def _try_import_arrow() -> Any:
-    try:
-        importlib.import_module("pyarrow.csv")
-        importlib.import_module("pyarrow.compute")
-    except ImportError:
-        return None
-    return importlib.import_module("pyarrow")
 
 
 def _split_by_arrow(

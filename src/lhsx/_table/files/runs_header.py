@@ -36,6 +36,8 @@ def split_header(grid: CellGrid, names: Sequence[str]) -> tuple[Row, list[Row]]:
         return _default_header(grid, grid.rows[start], names), grid.rows[start:]
 
     header, rows = grid.rows[start], grid.rows[start + 1 :]
+    if not names and _is_mostly_numeric(header, list(range(header.length))):
+        grid.file.note(f"row {header.number} was taken as the header, though it is mostly numbers")
     if len(rows) > 1 and _is_units_above_run(rows[0], rows[1]):
         grid.file.note(f"left out row {rows[0].number}, as the units")
         rows = rows[1:]
@@ -71,7 +73,8 @@ def _find_start_by_content(rows: list[Row]) -> tuple[int, bool]:
     candidates = [i for i, row in enumerate(rows[:first_run]) if len(row.filled_cells) >= min_names]
     if not candidates:
         start = first_run or 0
-        return start, _is_pandas_default_header(rows[start])
+        row, below = rows[start], rows[start + 1 : SNIFF_ROWS]
+        return start, _is_pandas_default_header(row) or _heads_numbers(row, below, numeric_columns)
     text_rows = [i for i in candidates if not _has_number(rows[i])]
     if not text_rows or not numeric_columns:
         return candidates[0], True
@@ -115,6 +118,18 @@ def _is_pandas_default_header(row: Row) -> bool:
     """Return whether the row is 0, 1, ..., as pandas writes for columns that have no names."""
     cells = row.filled_cells
     return len(cells) > 1 and cells == list(map(str, range(len(cells))))
+
+
+def _heads_numbers(row: Row, below: list[Row], numeric_columns: list[int]) -> bool:
+    """Return whether the row starts with a name for a column that is otherwise all numbers.
+
+    A header can be mostly numbers, such as times. A run may have text too, but in a later column,
+    since its inputs come first.
+    """
+    first = next((column for column in numeric_columns if row.cells[column]), None)
+    if first is None or is_numeric(row.cells[first]) or is_missing_text(row.cells[first]):
+        return False
+    return all(is_numeric(other.cells[first]) for other in below)
 
 
 def _default_header(grid: CellGrid, first_run: Row, names: Sequence[str]) -> Row:

@@ -1,6 +1,7 @@
 """These functions find rows of totals or averages below a table of runs, which are no runs."""
 
 import dataclasses
+import math
 import re
 
 import numpy as np
@@ -10,11 +11,11 @@ from lhsx._table.files.runs_file import FileColumn, RunsFile
 from lhsx._table.identifiers import counts_rows
 from lhsx._utils.types import Floats
 
-# As spreadsheets and people label such rows. No run is called one of the first,
+# The labels of totals, which are never a run's name.
 _TOTAL_LABEL = re.compile(
     r"(grand |sub)?total[se]?|totaal|sum(s|me|a)?|somme|soma|gesamt(ergebnis)?|\u03c3|\u2211"
 )
-# but one may be called one of these, so the row's numbers must bear it out.
+# The labels of other statistics. A run may have such a name, so the row's numbers must bear it out.
 _STATISTIC_LABEL = re.compile(
     r"(mean|average|median)s?|avg|mittelwert|moyenne|count|n|(min|max)(imum)?|var(iance)?|sem?|sd"
     r"|(std?|standard)\.? ?(dev(iation)?|err(or)?)?|p ?\d+|\d+ ?%"
@@ -24,8 +25,9 @@ _PERCENTILES = (0, 1, 5, 10, 25, 50, 75, 90, 95, 99, 100)
 _ROUNDING = 5e-3
 # A run at a design's centre comes near to the means, so without a label they must be this near.
 _EXACT = 1e-6
-# Numbers with no more decimals than this can be that near by chance.
+# A number with at most this many decimals, or significant digits, can be that near by chance.
 _FEW_DECIMALS = 3
+_FEW_DIGITS = 4
 # A rounded sum must be this many times the largest run.
 _MIN_EXCESS = 1.5
 # Without a label, a row must also sum up this many columns and rows.
@@ -80,7 +82,7 @@ def _running_totals(values: Floats, start: int) -> Floats:
 
 
 def _find_label(runs: RunsFile, row: Row) -> tuple[FileColumn, str] | None:
-    """Return a summary's label in this row, with its column. A value of that column is none."""
+    """Return a summary's label in this row, with its column, unless it is a usual value there."""
     for column in runs.columns:
         cell = row.cells[column.position]
         word = cell.lower().rstrip(":. ")
@@ -128,8 +130,10 @@ def _holds_sums_or_means(measured: list[FileColumn], i: int, sums: Floats, count
         ratios = sums / row
         is_sum = np.abs(ratios - 1) < _ROUNDING
         is_exact = np.abs([ratios - 1, ratios / counts - 1])[:, filled] < _EXACT
-        n_with_many_digits = np.count_nonzero(row[filled] != row[filled].round(_FEW_DECIMALS))
-    if is_exact.all(axis=1).any() and n_with_many_digits >= _MIN_COLUMNS:
+    if (
+        is_exact.all(axis=1).any()
+        and sum(map(_has_many_digits, row[filled].tolist())) >= _MIN_COLUMNS
+    ):
         return True
     if is_sum.sum() < _MIN_COLUMNS or 2 * is_sum.sum() <= filled.sum():
         return False
@@ -137,6 +141,12 @@ def _holds_sums_or_means(measured: list[FileColumn], i: int, sums: Floats, count
         abs(row[j]) > _MIN_EXCESS * np.nanmax(np.abs(measured[j].values[:i]))
         for j in np.flatnonzero(is_sum)
     )
+
+
+def _has_many_digits(value: float) -> bool:
+    shortened = round(value, _FEW_DECIMALS), float(f"{value:.{_FEW_DIGITS}g}")
+    # A computed midpoint, such as 0.30000000000000004, may be off in its last bits.
+    return not any(math.isclose(value, one, rel_tol=1e-14) for one in shortened)
 
 
 def _matches_a_statistic(measured: list[FileColumn], i: int, n_runs: int) -> bool:

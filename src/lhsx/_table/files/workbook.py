@@ -141,7 +141,9 @@ def write_sheet(stream: BinaryIO, rows: Iterable[Sequence[Any]]) -> None:
         cell = cell_class(sheet, text)
         is_text = isinstance(value, str) and not isinstance(value, NumberCell)
         is_long_code = isinstance(value, NumberCell) and _LONG_INTEGER.fullmatch(text)
-        cell.data_type = "s" if is_text or is_long_code else "n"
+        # Excel has no infinity or NaN.
+        is_special = text.lstrip("+-").lower() in ("inf", "infinity", "nan")
+        cell.data_type = "s" if is_text or is_long_code or is_special else "n"
         return cell
 
     try:
