@@ -111,3 +111,8 @@ def test_a_stored_lattice_needs_no_search(monkeypatch, n, d):
     monkeypatch.delattr("lhsx._design.lattice.generating_vector")
     monkeypatch.delattr("lhsx._design.lattice.digit_masks")
     assert_array_equal(pickle.loads(stored)[:64], rows)
+
+
+def test_a_column_cannot_be_picked_by_name():
+    with pytest.raises(TypeError, match="by position, got 'a'"):
+        lhsx.LazySample(10, {"a": (0, 1)})[:3, "a"]

@@ -72,3 +72,8 @@ def test_one_target_for_all_pairs_leaves_constants_out(shell):
     values = np.array(shell.run("sample s.toml -n 100")[1:], float)
     for table in (values, lhsx.correlate(values, 0.3).values):
         assert correlation(table[:, [0, 2]])[0, 1] == pytest.approx(0.3, abs=1e-3)
+
+
+def test_a_column_of_two_dimensions_is_named():
+    with pytest.raises(ValueError, match=r"\['b'\] must be one-dimensional"):
+        lhsx.correlate({"a": [1, 2, 3], "b": [[1], [2], [3]]}, 0.5)

@@ -290,7 +290,7 @@ def _note_changes(spec: DesignSpec, before: Floats, after: Floats) -> str:
     change = np.triu(np.abs(after - before), 1)
     rows, columns = np.nonzero(change > _MIN_CHANGE_TO_NOTE)
     if not len(rows):
-        return f"the constraint induced no correlation above {_MIN_CHANGE_TO_NOTE}"
+        return f"the constraint changed no correlation by more than {_MIN_CHANGE_TO_NOTE}"
     largest = np.argsort(-change[rows, columns])[:_MAX_PAIRS_TO_NOTE]
     parts = [
         f"{spec.joint.names[i]} and {spec.joint.names[j]} from {before[i, j]:z.2f} to "

@@ -20,7 +20,7 @@ from lhsx._utils.types import Floats, Pairing
 # A large sample meets a target to within this, or its chance correlations would show in a mean.
 _LARGE_SAMPLE_TOL = 1e-4
 # With `given`, each of its rows is chosen from about this many accepted ones, or more.
-_ACCEPTED_PER_ROW = 2
+_CANDIDATES_PER_ROW = 2
 
 
 def draw_design(spec: DesignSpec, seed: int, job: Job) -> Design:
@@ -101,7 +101,7 @@ def _draw_conditional_samples(
     for seed in seeds:
         spec, accepted = condition(as_designed, seed, Job())
         if not samples:
-            n = min(n, accepted.values.shape[1] // _ACCEPTED_PER_ROW)
+            n = min(n, accepted.values.shape[1] // _CANDIDATES_PER_ROW)
         spec = replace(spec, n=n, options=request.options)
         conditional, source = Conditional(spec, accepted), StratifiedValues(spec, seed)
         samples.append(make_conditional_design(conditional, source, seed, Job()).columns)

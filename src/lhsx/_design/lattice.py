@@ -6,8 +6,8 @@ each stratum. The vector is built component by component (Sloan and Reztsov 2002
 lattice cannot serve all the columns, `sobol_net.py` takes its place.
 
 `bench/model_runs.py` judges the constants. A `LazySample` stores its generating vectors, so the
-search may change. Those of 0.2 and 0.3 did not, and `tests/releases/` fails if they then lack a
-copy of this search.
+search may change. But the pickles of 0.2 and 0.3 hold none, and repeat this search as they are
+opened. So before changing it, keep a copy for them, which `tests/releases/` checks.
 """
 
 import functools

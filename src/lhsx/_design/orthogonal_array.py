@@ -29,7 +29,7 @@ def check_orthogonal_array_size(spec: DesignSpec) -> None:
     sizes = f"{below**2} or {above**2}" if below else f"{above**2}"
     raise ValueError(
         f"with strength=2, n must be the square of a prime power that is at least "
-        f"d - 1 = {d - 1}, got {n}; try {sizes}"
+        f"{f'd - 1 = {min_p}' if d > 2 else min_p}, got {n}; try {sizes}"
     )
 
 

@@ -19,8 +19,8 @@ from lhsx._utils.types import Floats, Mask, Order
 
 # The free rows' targets stay short of 1, which would leave the other pairs no freedom. The gap is
 # this fraction of the gap that the design's own target has, or this much if that is less.
-_MIN_FREE_ROW_GAP_FRACTION = 0.1
-_MIN_FREE_ROW_GAP = 0.001
+_FREE_ROW_GAP_FRACTION = 0.1
+_MAX_FREE_ROW_GAP = 0.001
 # Their tolerance is cut by this factor, so that rounding cannot take the whole design past `tol`.
 _TOL_SAFETY_FACTOR = 0.999
 # Rounding hides any gain below this, so it stands in for `tol=0`.
@@ -225,8 +225,8 @@ def _target_of_free_rows(
     matrix = np.divide(remainder, slopes, out=np.eye(d), where=slopes > 0)
     # A free pair need not make up for the fixed rows.
     matrix = np.where(target.weights > 0, matrix, target.matrix)
-    gap = _MIN_FREE_ROW_GAP_FRACTION * (1 - np.abs(target.matrix))
-    limit = 1 - np.where(gap > 0, np.minimum(gap, _MIN_FREE_ROW_GAP), _MIN_FREE_ROW_GAP)
+    gap = _FREE_ROW_GAP_FRACTION * (1 - np.abs(target.matrix))
+    limit = 1 - np.where(gap > 0, np.minimum(gap, _MAX_FREE_ROW_GAP), _MAX_FREE_ROW_GAP)
     matrix = matrix.clip(-limit, limit)
     np.fill_diagonal(matrix, 1.0)
     max_slope = float(slopes.max()) or 1.0

@@ -132,6 +132,8 @@ def _known_cause(problem: CorrelationProblem) -> str | None:
     fixed = problem.spec.n - problem.n
     if problem.job.seconds_left < 0:
         return "time_limit ran out"
+    if not problem.n:
+        return f"the {fixed} kept rows cannot move, and there are no new ones; raise n"
     if fixed:
         return f"the {fixed} kept rows cannot move, and {problem.n} new ones are too few"
     if problem.spec.joint.given is not None:

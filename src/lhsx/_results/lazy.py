@@ -160,7 +160,12 @@ class LazySample(VersionedPickle):
     def __getitem__(self, key: Count | slice | tuple[Count | slice, Any]) -> Floats:
         """Return a slice of rows as an (m, d) array, or one row. A second index picks columns."""
         if isinstance(key, tuple) and len(key) == 2:
-            return np.asarray(self[key[0]][..., key[1]])
+            rows, columns = key
+            if any(isinstance(one, str) for one in np.ravel(np.array(columns, dtype=object))):
+                raise TypeError(
+                    f"columns must be picked by position, got {checks.short_repr(columns)}"
+                )
+            return np.asarray(self[rows][..., columns])
         if isinstance(key, slice):
             return self._rows.rows(range(self._rows.n)[key])
         if not hasattr(key, "__index__") or np.ndim(key):

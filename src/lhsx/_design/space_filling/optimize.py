@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from lhsx._design.lattice import generating_vector
+from lhsx._design.slices import nearest_sliced_order
 from lhsx._design.space_filling.block_parallel import (
     BlockAnnealingState,
     anneal_in_blocks,
@@ -14,7 +15,7 @@ from lhsx._design.space_filling.block_parallel import (
 from lhsx._design.space_filling.problem import CorrelationConstraint, FillingProblem
 from lhsx._design.space_filling.serial import anneal_serially
 from lhsx._utils.job import Job
-from lhsx._utils.types import Floats, Order
+from lhsx._utils.types import Order
 
 # Time grows with the square of the rows, and with hundreds of variables so does memory.
 MAX_OPTIMIZED_ROWS = 15_000
@@ -114,16 +115,10 @@ def _best_initial_order(problem: FillingProblem, order: Order, seed: int, job: J
     row_of_point = rng.permuted(rows_by_slice, axis=1).ravel()
     candidates = [order]
     for points in point_sets:
-        candidates.append(row_of_point[_sliced_latin_order(points, problem.slices)])
+        by_rank = points.argsort(kind="stable").astype(np.int32)
+        candidates.append(row_of_point[nearest_sliced_order(by_rank, problem.slices)])
 
     def score(candidate: Order) -> float:
         return BlockAnnealingState(problem, candidate, None, seed, job).score()
 
     return min(candidates, key=score)
-
-
-def _sliced_latin_order(points: Floats, slices: int) -> Order:
-    """Return the order nearest to that of the (d, n) points in which each slice is Latin too."""
-    by_slice = points.reshape(len(points), slices, -1)
-    rank_in_slice = by_slice.argsort().argsort().reshape(points.shape)
-    return np.lexsort((points, rank_in_slice)).astype(np.int32)

@@ -136,7 +136,7 @@ class CorrelationConstraint:
         The correlations less their targets.
     tolerance : (m, m)
         The largest size that each residual may have. It is too large to be reached for a pair
-        without a target. So it must be on the diagonal, which the kernels' penalty does not skip.
+        without a target, and on the diagonal, which the kernels' penalty includes.
     """
 
     standardised: Floats
