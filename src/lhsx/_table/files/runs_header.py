@@ -73,8 +73,8 @@ def _find_start_by_content(rows: list[Row]) -> tuple[int, bool]:
     candidates = [i for i, row in enumerate(rows[:first_run]) if len(row.filled_cells) >= min_names]
     if not candidates:
         start = first_run or 0
-        row, below = rows[start], rows[start + 1 : SNIFF_ROWS]
-        return start, _is_pandas_default_header(row) or _heads_numbers(row, below, numeric_columns)
+        row, below = rows[start], rows[min(start + 1, len(rows) - 1)]
+        return start, _is_pandas_default_header(row) or _heads_numbers(row, below)
     text_rows = [i for i in candidates if not _has_number(rows[i])]
     if not text_rows or not numeric_columns:
         return candidates[0], True
@@ -120,16 +120,15 @@ def _is_pandas_default_header(row: Row) -> bool:
     return len(cells) > 1 and cells == list(map(str, range(len(cells))))
 
 
-def _heads_numbers(row: Row, below: list[Row], numeric_columns: list[int]) -> bool:
-    """Return whether the row starts with a name for a column that is otherwise all numbers.
+def _heads_numbers(row: Row, run: Row) -> bool:
+    """Return whether the row has a name above the first of a run's numbers that it has a cell for.
 
-    A header can be mostly numbers, such as times. A run may have text too, but in a later column,
-    since its inputs come first.
+    A header can be mostly numbers, such as times. A run may have text in place of a number too, but
+    in a later column, since its inputs come first.
     """
-    first = next((column for column in numeric_columns if row.cells[column]), None)
-    if first is None or is_numeric(row.cells[first]) or is_missing_text(row.cells[first]):
-        return False
-    return all(is_numeric(other.cells[first]) for other in below)
+    pairs = zip(row.cells, run.cells, strict=True)
+    first = next((cell for cell, below in pairs if cell and is_numeric(below)), "")
+    return not (is_numeric(first) or is_missing_text(first))
 
 
 def _default_header(grid: CellGrid, first_run: Row, names: Sequence[str]) -> Row:
