@@ -27,6 +27,8 @@ from lhsx._utils.types import Floats, Integers, Mask
 _MAX_OUTSIDE = 0.05
 # A value of probability 1e-5 is in a sample of this many rows nine times in ten.
 _ROWS_TO_FIND_OTHER_VALUES = 2**18
+# This only bounds the memory of that sample, which may have to hold a whole field.
+_MAX_DRAWN_VALUES = 2**24
 
 
 class InputDistribution(NamedTuple):
@@ -150,7 +152,8 @@ def describe_unvaried_conditionals(runs: FinishedRuns, spec: DesignSpec) -> Iter
     if not runs.features or (is_known := runs.features.is_exact | runs.input_varies).all():
         return
     seed = draw_seed(0)
-    (base,) = draw_large_samples(spec, 1, _ROWS_TO_FIND_OTHER_VALUES, seed, "random")
+    n = min(_ROWS_TO_FIND_OTHER_VALUES, _MAX_DRAWN_VALUES // len(spec.joint.column_names))
+    (base,) = draw_large_samples(spec, 1, n, seed, "random")
     drawn, seen = runs.features.of_base(base, seed), runs.inputs[runs.finished][0]
     for i in np.flatnonzero(~is_known):
         if mass := np.mean(~np.isclose(drawn[i], seen[i], atol=0)):
