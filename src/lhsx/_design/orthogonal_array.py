@@ -27,9 +27,10 @@ def check_orthogonal_array_size(spec: DesignSpec) -> None:
     below = next(filter(is_prime_power, range(p, min_p - 1, -1)), None)
     above = next(filter(is_prime_power, itertools.count(max(p + 1, min_p))))
     sizes = f"{below**2} or {above**2}" if below else f"{above**2}"
+    least = f"d - 1 = {min_p}" if d > 2 else str(min_p)
     raise ValueError(
         f"with strength=2, n must be the square of a prime power that is at least "
-        f"{f'd - 1 = {min_p}' if d > 2 else min_p}, got {n}; try {sizes}"
+        f"{least}, got {n}; try {sizes}"
     )
 
 

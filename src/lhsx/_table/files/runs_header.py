@@ -74,7 +74,7 @@ def _find_start_by_content(rows: list[Row]) -> tuple[int, bool]:
     if not candidates:
         start = first_run or 0
         row, below = rows[start], rows[min(start + 1, len(rows) - 1)]
-        return start, _is_pandas_default_header(row) or _heads_numbers(row, below)
+        return start, _is_pandas_default_header(row) or _starts_with_a_name(row, below)
     text_rows = [i for i in candidates if not _has_number(rows[i])]
     if not text_rows or not numeric_columns:
         return candidates[0], True
@@ -120,8 +120,8 @@ def _is_pandas_default_header(row: Row) -> bool:
     return len(cells) > 1 and cells == list(map(str, range(len(cells))))
 
 
-def _heads_numbers(row: Row, run: Row) -> bool:
-    """Return whether the row has a name above the first of a run's numbers that it has a cell for.
+def _starts_with_a_name(row: Row, run: Row) -> bool:
+    """Return whether the first of the row's filled cells that lie above a run's numbers is text.
 
     A header can be mostly numbers, such as times. A run may have text in place of a number too, but
     in a later column, since its inputs come first.
